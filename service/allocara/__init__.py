@@ -1,0 +1,1 @@
+"""Allocara: adaptive randomization for clinical trials."""

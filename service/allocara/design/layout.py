@@ -1,0 +1,78 @@
+"""A trial's arms and factors: from users' names to positions, and back."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from allocara.errors import Invalid
+from allocara.text import fold, listed, quoted
+
+# One level's position for each factor. Positions, unlike joined names, cannot collide.
+Profile = tuple[int, ...]
+
+
+class Choices:
+    """Names in a fixed order, found whatever their letter case, outer spaces or Unicode form."""
+
+    def __init__(self, names: Iterable[str], kind: str, owner: str = "") -> None:
+        self.names = list(names)
+        self._kind = kind
+        self._what = f"{kind} of {quoted(owner)}" if owner else kind
+        self._positions: dict[str, int] = {}
+        for position, name in enumerate(self.names):
+            if self._positions.setdefault(fold(name), position) != position:
+                raise Invalid(
+                    f"The {self._what} {quoted(name)} is given twice (letter case does not count).",
+                    f"duplicate_{kind}",
+                )
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def get(self, name: str) -> int | None:
+        return self._positions.get(fold(name))
+
+    def find(self, name: str) -> int:
+        position = self.get(name)
+        if position is None:
+            raise Invalid(
+                f"{quoted(name)} is no {self._what}. Allowed: {listed(self.names)}.",
+                f"unknown_{self._kind}",
+            )
+        return position
+
+    def find_all(self, names: Iterable[str]) -> list[int]:
+        """The positions of several names, none of which may come twice."""
+        return [self.find(name) for name in Choices(names, self._kind).names]
+
+
+class Layout:
+    """The two arms, control first, and the factors with their levels."""
+
+    def __init__(self, arms: Sequence[str], factors: Mapping[str, Sequence[str]]) -> None:
+        self.arms = Choices(arms, "arm")
+        self.factors = Choices(factors, "factor")
+        self.levels = [Choices(levels, "level", name) for name, levels in factors.items()]
+
+    def some_levels(self, given: Mapping[str, str]) -> dict[int, int]:
+        """Factor position to level position, for the factors given."""
+        pairs = zip(self.factors.find_all(given), given.values(), strict=True)
+        return {factor: self.levels[factor].find(level) for factor, level in pairs}
+
+    def profile(self, given: Mapping[str, str]) -> Profile:
+        """A participant's levels. Every factor must be there."""
+        found = self.some_levels(given)
+        for factor, name in enumerate(self.factors.names):
+            if factor not in found:
+                raise Invalid(
+                    f"The factor {quoted(name)} is missing. "
+                    f"Allowed: {listed(self.levels[factor].names)}.",
+                    "missing_factor",
+                )
+        return tuple(found[factor] for factor in range(len(found)))
+
+    def named(self, levels: Profile, factors: Sequence[int] | None = None) -> dict[str, str]:
+        """The names for `levels`, which belong to `factors` (default: all)."""
+        chosen = range(len(self.factors)) if factors is None else factors
+        return {
+            self.factors.names[factor]: self.levels[factor].names[level]
+            for factor, level in zip(chosen, levels, strict=True)
+        }

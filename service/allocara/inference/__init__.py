@@ -1,0 +1,1 @@
+"""The estimator, its tests and intervals, and the efficiency bound. Pure."""

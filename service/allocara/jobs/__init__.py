@@ -1,0 +1,1 @@
+"""Long computations, run in a process of their own and tracked in the database."""

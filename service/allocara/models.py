@@ -1,0 +1,100 @@
+"""The base classes and field types of everything that is sent or returned."""
+
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    WithJsonSchema,
+)
+
+from allocara import limits
+from allocara.errors import Invalid, describe_problem
+from allocara.text import as_name, as_prose, quoted
+
+
+class Spec(BaseModel):
+    """Input: unknown fields are refused, and text is never taken for a number."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+
+class Result(BaseModel):
+    """Output. Unknown fields are ignored, so that an older client reads a newer server."""
+
+    model_config = ConfigDict(allow_inf_nan=False, json_schema_serialization_defaults_required=True)
+
+
+class Notice(Result):
+    """A warning, with a stable code."""
+
+    code: str
+    message: str
+
+
+def _whole(value: object) -> object:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def timestamp(moment: datetime | None = None) -> str:
+    """A moment (by default, now) in UTC, in a form that sorts as text."""
+    utc = (moment or datetime.now(UTC)).astimezone(UTC)
+    return utc.isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def as_moment(text: str) -> str:
+    try:
+        moment = datetime.fromisoformat(text)
+        if moment.tzinfo is not None:
+            return timestamp(moment)
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError("must be a date and time with a time zone, such as 2030-01-31T09:00:00Z")
+
+
+_NAME = {"type": "string", "minLength": 1, "maxLength": limits.NAME_LENGTH}
+Key = Annotated[str, BeforeValidator(as_name)]
+Name = Annotated[Key, WithJsonSchema({"anyOf": [_NAME, {"type": "number"}]}, mode="validation")]
+Prose = Annotated[str, Field(min_length=1, max_length=limits.TEXT_LENGTH), AfterValidator(as_prose)]
+Moment = Annotated[
+    str, AfterValidator(as_moment), WithJsonSchema({"type": "string", "format": "date-time"})
+]
+Number = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
+Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Share = Annotated[float, Field(ge=1e-6, le=1 - 1e-6)]
+WHOLE = BeforeValidator(_whole)
+Seed = Annotated[int, Field(ge=0, le=2**64), WHOLE]
+Levels = Annotated[dict[Key, Name], Field(max_length=limits.FACTORS)]
+
+_PLAINER = {"extra_forbidden": "is not a known field here", "missing": "is required"}
+
+
+def refusal(errors: Iterable[Mapping[str, Any]]) -> Invalid:
+    """Turn pydantic's errors into one refusal that names each field and its value."""
+    problems = []
+    for error in list(errors)[: limits.PROBLEMS_LISTED]:
+        message = _PLAINER.get(error["type"], error["msg"].removeprefix("Value error, "))
+        value = error.get("input")
+        if error["type"] not in _PLAINER and isinstance(value, str | int | float):
+            message += f" (got {quoted(value) if isinstance(value, str) else str(value)[:80]})"
+        path = [str(part)[:80] for part in error["loc"] if part not in ("body", "query")]
+        problems.append({"field": ".".join(path) or "request", "message": message})
+    return Invalid("; ".join(map(describe_problem, problems[:5])), errors=problems)
+
+
+M = TypeVar("M", bound=BaseModel)
+
+
+def parse(model: type[M], data: object) -> M:
+    """Validate `data`, refusing it as the API would."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise refusal(error.errors()) from None

@@ -1,0 +1,31 @@
+"""Cuts a run into chunks. A chunk's numbers depend on the seed and its own place, nothing else."""
+
+import secrets
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+# Few enough to stay in the processor's cache, and enough to dwarf the Python around the loop.
+_PARTICIPANTS = 1 << 17
+
+
+class Chunk(NamedTuple):
+    seed: int
+    place: int
+    trials: int
+
+    def generator(self) -> np.random.Generator:
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(self.place,))
+        return np.random.Generator(np.random.SFC64(seeds))
+
+
+def chunks(seed: int, replicates: int, trial_size: int) -> Iterator[Chunk]:
+    step = max(1, _PARTICIPANTS // max(trial_size, 32))
+    for place, first in enumerate(range(0, replicates, step)):
+        yield Chunk(seed, place, min(step, replicates - first))
+
+
+def chosen_seed(seed: int | None) -> int:
+    """The seed asked for, or a new one that JavaScript and R can hold exactly."""
+    return secrets.randbits(31) if seed is None else seed

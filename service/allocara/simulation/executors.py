@@ -1,0 +1,89 @@
+"""Where chunks run: on this machine's threads, or on a Dask cluster. Results keep their order."""
+
+import itertools
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, Protocol, TypeVar
+
+from allocara.errors import Unavailable
+from allocara.simulation.chunks import Chunk
+
+R = TypeVar("R")
+
+# Told the fraction done after each chunk. It may raise to stop the run.
+Progress = Callable[[float], None]
+
+
+class Executor(Protocol):
+    def map(self, work: Callable[[Chunk], R], chunks: Iterable[Chunk]) -> Generator[R, None, None]:
+        """Yield each chunk's result in order. Closing the generator cancels the rest."""
+
+
+def _in_order(futures: Iterable[Any], ahead: int) -> Generator[Any, None, None]:
+    """Submit only a few tasks ahead: memory stays flat, and runs that share workers take turns."""
+    waiting: deque[Any] = deque()
+    try:
+        for future in futures:
+            waiting.append(future)
+            if len(waiting) > ahead:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+class Threads:
+    def __init__(self, count: int | None = None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self._count = count or cores or 1
+        self._pool = ThreadPoolExecutor(self._count, "allocara-simulation")
+
+    def map(self, work: Callable[[Chunk], R], chunks: Iterable[Chunk]) -> Generator[R, None, None]:
+        return _in_order((self._pool.submit(work, chunk) for chunk in chunks), 2 * self._count)
+
+
+def _run_remotely(work: Callable[[Chunk], R], batch: Sequence[Chunk], fingerprint: str) -> list[R]:
+    from allocara.simulation.kernels import FINGERPRINT
+
+    if fingerprint != FINGERPRINT:
+        raise Unavailable("A Dask worker runs another release of Allocara.", "cluster_unavailable")
+    return [work(chunk) for chunk in batch]
+
+
+class Dask:
+    """Dask runs a lost worker's chunks again elsewhere, and they give the same numbers."""
+
+    _CHUNKS_PER_TASK = 16  # a chunk takes about as long as scheduling a task
+    _PATIENCE = 10
+
+    def __init__(self, address: str) -> None:
+        self._address = address
+
+    def map(self, work: Callable[[Chunk], R], chunks: Iterable[Chunk]) -> Generator[R, None, None]:
+        from allocara.simulation.kernels import FINGERPRINT
+
+        try:
+            import distributed
+        except ImportError:
+            detail = "ALLOCARA_DASK_SCHEDULER is set, but Allocara's dask extra is not installed."
+            raise Unavailable(detail, "cluster_unavailable") from None
+        remaining = iter(chunks)
+        batches = iter(lambda: list(itertools.islice(remaining, self._CHUNKS_PER_TASK)), [])
+        try:
+            with distributed.Client(
+                self._address, timeout=self._PATIENCE, set_as_default=False
+            ) as client:
+                client.wait_for_workers(1, timeout=self._PATIENCE)
+                futures = (
+                    client.submit(_run_remotely, work, batch, FINGERPRINT, pure=False)
+                    for batch in batches
+                )
+                for results in _in_order(futures, 2 * sum(client.nthreads().values())):
+                    yield from results
+        except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
+            detail = "The Dask cluster at ALLOCARA_DASK_SCHEDULER is out of reach or has no worker."
+            raise Unavailable(detail, "cluster_unavailable") from error

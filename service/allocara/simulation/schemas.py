@@ -1,0 +1,132 @@
+"""What planning and re-randomization take and give."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from allocara import limits
+from allocara.design.spec import Dbcd, Design
+from allocara.models import WHOLE, Key, Notice, Result, Seed, Spec
+from allocara.simulation.scenario import Scenario
+
+Size = Annotated[int, Field(ge=2, le=limits.SIMULATED_SIZE), WHOLE]
+Replicates = Annotated[int, Field(ge=1, le=limits.REPLICATES), WHOLE]
+Level = Annotated[float, Field(ge=0.5, le=0.999999)]
+
+
+class SimulationRequest(Spec):
+    scenario: Scenario
+    designs: dict[Key, Design] = Field(min_length=1, max_length=limits.DESIGNS)
+    n: Size = Field(description="Participants in each trial.")
+    replicates: Replicates = Field(10_000, description="Trials for each design.")
+    seed: Seed | None = Field(None, description="Default: a new one, given in the result.")
+    level: Level = 0.95
+    monitor: bool = Field(False, description="Look at the confidence sequence after each response.")
+
+    @model_validator(mode="after")
+    def _not_too_large(self) -> Self:
+        if self.n * self.replicates * len(self.designs) > limits.SIMULATED_PARTICIPANTS:
+            raise ValueError(
+                f"n × replicates × designs is over the limit of {limits.SIMULATED_PARTICIPANTS:,}"
+            )
+        return self
+
+
+class MonteCarlo(Result):
+    """A simulated figure and its standard error. Null where too few trials gave one."""
+
+    value: float | None
+    mc_error: float | None
+
+
+class EstimatorSummary(Result):
+    bias: MonteCarlo
+    variance: MonteCarlo
+
+
+class StratifiedSummary(EstimatorSummary):
+    coverage: MonteCarlo
+    interval_width: MonteCarlo
+    rejection_rate: MonteCarlo
+
+
+class StratumSummary(Result):
+    factors: dict[str, str]
+    target: float
+    share: MonteCarlo
+    mean_outcome: MonteCarlo
+
+
+class DesignSummary(Result):
+    design: Design
+    bound: float | None
+    design_variance: float
+    equal_allocation_variance: float
+    mean_outcome: MonteCarlo
+    share: MonteCarlo
+    stratified: StratifiedSummary
+    unstratified: EstimatorSummary
+    sequence_miss_rate: MonteCarlo | None = Field(description="Null without monitor.")
+    strata: list[StratumSummary]
+    warnings: list[Notice]
+
+
+class Simulation(Result):
+    true_effect: float
+    n: int
+    replicates: int
+    seed: int
+    level: float
+    version: str
+    scenario: Scenario
+    designs: dict[str, DesignSummary]
+
+
+class BoundRequest(Spec):
+    scenario: Scenario
+    design: Design = Dbcd()
+    n: Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
+    power: float = Field(0.8, ge=0.5, le=0.999999)
+    alpha: float = Field(0.05, ge=1e-12, le=0.5)
+
+
+class StratumTarget(Result):
+    factors: dict[str, str]
+    weight: float
+    target: float = Field(description="The share of treatment that the design tends to.")
+    optimal_target: float | None = Field(description="The share that reaches the bound.")
+    mean_outcome: float
+
+
+class Bound(Result):
+    true_effect: float
+    n: int
+    bound: float | None = Field(description="Null if a constraint is infeasible.")
+    unconstrained_bound: float
+    design_variance: float
+    equal_allocation_variance: float
+    mean_outcome: float = Field(description="At the design's targets.")
+    strata: list[StratumTarget]
+    power: float
+    alpha: float
+    sample_size: int | None = Field(description="For this design. Null if there is no effect.")
+    equal_allocation_sample_size: int | None
+    warnings: list[Notice]
+
+
+class RerandomizationRequest(Spec):
+    replicates: Replicates = 10_000
+    seed: Seed | None = None
+
+
+class Rerandomization(Result):
+    p_value: float | None
+    mc_error: float | None
+    estimate: float | None
+    statistic: float | None
+    replicates: int
+    as_extreme: int = Field(description="Re-runs whose statistic was at least as far from 0.")
+    seed: int
+    version: str
+    test_trial: bool
+    warnings: list[Notice]

@@ -1,0 +1,61 @@
+"""Running moments of simulated figures, so that memory does not grow with the replicates."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from allocara.design.jitable import Floats
+from allocara.simulation.schemas import MonteCarlo
+
+
+@dataclass(frozen=True)
+class Tally:
+    """For each figure: its count, its mean, and the sums of its deviations' 2nd to 4th powers."""
+
+    count: Floats
+    mean: Floats
+    m2: Floats
+    m3: Floats
+    m4: Floats
+
+    @classmethod
+    def of(cls, figures: Floats) -> Self:
+        """Tally the columns of [trial, figure], leaving out NaN."""
+        present = np.isfinite(figures)
+        count = present.sum(axis=0).astype(float)
+        mean = np.where(present, figures, 0.0).sum(axis=0) / np.maximum(count, 1)
+        deviation = np.where(present, figures - mean, 0.0)
+        square = deviation * deviation
+        return cls(count, mean, square.sum(0), (square * deviation).sum(0), (square**2).sum(0))
+
+    def __add__(self, other: "Tally") -> "Tally":
+        """Move both sets of sums to the common mean, by the binomial theorem, and add them."""
+        count = self.count + other.count
+        mean = self.mean + (other.mean - self.mean) * (other.count / np.maximum(count, 1))
+        return Tally(count, mean, *(self._sums_about(mean) + other._sums_about(mean)))
+
+    def _sums_about(self, centre: Floats) -> Floats:
+        d, n = self.mean - centre, self.count
+        return np.array(
+            [
+                self.m2 + d * d * n,
+                self.m3 + d * (3 * self.m2 + d * d * n),
+                self.m4 + d * (4 * self.m3 + d * (6 * self.m2 + d * d * n)),
+            ]
+        )
+
+    def average(self, figure: int) -> MonteCarlo:
+        n = self.count[figure]
+        error = math.sqrt(self.m2[figure] / (n - 1) / n) if n > 1 else None
+        return MonteCarlo(value=self.mean[figure] if n else None, mc_error=error)
+
+    def variance(self, figure: int) -> MonteCarlo:
+        """Its error comes from the fourth moment, so it holds for heavy tails too."""
+        n = self.count[figure]
+        if n < 2:
+            return MonteCarlo(value=None, mc_error=None)
+        variance = self.m2[figure] / (n - 1)
+        spread = self.m4[figure] / n - variance**2 * (n - 3) / (n - 1)
+        return MonteCarlo(value=variance, mc_error=math.sqrt(max(spread, 0.0) / n))

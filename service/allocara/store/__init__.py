@@ -1,0 +1,1 @@
+"""Tables, connections and the event log, on SQLite or PostgreSQL."""
