@@ -61,16 +61,22 @@ class Unavailable(AllocaraError):
     code = "database_unavailable"
 
 
+class Unreachable(Unavailable):
+    """No answer came. The request may or may not have taken effect."""
+
+    code = "unreachable"
+
+
 class RowProblems:
     """Gathers what is wrong with the rows of a batch, so that one reply names all of it."""
 
     def __init__(self) -> None:
         self._found: list[dict[str, Any]] = []
-        self._count = 0
+        self.count = 0
         self._only_conflicts = True
 
     def add(self, row: int, column: str | None, value: object, error: AllocaraError) -> None:
-        self._count += 1
+        self.count += 1
         self._only_conflicts &= isinstance(error, Conflict)
         if len(self._found) < limits.PROBLEMS_LISTED:
             shown = None if value is None else str(value)[: limits.NAME_LENGTH]
@@ -82,8 +88,8 @@ class RowProblems:
             return
         found = sorted(self._found, key=lambda problem: problem["row"])
         detail = " ".join(describe_problem(problem) for problem in found[:5])
-        if self._count > 5:
-            detail += f" There are {self._count} problems in all."
+        if self.count > 5:
+            detail += f" There are {self.count} problems in all."
         if self._only_conflicts:
             raise Conflict(detail, "conflicting_rows", found)
         raise Invalid(detail, "invalid_rows", found)

@@ -89,6 +89,18 @@ def refusal(errors: Iterable[Mapping[str, Any]]) -> Invalid:
     return Invalid("; ".join(map(describe_problem, problems[:5])), errors=problems)
 
 
+def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """An object from its fields. Parsers would silently keep the last of two with one name."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        seen = set()
+        for name, _ in pairs:
+            if name in seen:
+                raise Invalid(f"The field {quoted(name)} is given twice.", "malformed_json")
+            seen.add(name)
+    return found
+
+
 M = TypeVar("M", bound=BaseModel)
 
 

@@ -3,8 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from urllib.parse import urlsplit
 
 from allocara import limits
+from allocara.errors import Invalid
 
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
@@ -51,6 +53,16 @@ def as_prose(text: str) -> str:
     if not trim(text):
         raise ValueError("must not be blank")
     return trim(text)
+
+
+def as_web_address(text: str) -> str:
+    try:
+        parts = urlsplit(text)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return text
+    except ValueError:
+        pass
+    raise Invalid(f"{quoted(text)} is not an address like https://HOST:PORT.", "bad_address")
 
 
 def quoted(value: object) -> str:

@@ -23,7 +23,7 @@ _DRIFT_P = 0.005
 def _labels(names: Names, chosen: Flags) -> str:
     labels = [
         "(" + (", ".join(f"{k} = {v}" for k, v in names[x].items()) or "all participants") + ")"
-        for x in np.flatnonzero(chosen)
+        for x in np.flatnonzero(chosen).tolist()
     ]
     more = f" and {len(labels) - 20} more" if len(labels) > 20 else ""
     return ", ".join(labels[:20]) + more

@@ -6,8 +6,8 @@ import numpy as np
 
 from allocara.inference import bound, warnings
 from allocara.models import Notice
-from allocara.simulation.scenario import Population, Study
 from allocara.simulation.schemas import Bound, BoundRequest, StratumTarget
+from allocara.simulation.study import Population, Study
 
 
 def compute_bound(request: BoundRequest) -> Bound:

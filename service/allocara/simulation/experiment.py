@@ -9,7 +9,7 @@ from allocara.simulation import kernels
 from allocara.simulation.chunks import Chunk
 from allocara.simulation.distributions import as_sources
 from allocara.simulation.loops import FIGURES, Batch, Groups, World
-from allocara.simulation.scenario import Study
+from allocara.simulation.study import Study
 from allocara.simulation.summary import Tally
 
 

@@ -27,7 +27,12 @@ for _function, _options in MARKED.items():
 
 
 def _fingerprint() -> str:
-    files = {inspect.getfile(item) for item in (*MARKED, Course, jitable)} | {__file__}
+    files = {
+        *map(inspect.getfile, MARKED),
+        inspect.getfile(Course),
+        inspect.getfile(jitable),
+        __file__,
+    }
     digests = sorted(hashlib.sha256(Path(file).read_bytes()).digest() for file in files)
     return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
 

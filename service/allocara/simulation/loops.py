@@ -48,8 +48,8 @@ class Batch(NamedTuple):
     """Simulated trials. Arrays are [participant, trial] unless they say otherwise."""
 
     arm_draws: Floats
-    # With delays, by trial: participants in the order of their responses, and how many had responded
-    # when each participant was enrolled (and, last, at the end). Without delays, no rows.
+    # With delays, by trial: participants in the order of their responses, and how many had
+    # responded when each participant was enrolled (and, last, at the end). Without delays, no rows.
     responders: Ints
     answered: Ints
     groups: Groups  # this and the rest are filled in by the loop

@@ -9,7 +9,7 @@ from allocara.simulation.chunks import chosen_seed, chunks
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.executors import Executor, Progress
 from allocara.simulation.experiment import Experiment
-from allocara.simulation.scenario import studies
+from allocara.simulation.study import studies
 from allocara.simulation.summary import Tally
 from allocara.version import __version__
 

@@ -1,0 +1,17 @@
+FROM python:3.12-slim AS build
+COPY pyproject.toml README.md LICENSE /source/
+COPY service /source/service
+COPY migrations /source/migrations
+COPY examples /source/examples
+RUN python -m venv /opt/allocara && /opt/allocara/bin/pip install --no-cache-dir "/source[dask]"
+
+FROM python:3.12-slim
+COPY --from=build /opt/allocara /opt/allocara
+RUN useradd --uid 10001 --create-home allocara && install -d -o allocara -m 700 /data
+ENV PATH=/opt/allocara/bin:$PATH NUMBA_CACHE_DIR=/data/compiled
+USER 10001
+WORKDIR /data
+EXPOSE 8000
+HEALTHCHECK --interval=10s --timeout=8s --start-period=30s \
+    CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/readyz')"]
+CMD ["allocara", "serve", "--host", "0.0.0.0"]

@@ -1,0 +1,75 @@
+"""Puts the application together. Each worker process makes its own."""
+
+import multiprocessing
+import signal
+import threading
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache, partial
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+
+from allocara.api import console, problems
+from allocara.api.observability import Observed
+from allocara.api.openapi import build_schema
+from allocara.api.routes import jobs, participants, results, service, trials
+from allocara.jobs.manager import Jobs
+from allocara.settings import load_settings
+from allocara.store.database import Database
+from allocara.version import __version__
+
+_DESCRIPTION = """Randomization for adaptive clinical trials.
+
+Press **Authorize** and paste a token. Sent from top to bottom, the examples work as they are,
+with a token that has every role, such as the one that `allocara serve --demo` prints.
+"""
+
+
+def _end_with_supervisor() -> None:
+    """A worker whose supervisor was killed would otherwise keep the port for ever."""
+    if supervisor := multiprocessing.parent_process():
+        supervisor.join()
+        signal.raise_signal(signal.SIGTERM)
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    settings = load_settings()
+    token = settings.admin_token
+    app.state.admin_token = token.get_secret_value().strip() if token else None
+    threading.Thread(target=_end_with_supervisor, daemon=True).start()
+    with Database(settings.database_url) as database:
+        app.state.database, app.state.jobs = database, Jobs(database)
+        yield
+        app.state.jobs.close()
+
+
+def create_app() -> FastAPI:
+    app = FastAPIOffline(
+        title="Allocara",
+        version=__version__,
+        description=_DESCRIPTION,
+        lifespan=_lifespan,
+        redoc_url=None,
+        # FastAPI's own telemetry would export paths and errors, which can name participants.
+        telemetry=dict.fromkeys(("tracing", "metrics", "logs", "auto_configure"), False),
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"validatorUrl": None},  # it would be fetched from the internet
+    )
+    for router in (
+        service.router,
+        trials.router,
+        participants.router,
+        results.router,
+        jobs.router,
+        trials.status_router,
+        service.health,
+    ):
+        app.include_router(router)
+    console.add_console(app)
+    problems.add_handlers(app)
+    app.add_middleware(Observed)
+    app.openapi = cache(partial(build_schema, app))  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,30 @@
+"""Serves the web console's files. The console itself uses only the public API."""
+
+from importlib.util import find_spec
+from pathlib import Path
+
+from fastapi import FastAPI
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+
+_FILES = Path(__file__).parents[1] / "console"
+# Plotly sets styles inline. Scripts come from this server's files alone.
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; "
+    "img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+)
+
+
+def add_console(app: FastAPI) -> None:
+    @app.get("/", include_in_schema=False)
+    def page() -> FileResponse:
+        return FileResponse(_FILES / "index.html", headers={"Content-Security-Policy": _POLICY})
+
+    @app.get("/console/plotly.min.js", include_in_schema=False)
+    def charts() -> FileResponse:
+        plotly = find_spec("plotly")
+        assert plotly is not None and plotly.origin is not None
+        path = Path(plotly.origin).parent / "package_data" / "plotly.min.js"
+        return FileResponse(path, headers={"Cache-Control": "max-age=86400"})
+
+    app.mount("/console", StaticFiles(directory=_FILES))

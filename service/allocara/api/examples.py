@@ -1,0 +1,58 @@
+"""The examples in the API docs. Sent in the order shown there, each works on a new service."""
+
+from typing import Any
+
+from fastapi import Body
+
+_FACTORS = {"risk": "high", "sex": "f"}
+_DESIGN = {"method": "dbcd", "target": {"rule": "optimal", "constraints": []}}
+_SCENARIO = {
+    "arms": ["control", "treatment"],
+    "strata": [
+        {
+            "factors": {"risk": risk},
+            "weight": weight,
+            "outcomes": {
+                "control": {"distribution": "normal", "mean": mean, "sd": sd},
+                "treatment": {"distribution": "normal", "mean": mean - 6, "sd": 10},
+            },
+        }
+        for risk, weight, mean, sd in (("low", 2, 120, 20), ("high", 1, 160, 35))
+    ],
+}
+
+EXAMPLES: dict[str, Any] = {
+    "token": {"name": "my EDC", "roles": ["edc"]},
+    "trial": {
+        "id": "example",
+        "title": "An example",
+        "arms": ["control", "treatment"],
+        "factors": {"risk": ["low", "high"], "sex": ["f", "m"]},
+        "outcome": {"type": "continuous", "name": "LDL", "min": 0, "max": 400},
+        "design": _DESIGN,
+        "planned_size": 500,
+        "max_size": 520,
+        "blinded": False,
+    },
+    "status": {"reason": "Decided by the steering committee."},
+    "assign": {"participant_id": "P-001", "factors": _FACTORS, "site": "North"},
+    "response": {"participant_id": "P-001", "value": 131.5},
+    "import": [{"participant_id": "E-001", "factors": _FACTORS, "arm": "control", "value": 140}],
+    "void": {"participant_id": "E-001", "reason": "Randomized in error."},
+    "unblind": {"participant_id": "P-001", "reason": "Suspected overdose."},
+    "correct": {"participant_id": "P-001", "factors": {"risk": "low"}, "reason": "Entry error."},
+    "rerandomize": {"replicates": 10_000, "seed": 1},
+    "verify": {},
+    "simulate": {
+        "scenario": _SCENARIO,
+        "designs": {"equal": {"method": "permuted_block"}, "adaptive": _DESIGN},
+        "n": 200,
+        "replicates": 2_000,
+        "seed": 1,
+    },
+    "bound": {"scenario": _SCENARIO, "design": _DESIGN, "n": 200, "power": 0.9},
+}
+
+
+def example(name: str) -> Any:
+    return Body(openapi_examples={name: {"value": EXAMPLES[name]}})

@@ -1,0 +1,102 @@
+"""Planning, and the other work that may outlast its request."""
+
+import asyncio
+import re
+from concurrent.futures import Future
+from typing import Annotated, Any
+
+from fastapi import Header, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import JSONResponse
+
+from allocara.api.examples import example
+from allocara.api.guard import Call, TrialId, guarded_router, permit
+from allocara.errors import AllocaraError, Conflict, Unavailable
+from allocara.jobs import records
+from allocara.simulation import schemas
+from allocara.simulation.exact import compute_bound
+from allocara.simulation.study import studies
+from allocara.trials import results, views
+from allocara.trials.access import Permission
+
+router = guarded_router("planning and jobs")
+
+Planner = Annotated[Call, permit(Permission.SIMULATE)]
+Prefer = Annotated[str, Header(description="wait=SECONDS (default 30), or respond-async.")]
+_LATER: dict[int | str, dict[str, Any]] = {
+    202: {"model": views.Job, "description": "Still running: follow the header Location."}
+}
+_USUAL_WAIT, _LONGEST_WAIT = 30, 600
+
+
+def _patience(prefer: str) -> float:
+    if wait := re.search(r'\bwait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer, re.IGNORECASE):
+        return min(float(wait[1]), _LONGEST_WAIT)
+    return 0 if "respond-async" in prefer.lower() else _USUAL_WAIT
+
+
+async def _result_or_job(call: Call, job: str, ended: Future[None], prefer: str) -> Response:
+    if patience := _patience(prefer):
+        await asyncio.wait([asyncio.wrap_future(ended)], timeout=patience)
+    found = await run_in_threadpool(records.get, call.database, call.who, job, look_is_logged=True)
+    if found.status == "running" or not patience:
+        return JSONResponse(found.model_dump(), 202, {"Location": f"/simulations/{job}"})
+    if found.status == "cancelled":
+        raise Conflict("The job was cancelled.", "cancelled")
+    if found.error:
+        kind = AllocaraError if found.error.code == AllocaraError.code else Unavailable
+        raise kind(found.error.message, found.error.code)
+    return JSONResponse(found.result)
+
+
+@router.post("/bound")
+def bound(
+    call: Planner, request: Annotated[schemas.BoundRequest, example("bound")]
+) -> schemas.Bound:
+    """Admin or statistician. The exact bound, targets, variance and sample size."""
+    return compute_bound(request)
+
+
+@router.post("/simulate", response_model=schemas.Simulation, responses=_LATER)
+async def simulate(
+    call: Planner,
+    request: Annotated[schemas.SimulationRequest, example("simulate")],
+    prefer: Prefer = "",
+) -> Response:
+    """Admin or statistician. Compare designs in a scenario."""
+    await run_in_threadpool(studies, request.scenario, request.designs)
+    job, ended = await run_in_threadpool(call.jobs.submit, call.who, (request,))
+    return await _result_or_job(call, job, ended, prefer)
+
+
+@router.post(
+    "/trials/{trial}/rerandomization-test",
+    response_model=schemas.Rerandomization,
+    responses=_LATER,
+)
+async def rerandomization_test(
+    call: Annotated[Call, permit(Permission.READ_RESULTS)],
+    trial: TrialId,
+    request: Annotated[schemas.RerandomizationRequest | None, example("rerandomize")] = None,
+    prefer: Prefer = "",
+) -> Response:
+    """Statistician. A test that stays valid when outcomes drift over time."""
+    request = request or schemas.RerandomizationRequest()
+    stored, course = await run_in_threadpool(
+        results.trial_course, call.database, call.who, trial, request
+    )
+    task = (request, course, stored.test)
+    job, ended = await run_in_threadpool(call.jobs.submit, call.who, task, stored.key)
+    return await _result_or_job(call, job, ended, prefer)
+
+
+@router.get("/simulations/{job}")
+def get_job(call: Planner, job: str) -> views.Job:
+    """A simulation's or re-randomization test's progress, and then its result."""
+    return records.get(call.database, call.who, job)
+
+
+@router.delete("/simulations/{job}")
+def cancel_job(call: Planner, job: str) -> views.Job:
+    """Cancel a job that is still running."""
+    return records.cancel(call.database, call.who, job)

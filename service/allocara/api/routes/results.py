@@ -1,0 +1,79 @@
+"""What a statistician reads."""
+
+from typing import Annotated
+
+from fastapi import Query
+from fastapi.responses import StreamingResponse
+
+from allocara import limits
+from allocara.api.examples import example
+from allocara.api.guard import Call, TrialId, guarded_router, permit
+from allocara.api.routes.service import PageSize, Position, Until
+from allocara.errors import Invalid
+from allocara.files.export import WRITERS, XLSX, XLSX_ROWS, Format
+from allocara.inference.results import Estimate
+from allocara.simulation.schemas import Level
+from allocara.trials import audit, results, verification, views
+from allocara.trials.access import Permission
+from allocara.trials.requests import VerifyRequest
+
+router = guarded_router("results")
+
+Statistician = Annotated[Call, permit(Permission.READ_RESULTS)]
+
+
+@router.get("/trials/{trial}/estimate")
+def estimate(call: Statistician, trial: TrialId, level: Level = 0.95) -> Estimate:
+    """Statistician. The stratified estimate with its intervals, test and efficiency bound."""
+    return results.estimate(call.database, call.who, trial, level)
+
+
+@router.get("/trials/{trial}/history")
+def history(
+    call: Statistician,
+    trial: TrialId,
+    points: Annotated[int, Query(ge=1, le=limits.HISTORY_POINTS)] = 50,
+    level: Level = 0.95,
+) -> views.History:
+    """Statistician. The analysis as the trial went on. The last point is today's."""
+    return results.history(call.database, call.who, trial, points, level)
+
+
+@router.get(
+    "/trials/{trial}/export",
+    response_model=list[views.ExportRow],
+    responses={200: {"content": {"text/csv": {}, XLSX: {}}}},
+)
+def export(call: Statistician, trial: TrialId, format: Format = "json") -> StreamingResponse:
+    """Statistician. A row for each participant, in order of enrolment, voided ones too."""
+    stored, rows = results.export(call.database, call.who, trial)
+    if format == "xlsx" and stored.totals.enrolled > XLSX_ROWS:
+        raise Invalid(f"A worksheet holds {XLSX_ROWS} rows. Use the format csv.")
+    name = f"{stored.spec.id}{'-TEST' if stored.test else ''}.{format}"
+    return StreamingResponse(
+        WRITERS[format].write(rows, stored.layout.factors.names),
+        media_type=WRITERS[format].media_type,
+        headers={"Content-Disposition": f'attachment; filename="{name}"'},
+    )
+
+
+@router.get("/trials/{trial}/audit")
+def trial_audit(
+    call: Statistician,
+    trial: TrialId,
+    after: Position = 0,
+    until: Until = None,
+    limit: PageSize = 100,
+) -> views.AuditPage:
+    """Statistician. Every change, and every look at an arm or a result."""
+    return audit.trial_audit(call.database, call.who, trial, after, until, limit)
+
+
+@router.post("/trials/{trial}/verify")
+def verify(
+    call: Statistician,
+    trial: TrialId,
+    request: Annotated[VerifyRequest | None, example("verify")] = None,
+) -> views.Verification:
+    """Statistician. Check the hash chain, replay every draw, and recompute all stored state."""
+    return verification.verify(call.database, call.who, trial, request.head if request else None)

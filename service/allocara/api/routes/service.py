@@ -1,0 +1,83 @@
+"""Health, metrics and tokens."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+
+from allocara import limits
+from allocara.api.examples import example
+from allocara.api.guard import Call, guarded_router, permit
+from allocara.api.observability import metrics_text
+from allocara.models import Prose
+from allocara.trials import audit, tokens, views
+from allocara.trials.access import Permission
+from allocara.trials.requests import NewToken
+from allocara.version import __version__
+
+health = APIRouter(tags=["health"])
+router = guarded_router("access")
+
+Admin = Annotated[Call, permit(Permission.MANAGE_TOKENS)]
+Position = Annotated[int, Query(ge=0, le=2**30, description="Start after this number.")]
+Until = Annotated[int | None, Query(ge=1, le=2**30, description="End with this event.")]
+PageSize = Annotated[int, Query(ge=1, le=limits.PAGE)]
+
+
+@health.get("/healthz")
+async def healthz() -> dict[str, str]:
+    """The process is up."""
+    return {"status": "ok", "version": __version__}
+
+
+@health.get("/readyz")
+def readyz(request: Request) -> dict[str, str]:
+    """The database answers."""
+    with request.app.state.database.read() as connection:
+        connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
+    return {"status": "ready"}
+
+
+@router.post("/tokens", status_code=201)
+def create_token(call: Admin, new: Annotated[NewToken, example("token")]) -> views.IssuedToken:
+    """Admin. The token is in this reply and nowhere else."""
+    return tokens.create_token(call.database, call.who, new)
+
+
+@router.get("/tokens")
+def list_tokens(call: Admin) -> list[views.Token]:
+    """Admin."""
+    return tokens.list_tokens(call.database, call.who)
+
+
+@router.delete("/tokens/{token_id}", status_code=204)
+def revoke_token(call: Admin, token_id: str, reason: Prose | None = None) -> None:
+    """Admin. It takes effect at once, on every worker."""
+    tokens.revoke_token(call.database, call.who, token_id, reason)
+
+
+@router.get("/me")
+def identify(call: Annotated[Call, permit(None)]) -> views.Identity:
+    """What this token is and may do."""
+    who = call.who
+    return views.Identity(
+        id=who.id,
+        name=who.name,
+        roles=sorted(who.roles),
+        trial=who.trial,
+        site=who.site,
+        permissions=list(filter(who.may, Permission)),
+    )
+
+
+@router.get("/audit")
+def service_audit(
+    call: Admin, after: Position = 0, until: Until = None, limit: PageSize = 100
+) -> views.AuditPage:
+    """Admin. Who issued and revoked which token."""
+    return audit.service_audit(call.database, call.who, after, until, limit)
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def metrics(_: Annotated[Call, permit(Permission.READ_METRICS)]) -> Response:
+    """Admin or metrics. Request counts and times, for Prometheus."""
+    return Response(metrics_text(), media_type="text/plain; version=0.0.4")

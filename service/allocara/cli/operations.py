@@ -1,0 +1,136 @@
+"""Commands that open the database at ALLOCARA_DATABASE_URL themselves."""
+
+import getpass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from allocara.cli import options, reports
+from allocara.cli.output import AsJson, emit, err, example, progress_bar, say
+from allocara.errors import Conflict, Invalid, Unavailable
+from allocara.models import parse
+from allocara.settings import load_settings
+from allocara.trials.requests import NewToken
+from allocara.trials.views import Verification
+
+if TYPE_CHECKING:
+    from allocara.store.database import Database
+    from allocara.trials.access import Principal
+
+app = typer.Typer()
+
+
+def local_user() -> "Principal":
+    from allocara.trials.access import operator
+
+    try:
+        return operator(f"{getpass.getuser()} at the command line")
+    except (KeyError, OSError):  # a container's user may have no name
+        return operator("the command line")
+
+
+@contextmanager
+def opened(url: str | None = None, ready: bool = False) -> Iterator["Database"]:
+    """The database; if `ready`, one that exists and has this release's format."""
+    from allocara.store import schema
+    from allocara.store.database import Database
+
+    with Database(url or load_settings().database_url) as database:
+        try:
+            if ready:
+                schema.require_newest(schema.require_existing(database))
+            yield database
+        except Unavailable as error:  # whoever runs this may see the driver's reason
+            cause = str(getattr(error.__cause__, "orig", error.detail)).splitlines()[0]
+            shown = database.url.set(query={})
+            raise Unavailable(f"The database at {shown} is not available: {cause}") from None
+
+
+def _verify_all(database: "Database") -> dict[str, Verification]:
+    from allocara.trials import lifecycle, verification
+
+    who = local_user()
+    results = {
+        key: verification.verify(database, who, key) for key in lifecycle.trial_keys(database)
+    }
+    return results | {"(service log)": verification.verify_service_log(database)}
+
+
+@app.command(epilog=example("allocara verify"))
+def verify(
+    trial: Annotated[str | None, typer.Argument(help="Default: every trial.")] = None,
+    head: Annotated[str | None, typer.Option(help="An earlier head of this trial.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the hash chain, replay every draw and recompute all state. Exits with 1 on a fault."""
+    from allocara.trials import verification
+
+    if head and not trial:
+        raise Invalid("--head needs the trial that it belongs to.")
+    with opened(ready=True) as database, progress_bar("Verifying"):
+        if trial:
+            results = {trial: verification.verify(database, local_user(), trial, head)}
+        else:
+            results = _verify_all(database)
+    emit(
+        results[trial] if trial else results, as_json, lambda _: reports.show_verifications(results)
+    )
+    raise typer.Exit(0 if all(result.ok for result in results.values()) else 1)
+
+
+@app.command(epilog=example("allocara backup monday.db"))
+def backup(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: AsJson = False) -> None:
+    """Copy one moment of the database to a new file, while it serves. It holds the secrets."""
+    from allocara.store import backup as backups
+
+    with opened() as database, progress_bar("Copying"):
+        backups.backup(database, file)
+    emit(
+        {"file": str(file), "bytes": file.stat().st_size}, as_json, lambda _: say(f"Wrote {file}.")
+    )
+
+
+@app.command(
+    epilog=example("ALLOCARA_DATABASE_URL=sqlite:///restored.db allocara restore monday.db")
+)
+def restore(file: options.File, as_json: AsJson = False) -> None:
+    """Fill a new database, SQLite or PostgreSQL, from a backup, and verify every trial."""
+    from allocara.store import backup as backups
+
+    with opened() as database, progress_bar("Restoring"):
+        backups.restore(database, file)
+        results = _verify_all(database)
+    emit(results, as_json, reports.show_verifications)
+    if not all(result.ok for result in results.values()):
+        raise Conflict("The backup was restored, but it does not verify.")
+
+
+@app.command(epilog=example("allocara migrate"))
+def migrate(as_json: AsJson = False) -> None:
+    """Bring the database to this release's format. Stop the servers and make a backup first."""
+    from allocara.store import schema
+
+    with opened() as database:
+        old, new = schema.prepare(database, migrate=True)
+    line = f"The database has the format {new}" + (
+        "." if old == new else f" (it had {old or 'none'})."
+    )
+    emit({"old": old, "new": new}, as_json, lambda _: say(line))
+
+
+@app.command("admin-token", epilog=example("allocara admin-token"))
+def admin_token(
+    name: Annotated[str, typer.Option(help="The token's name.")] = "recovered admin",
+    as_json: AsJson = False,
+) -> None:
+    """The way back in: issue a new admin token, straight into the database. It is logged."""
+    from allocara.trials import tokens
+
+    with opened(ready=True) as database:
+        new = parse(NewToken, {"name": name, "roles": ["admin"]})
+        issued = tokens.create_token(database, local_user(), new)
+    err.print("It is shown this once. Revoke the lost one with `allocara tokens revoke`.")
+    emit(issued, as_json, lambda _: say(issued.token))

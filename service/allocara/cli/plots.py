@@ -1,0 +1,63 @@
+"""The pictures that `--plot` draws."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from allocara.cli.output import stratum
+from allocara.simulation.schemas import Bound, MonteCarlo, Simulation
+
+_BLUE, _DARK = "#9cc0d8", "#14303f"
+_MARKERS = "osD^vP*X"
+# Users' names are text, even with a dollar sign in them.
+_STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+
+
+def _bars(axes: Axes, title: str, figures: dict[str, MonteCarlo]) -> None:
+    values = [math.nan if f.value is None else f.value for f in figures.values()]
+    errors = [1.96 * (f.mc_error or 0) for f in figures.values()]
+    axes.barh(list(figures), values, xerr=errors, color=_BLUE, ecolor=_DARK, height=0.6)
+    axes.set_title(title, loc="left")
+    axes.invert_yaxis()
+
+
+def _bounds(axes: Axes, bounds: list[float | None]) -> None:
+    known = [math.nan if bound is None else bound for bound in bounds]
+    axes.scatter(known, range(len(known)), marker="D", color=_DARK, label="bound", zorder=3)
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False)
+
+
+def plot_simulation(result: Simulation, path: Path) -> None:
+    designs = result.designs.items()
+    with rc_context(_STYLE):
+        figure = Figure((11, 2 + 0.5 * len(designs)), layout="constrained")
+        variance, power, outcome = figure.subplots(1, 3)
+        _bars(variance, "Variance", {name: d.stratified.variance for name, d in designs})
+        _bounds(variance, [d.bound for _, d in designs])
+        _bars(power, "Rejection rate", {name: d.stratified.rejection_rate for name, d in designs})
+        _bars(outcome, "Mean outcome", {name: d.mean_outcome for name, d in designs})
+        figure.suptitle(f"{result.replicates} trials of {result.n}, with 95% Monte Carlo intervals")
+        figure.savefig(path, dpi=150)
+
+
+def plot_bounds(results: dict[str, Bound], path: Path) -> None:
+    with rc_context(_STYLE):
+        rows = max(len(results), *(len(r.strata) for r in results.values()))
+        figure = Figure((11, min(2.5 + 0.4 * rows, 40)), layout="constrained")
+        variance, targets = figure.subplots(1, 2)
+        exact = {n: MonteCarlo(value=r.design_variance, mc_error=0) for n, r in results.items()}
+        _bars(variance, "Variance", exact)
+        _bounds(variance, [r.bound for r in results.values()])
+        for place, (name, result) in enumerate(results.items()):
+            shares = [s.target for s in result.strata]
+            labels = [stratum(s.factors) for s in result.strata]
+            targets.scatter(shares, labels, marker=_MARKERS[place % len(_MARKERS)], label=name)
+        targets.set_title("Target share on treatment", loc="left")
+        targets.set_xlim(0, 1)
+        targets.invert_yaxis()
+        targets.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False)
+        figure.savefig(path, dpi=150)

@@ -1,0 +1,359 @@
+"""A typed client for the REST service."""
+
+import itertools
+import json
+import os
+import random
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Literal, Self, TypedDict, Unpack
+from urllib.parse import quote
+
+import httpx
+from pydantic import BaseModel
+
+from allocara import errors
+from allocara.errors import AllocaraError, Unavailable, Unreachable
+from allocara.inference.results import Estimate
+from allocara.simulation.schemas import Bound, Rerandomization, Simulation
+from allocara.text import as_web_address
+from allocara.trials.views import (
+    Assignment,
+    AuditEvent,
+    BatchReport,
+    ExportRow,
+    History,
+    Identity,
+    IssuedToken,
+    Job,
+    Participant,
+    Receipt,
+    Token,
+    Trial,
+    Unblinding,
+    Verification,
+)
+
+__all__ = [
+    "Assignment",
+    "AuditEvent",
+    "BatchOptions",
+    "BatchReport",
+    "Bound",
+    "Client",
+    "Estimate",
+    "ExportRow",
+    "History",
+    "Identity",
+    "IssuedToken",
+    "Participant",
+    "Receipt",
+    "Rerandomization",
+    "Simulation",
+    "Token",
+    "Trial",
+    "Unblinding",
+    "Verification",
+]
+
+_Rows = Sequence[Mapping[str, Any]] | str | PathLike[str] | bytes
+_Levels = Mapping[str, str | int]
+_ERRORS = {kind.status: kind for kind in AllocaraError.__subclasses__()}
+_NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
+
+
+class BatchOptions(TypedDict, total=False):
+    dry_run: bool
+    reason: str | None
+    actor: str | None
+    decimal: Literal["point", "comma"] | None
+    encoding: str | None
+    sheet: str | None
+    missing: Sequence[str]
+
+
+class Client:
+    """`url` and `token` default to ALLOCARA_URL and ALLOCARA_TOKEN.
+
+    After a lost reply or a 502, 503 or 504, a request is sent again up to `retries` times,
+    if that cannot do anything twice. Other requests are sent again only if they never left.
+    Refusals are raised as the classes of `allocara.errors`.
+    """
+
+    def __init__(
+        self,
+        url: str | None = None,
+        token: str | None = None,
+        *,
+        timeout: float = 120.0,
+        retries: int = 5,
+    ) -> None:
+        url = url or os.environ.get("ALLOCARA_URL") or "http://127.0.0.1:8000"
+        token = (token or os.environ.get("ALLOCARA_TOKEN", "")).strip()
+        if not token or not (token.isascii() and token.isprintable()):
+            raise errors.Unauthorized("Give a token, or set ALLOCARA_TOKEN.")
+        self._retries = retries
+        self._http = httpx.Client(
+            base_url=as_web_address(url),
+            headers={"Authorization": f"Bearer {token}"},
+            timeout=httpx.Timeout(timeout, connect=10),
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def me(self) -> Identity:
+        return Identity(**self._get("/me"))
+
+    def create_token(
+        self,
+        name: str,
+        roles: Sequence[str],
+        *,
+        trial: str | None = None,
+        site: str | None = None,
+        expires_at: str | None = None,
+    ) -> IssuedToken:
+        body = {"name": name, "roles": list(roles), "trial": trial, "site": site}
+        return IssuedToken(**self._post("/tokens", body | {"expires_at": expires_at}, False))
+
+    def tokens(self) -> list[Token]:
+        return [Token(**token) for token in self._get("/tokens")]
+
+    def revoke_token(self, token_id: str, reason: str | None = None) -> None:
+        self._send("DELETE", f"/tokens/{_part(token_id)}", params=_given(reason=reason))
+
+    def create_trial(self, spec: Mapping[str, Any] | None = None, /, **fields: Any) -> Trial:
+        """`design` may be a mapping, or a design from a simulation's result."""
+        return _trial(self._post("/trials", {**(spec or {}), **fields}, False))
+
+    def trials(self) -> list[Trial]:
+        return [_trial(trial) for trial in self._get("/trials")]
+
+    def trial(self, trial: str) -> Trial:
+        return _trial(self._get(_path(trial)))
+
+    def set_status(
+        self, trial: str, action: Literal["pause", "resume", "close", "lock"], reason: str
+    ) -> Trial:
+        return _trial(self._post(_path(trial, action), {"reason": reason}))
+
+    def assign(
+        self,
+        trial: str,
+        participant_id: str | int,
+        factors: _Levels | None = None,
+        *,
+        site: str | None = None,
+        actor: str | None = None,
+    ) -> Assignment:
+        body = {"participant_id": participant_id, "factors": dict(factors or {})}
+        return Assignment(
+            **self._post(_path(trial, "assign"), body | _given(site=site, actor=actor))
+        )
+
+    def respond(
+        self,
+        trial: str,
+        participant_id: str | int,
+        value: float | None,
+        *,
+        reason: str | None = None,
+        actor: str | None = None,
+    ) -> Receipt:
+        """A `reason` allows a correction, and with the value None a withdrawal."""
+        body = {"participant_id": participant_id, "value": value}
+        return Receipt(
+            **self._post(_path(trial, "responses"), body | _given(reason=reason, actor=actor))
+        )
+
+    def respond_many(self, trial: str, rows: _Rows, **options: Unpack[BatchOptions]) -> BatchReport:
+        """`rows` is a list of responses, or a file's path or bytes."""
+        return self._batch(_path(trial, "responses"), rows, options, True)
+
+    def import_participants(
+        self, trial: str, rows: _Rows, **options: Unpack[BatchOptions]
+    ) -> BatchReport:
+        """`rows` is a list of participants, or a file's path or bytes."""
+        return self._batch(_path(trial, "import"), rows, options, options.get("dry_run", False))
+
+    def participant(self, trial: str, participant_id: str | int) -> Participant:
+        return Participant(**self._get(_path(trial, "participants", str(participant_id))))
+
+    def participants(self, trial: str) -> Iterator[Participant]:
+        return (Participant(**item) for item in self._pages(_path(trial, "participants")))
+
+    def void(self, trial: str, participant_id: str | int, reason: str) -> Participant:
+        body = {"participant_id": participant_id, "reason": reason}
+        return Participant(**self._post(_path(trial, "void"), body))
+
+    def correct_factors(
+        self, trial: str, participant_id: str | int, factors: _Levels, reason: str
+    ) -> Participant:
+        body = {"participant_id": participant_id, "factors": dict(factors), "reason": reason}
+        return Participant(**self._post(_path(trial, "correct-factors"), body))
+
+    def unblind(self, trial: str, participant_id: str | int, reason: str) -> Unblinding:
+        body = {"participant_id": participant_id, "reason": reason}
+        return Unblinding(**self._post(_path(trial, "unblind"), body))
+
+    def estimate(self, trial: str, level: float = 0.95) -> Estimate:
+        return Estimate(**self._get(_path(trial, "estimate"), level=level))
+
+    def history(self, trial: str, points: int = 50, level: float = 0.95) -> History:
+        return History(**self._get(_path(trial, "history"), points=points, level=level))
+
+    def export(self, trial: str) -> list[ExportRow]:
+        return [ExportRow(**row) for row in self._get(_path(trial, "export"))]
+
+    def export_file(self, trial: str, format: Literal["csv", "xlsx", "json"] = "csv") -> bytes:
+        return self._send("GET", _path(trial, "export"), params={"format": format}).content
+
+    def audit(self, trial: str) -> Iterator[AuditEvent]:
+        return (AuditEvent(**item) for item in self._pages(_path(trial, "audit")))
+
+    def verify(self, trial: str, head: str | None = None) -> Verification:
+        return Verification(**self._post(_path(trial, "verify"), _given(head=head)))
+
+    def bound(self, request: Mapping[str, Any] | None = None, /, **fields: Any) -> Bound:
+        return Bound(**self._post("/bound", {**(request or {}), **fields}))
+
+    def simulate(
+        self,
+        request: Mapping[str, Any] | None = None,
+        /,
+        *,
+        progress: Callable[[float], None] | None = None,
+        **fields: Any,
+    ) -> Simulation:
+        """Waits for the result, however long it takes."""
+        result = self._job("/simulate", {**(request or {}), **fields}, progress)
+        return Simulation.model_validate(result, extra="ignore")
+
+    def rerandomization_test(
+        self,
+        trial: str,
+        replicates: int = 10_000,
+        seed: int | None = None,
+        *,
+        progress: Callable[[float], None] | None = None,
+    ) -> Rerandomization:
+        body = {"replicates": replicates, "seed": seed}
+        return Rerandomization(**self._job(_path(trial, "rerandomization-test"), body, progress))
+
+    def _get(self, path: str, **params: Any) -> Any:
+        return self._send("GET", path, params=params or None).json()
+
+    def _post(self, path: str, body: object, repeatable: bool = True) -> Any:
+        return self._send("POST", path, repeatable, **_json(body)).json()
+
+    def _pages(self, path: str) -> Iterator[Any]:
+        query = "?limit=1000"
+        while query:
+            page = self._get(path + query)
+            yield from page["items"]
+            query = page["next"]
+
+    def _batch(
+        self, path: str, rows: _Rows, options: BatchOptions, repeatable: bool
+    ) -> BatchReport:
+        if isinstance(rows, str | PathLike):
+            rows = Path(rows).read_bytes()
+        body = {"content": rows} if isinstance(rows, bytes) else _json(list(rows))
+        return BatchReport(
+            **self._send("POST", path, repeatable, params=_given(**options), **body).json()
+        )
+
+    def _job(self, path: str, body: object, progress: Callable[[float], None] | None) -> Any:
+        reply = self._send("POST", path, False, **_json(body, Prefer="wait=1"))
+        if reply.status_code != httpx.codes.ACCEPTED:
+            return reply.json()
+        location = reply.headers["Location"]
+        try:
+            while (job := Job(**self._get(location))).status == "running":
+                if progress:
+                    progress(job.progress)
+                time.sleep(0.25)
+        except KeyboardInterrupt:
+            self._send("DELETE", location)
+            raise
+        if job.status == "cancelled":
+            raise errors.Conflict("The job was cancelled.", "cancelled")
+        if job.error:
+            raise Unavailable(job.error.message, job.error.code)
+        return job.result
+
+    def _send(
+        self, method: str, path: str, repeatable: bool = True, **request: Any
+    ) -> httpx.Response:
+        for attempt in itertools.count():
+            try:
+                reply = self._http.request(method, path, **request)
+            except httpx.TransportError as cause:
+                where = self._http.base_url.copy_with(userinfo=b"")
+                error: AllocaraError = Unreachable(f"No answer from {where}: {cause}")
+                again, pause = repeatable or isinstance(cause, _NEVER_SENT), ""
+            else:
+                if reply.is_success:
+                    break
+                error = _refusal(reply)
+                again = repeatable and reply.status_code in (502, 503, 504)
+                pause = reply.headers.get("Retry-After", "")
+            if not again or attempt >= self._retries:
+                raise error
+            usual = 0.2 * 2**attempt * random.uniform(0.5, 1)
+            time.sleep(min(int(pause) if pause.isdecimal() else usual, 30))
+        if "html" in reply.headers.get("Content-Type", ""):
+            raise Unreachable(f"{reply.url.host} does not answer as Allocara does.")
+        return reply
+
+
+def _refusal(reply: httpx.Response) -> AllocaraError:
+    kind = Unavailable if reply.status_code in (502, 504) else _ERRORS.get(reply.status_code)
+    try:
+        problem = reply.json()
+        return (kind or AllocaraError)(problem["detail"], problem["code"], problem["errors"])
+    except (ValueError, KeyError, TypeError):
+        detail = f"{reply.url.host} answered {reply.status_code} {reply.reason_phrase}."
+        return (kind or AllocaraError)(detail, "unexpected_reply")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):
+        return value.model_dump(mode="json")
+    if hasattr(value, "tolist"):  # NumPy's numbers and arrays
+        return value.tolist()
+    raise errors.Invalid(f"A {type(value).__name__} cannot be sent as JSON.")
+
+
+def _json(body: object, **headers: str) -> dict[str, Any]:
+    # NaN goes as NaN, for the server to refuse: as null it could withdraw a response.
+    content = json.dumps(body, default=_plain)
+    return {"content": content, "headers": {"Content-Type": "application/json", **headers}}
+
+
+def _trial(data: object) -> Trial:
+    return Trial.model_validate(data, extra="ignore")  # a newer server's design may have more
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _part(text: str) -> str:
+    return quote(text, safe="").replace(".", "%2E")
+
+
+def _path(trial: str, *rest: str) -> str:
+    return "/trials/" + "/".join(map(_part, (trial, *rest)))

@@ -1,0 +1,120 @@
+"""Writes an export as JSON, CSV or xlsx, a piece at a time."""
+
+import csv
+import io
+import itertools
+import json
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, Literal, NamedTuple
+
+from allocara.files.delimited import NEEDS_GUARD
+from allocara.files.grid import loosely
+from allocara.text import fold
+
+Format = Literal["json", "csv", "xlsx"]
+Rows = Iterable[dict[str, Any]]
+
+_BEFORE = ("order", "participant_id", "code", "arm", "value", "probability", "target")
+_AFTER = ("site", "assigned_at", "responded_at", "imported", "voided", "unblinded", "test_trial")
+FIXED_COLUMNS = _BEFORE + _AFTER
+_PIECE = 1_000
+
+
+def factor_header(name: str) -> str:
+    """A factor's name, with a prefix where it could be taken for another column."""
+    taken = loosely(name) in map(loosely, FIXED_COLUMNS) and fold(name) != "site"
+    return f"factor.{name}" if taken or fold(name).startswith(("factor.", "corrected.")) else name
+
+
+def corrected_header(name: str) -> str:
+    return f"corrected.{name}"
+
+
+def _flat(rows: Rows, factors: Sequence[str]) -> Iterator[list[Any]]:
+    """The header, then the rows. A factor called site is the site, and stands once."""
+    after = [name for name in _AFTER if name != "site" or "site" not in map(fold, factors)]
+    yield [*_BEFORE, *map(factor_header, factors), *after, *map(corrected_header, factors)]
+    for row in rows:
+        corrected = row["corrected_factors"] or {}
+        yield [
+            *(row[name] for name in _BEFORE),
+            *row["factors"].values(),
+            *(row[name] for name in after),
+            *(corrected.get(name) for name in factors),
+        ]
+
+
+def _pieces(rows: Iterable[Any]) -> Iterator[list[Any]]:
+    remaining = iter(rows)
+    return iter(lambda: list(itertools.islice(remaining, _PIECE)), [])
+
+
+def _json(rows: Rows, _: Sequence[str]) -> Iterator[bytes]:
+    yield b"["
+    for number, piece in enumerate(_pieces(rows)):
+        yield (b"," if number else b"") + json.dumps(piece, ensure_ascii=False)[1:-1].encode()
+    yield b"]"
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"'{value}" if isinstance(value, str) and NEEDS_GUARD.match(value) else value
+
+
+def _csv(rows: Rows, factors: Sequence[str]) -> Iterator[bytes]:
+    yield "\ufeff".encode()  # without it, Excel reads UTF-8 as a local code page
+    for piece in _pieces(_flat(rows, factors)):
+        text = io.StringIO()
+        csv.writer(text).writerows([_csv_cell(value) for value in row] for row in piece)
+        yield text.getvalue().encode()
+
+
+class _Exact(float):
+    """XlsxWriter formats 16 digits, and a float needs up to 17 to come back the same."""
+
+    def __format__(self, _: str) -> str:
+        return repr(float(self)).upper()
+
+
+def _xlsx(rows: Rows, factors: Sequence[str]) -> Iterator[bytes]:
+    import xlsxwriter
+
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile(dir=folder) as file:
+        with xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder}) as book:
+            sheet = book.add_worksheet("participants")
+            sheet.freeze_panes(1, 0)
+            for line, row in enumerate(_flat(rows, factors)):
+                for place, value in enumerate(row):
+                    if isinstance(value, str):
+                        _write_text(sheet, line, place, value)
+                    elif isinstance(value, bool):
+                        sheet.write_boolean(line, place, value)
+                    elif value is not None:
+                        sheet.write_number(
+                            line, place, _Exact(value) if isinstance(value, float) else value
+                        )
+        file.seek(0)
+        yield from iter(lambda: file.read(1 << 16), b"")
+
+
+def _write_text(sheet: Any, line: int, place: int, text: str) -> None:
+    if text.startswith("<r>") and text.endswith("</r>"):  # XlsxWriter would write it as raw XML
+        sheet.write_rich_string(line, place, text[0], text[1], text[2:])
+    else:
+        sheet.write_string(line, place, text)
+
+
+class Writer(NamedTuple):
+    media_type: str
+    write: Callable[[Rows, Sequence[str]], Iterator[bytes]]
+
+
+XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLSX_ROWS = 1_048_575
+WRITERS: dict[Format, Writer] = {
+    "json": Writer("application/json", _json),
+    "csv": Writer("text/csv", _csv),
+    "xlsx": Writer(XLSX, _xlsx),
+}

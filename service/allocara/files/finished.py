@@ -1,0 +1,141 @@
+"""Reads any finished trial's file, given which columns hold the arm, outcome and strata."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from allocara import limits
+from allocara.design.layout import Layout, Profile
+from allocara.errors import Invalid, RowProblems
+from allocara.files import columns
+from allocara.files.options import Upload
+from allocara.files.table import Table
+from allocara.models import Notice
+from allocara.text import fold, listed, quoted
+
+
+@dataclass(frozen=True)
+class Roles:
+    """What the columns mean."""
+
+    arm: str
+    control: str
+    outcome: str
+    strata: Sequence[str] = ()
+    treatment: str | None = None
+    event: str | None = None
+
+
+@dataclass(frozen=True)
+class FinishedTrial:
+    layout: Layout
+    binary: bool
+    # For each stratum and arm, each participant's row number and response.
+    cells: dict[Profile, tuple[list[tuple[int, float | None]], ...]]
+    notices: list[Notice]
+
+
+def _key(name: str) -> str:
+    return columns.plain(fold(name))
+
+
+def _distinct(names: Sequence[str | None]) -> dict[str, str]:
+    """Each name's key and first spelling."""
+    found: dict[str, str] = {}
+    for name in names:
+        if name is not None:
+            found.setdefault(_key(name), columns.plain(name))
+    return found
+
+
+def _natural(name: str) -> tuple[bool, int, str]:
+    return not name.isdecimal(), int(name) if name.isdecimal() else 0, fold(name)
+
+
+def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
+    problems, notices = RowProblems(), list[Notice]()
+    wanted = [roles.arm, roles.outcome, *roles.strata]
+    table = Table(upload, {name: [name] for name in wanted}, problems, notices)
+    if len({table.find(name) for name in wanted}) < len(wanted):
+        raise Invalid("The arm, the outcome and each stratum must be different columns.")
+    voided = columns.flags(table, table.find("voided"))
+    _keep(table, [not flag for flag in voided], "voided_left_out", "are marked as voided")
+
+    arms = columns.names(table, table.find(roles.arm))
+    pair = _two_arms(_distinct(arms), roles)
+    compared = [arm is None or _key(arm) in pair for arm in arms]
+    _keep(table, compared, "other_arms_left_out", "are in other arms")
+    arms = [arm for arm, kept in zip(arms, compared, strict=True) if kept]
+
+    binary, values = _outcomes(table, roles)
+    levels = [columns.names(table, table.find(name)) for name in roles.strata]
+    problems.refuse_if_any()
+    spelled = [sorted(_distinct(column).values(), key=_natural) for column in levels]
+    for name, found in zip(roles.strata, spelled, strict=True):
+        if odd := [level for level in found if fold(level) in columns.MISSING]:
+            message = f"In {quoted(name)}, {listed(odd)} was taken as a level of its own."
+            notices.append(Notice(code="missing_level", message=message))
+    layout = Layout(list(pair.values()), dict(zip(roles.strata, spelled, strict=True)))
+    places = [{_key(level): place for place, level in enumerate(found)} for found in spelled]
+    cells: dict[Profile, tuple[list[tuple[int, float | None]], ...]] = defaultdict(lambda: ([], []))
+    for row, (arm, value) in enumerate(zip(arms, values, strict=True)):
+        profile = tuple(
+            p[_key(column[row] or "")] for p, column in zip(places, levels, strict=True)
+        )
+        cells[profile][list(pair).index(_key(arm or ""))].append((row + 1, value))
+    return FinishedTrial(layout, binary, dict(sorted(cells.items())), notices)
+
+
+def _keep(table: Table, kept: Sequence[bool], code: str, why: str) -> None:
+    if dropped := len(kept) - sum(kept):
+        table.rows = [row for row, keep in zip(table.rows, kept, strict=True) if keep]
+        table.notices.append(Notice(code=code, message=f"{dropped} rows {why}, and are left out."))
+
+
+def _two_arms(found: dict[str, str], roles: Roles) -> dict[str, str]:
+    """The control's and the treatment's key and name."""
+    control = _key(roles.control)
+    others = [key for key in found if key != control]
+    has = f"The column {quoted(roles.arm)} has: {listed(found.values())}."
+    if control not in found:
+        raise Invalid(f"No row has the control arm {quoted(roles.control)}. {has}", "unknown_arm")
+    if roles.treatment is not None:
+        others = [key for key in others if key == _key(roles.treatment)]
+    if len(others) != 1:
+        raise Invalid(f"Name one other arm with the option treatment. {has}", "unknown_arm")
+    return {key: found[key] for key in (control, others[0])}
+
+
+def _outcomes(table: Table, roles: Roles) -> tuple[bool, list[float | None]]:
+    """Whether the outcome is binary, and each row's response."""
+    place, is_missing = table.find(roles.outcome), columns.missing_test(table)
+    written = [None if is_missing(cell) else str(cell) for cell in table.cells(place)]
+    found = _distinct(written)
+    flags = {key: columns.as_flag(key) for key in found}
+    has = f"The column {quoted(roles.outcome)} has: {listed(found.values())}."
+    if roles.event is not None:
+        event = _key(roles.event)
+        if None not in flags.values() and columns.as_flag(event) is not None:
+            events = {key for key, flag in flags.items() if flag == columns.as_flag(event)}
+        elif event in found and len(found) <= 2:
+            events = {event}
+        else:
+            raise Invalid(
+                f"A binary outcome has the event {quoted(roles.event)} and one other value. {has} "
+                "Name any code for a missing value with the option missing.",
+                "not_binary",
+            )
+        return True, [None if text is None else float(_key(text) in events) for text in written]
+    words = [key for key in found if key[0].isalpha() or key[-1].isalpha()]
+    if len(found) == len(words) == 2 and None in flags.values():
+        raise Invalid(f"Say which value is the event with the option event. {has}", "not_binary")
+    # One yes or no makes it a yes/no column, so that a stray value is the one reported.
+    binary = bool(found) and (
+        None not in flags.values() or any(flags[w] is not None for w in words)
+    )
+    values = columns.responses(table, place, binary)
+    for (line, _), value in zip(table.rows, values, strict=True):
+        if value is not None and abs(value) > limits.MAGNITUDE:
+            error = Invalid(f"It must be within ±{limits.MAGNITUDE:g}.")
+            table.problems.add(line, roles.outcome, value, error)
+    return binary, values

@@ -1,0 +1,16 @@
+"""A file, and what its sender says about how to read it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+DecimalMark = Literal["point", "comma"]
+
+
+@dataclass(frozen=True)
+class Upload:
+    data: bytes
+    decimal: DecimalMark | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    missing: Sequence[str] = ()  # codes for a missing value, beside the usual ones

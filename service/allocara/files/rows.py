@@ -1,0 +1,108 @@
+"""A file's rows in the shape that JSON rows have, for imports and responses."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from allocara.design.layout import Layout
+from allocara.errors import RowProblems
+from allocara.files import columns
+from allocara.files.export import FIXED_COLUMNS, corrected_header, factor_header
+from allocara.files.grid import absent, loosely
+from allocara.files.options import Upload
+from allocara.files.table import Table
+from allocara.models import Notice
+
+Numbered = tuple[int, Any]
+
+
+def _numbered(table: Table, fields: Mapping[str, Sequence[Any]]) -> list[Numbered]:
+    """Rows without a readable id are left out: that is already noted."""
+    rows = (dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True))
+    pairs = zip(table.rows, rows, strict=True)
+    return [(line, row) for (line, _), row in pairs if row["participant_id"] is not None]
+
+
+def _value_headers(outcome: str | None) -> list[str]:
+    return ["value"] if outcome is None else ["value", outcome]
+
+
+def response_rows(
+    upload: Upload, binary: bool, outcome: str | None, problems: RowProblems, notices: list[Notice]
+) -> list[Numbered]:
+    required = {"id": ["participant_id"], "value": _value_headers(outcome)}
+    table = Table(upload, required, problems, notices)
+    fields: dict[str, Sequence[Any]] = {
+        "participant_id": columns.ids(table, table.find("participant_id")),
+        "value": columns.responses(table, table.find(*required["value"]), binary),
+        "reason": columns.texts(table, table.find("reason")),
+    }
+    return _numbered(table, fields)
+
+
+def import_rows(
+    upload: Upload,
+    layout: Layout,
+    binary: bool,
+    outcome: str | None,
+    problems: RowProblems,
+    notices: list[Notice],
+) -> list[Numbered]:
+    core = ("participantid", "arm", "value", "voided")
+    headers = {
+        name: [factor_header(name)] + ([] if loosely(name) in core else [name])
+        for name in layout.factors.names
+    }
+    required = {f"factor {name}": found for name, found in headers.items()}
+    table = Table(upload, {"id": ["participant_id"], "arm": ["arm"], **required}, problems, notices)
+    # A factor may be the outcome's baseline value, and bear its name.
+    value = table.find(
+        *_value_headers(outcome if layout.factors.get(outcome or "") is None else None)
+    )
+    if value is None:
+        message = "The file has no column value, so these participants have no responses."
+        notices.append(Notice(code="no_value_column", message=message))
+    # A cell that failed is noted already. A stand-in lets the rest of its row be checked too.
+    levels = {
+        name: [
+            level or allowed.names[0]
+            for level in columns.choices(table, table.find(*headers[name]), allowed)
+        ]
+        for name, allowed in zip(layout.factors.names, layout.levels, strict=True)
+    }
+    arms = columns.choices(table, table.find("arm"), layout.arms)
+    site = table.find("site") if layout.factors.get("site") is None else None
+    fields: dict[str, Sequence[Any]] = {
+        "participant_id": columns.ids(table, table.find("participant_id")),
+        "arm": [arm or layout.arms.names[0] for arm in arms],
+        "factors": _by_row(levels, len(table.rows)),
+        "value": columns.responses(table, value, binary),
+        "site": columns.names(table, site, required=False),
+        "voided": [bool(flag) for flag in columns.flags(table, table.find("voided"))],
+    }
+    # In any other file, a column called code or target may well mean something else.
+    if not absent(table.header, {name: [name] for name in FIXED_COLUMNS}):
+        fields |= _exported_fields(table, layout)
+    return _numbered(table, fields)
+
+
+def _by_row(levels: Mapping[str, Sequence[str | None]], count: int) -> list[dict[str, str]]:
+    return [
+        {name: level for name, column in levels.items() if (level := column[row])}
+        for row in range(count)
+    ]
+
+
+def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
+    corrected = {
+        name: columns.choices(table, table.find(corrected_header(name)), allowed, required=False)
+        for name, allowed in zip(layout.factors.names, layout.levels, strict=True)
+    }
+    return {
+        "code": columns.names(table, table.find("code"), required=False),
+        "probability": columns.responses(table, table.find("probability"), binary=False),
+        "target": columns.responses(table, table.find("target"), binary=False),
+        "corrected_factors": _by_row(corrected, len(table.rows)),
+        "assigned_at": columns.texts(table, table.find("assigned_at")),
+        "responded_at": columns.texts(table, table.find("responded_at")),
+        "unblinded": [bool(flag) for flag in columns.flags(table, table.find("unblinded"))],
+    }

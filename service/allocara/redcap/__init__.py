@@ -1,0 +1,1 @@
+"""Keeps a REDCap project and a trial in step."""

@@ -1,0 +1,89 @@
+"""Backup and restore. A backup is a SQLite database, whichever database it came from."""
+
+import os
+import shutil
+import sqlite3
+import tempfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, MetaData, insert, select
+
+from allocara.errors import Conflict
+from allocara.store import schema, tables
+from allocara.store.database import Database, lock_service, stream
+
+
+def _at(path: Path) -> Database:
+    return Database(URL.create("sqlite", database=str(path)).render_as_string())
+
+
+@contextmanager
+def _scratch(folder: Path | None = None) -> Iterator[Path]:
+    """A path in a folder that only its owner can enter."""
+    with tempfile.TemporaryDirectory(prefix=".allocara-", dir=folder) as name:
+        yield Path(name) / "copy.db"
+
+
+def _copy_rows(source: Connection, target: Connection, layout: MetaData) -> None:
+    for table in layout.sorted_tables:
+        if table.name not in ("alembic_version", "jobs"):
+            for rows in stream(source, select(table)):
+                target.execute(insert(table), [row._asdict() for row in rows])
+
+
+def backup(database: Database, path: Path) -> None:
+    """Copy one moment of the database, while it serves, to a new file."""
+    found = schema.require_existing(database)
+    if path.exists():
+        raise Conflict(f"{path} exists already. A backup never replaces a file.", "file_exists")
+    if not path.parent.is_dir():
+        raise Conflict(f"There is no folder {path.parent}.", "no_folder")
+    with _scratch(path.parent) as partial:
+        with _at(partial) as copy:
+            copy.create_file()
+            if database.file:
+                with database.read() as source, closing(sqlite3.connect(partial)) as target:
+                    raw = source.connection.driver_connection
+                    assert raw is not None
+                    raw.backup(target)
+            else:
+                with database.snapshot() as source, copy.write() as rows:
+                    schema.upgrade(rows, found)
+                    layout = MetaData()  # the format may be older than this release's tables
+                    layout.reflect(rows)
+                    _copy_rows(source, rows, layout)
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.rename(path)
+
+
+def restore(database: Database, path: Path) -> None:
+    """Fill a database that has no trials from a backup: all of it, or nothing."""
+    with _scratch() as scratch:
+        shutil.copyfile(path, scratch)
+        with _at(scratch) as copy:
+            _check(copy, path)
+            schema.prepare(copy, migrate=True)
+            schema.prepare(database)
+            with copy.snapshot() as source, database.write() as target:
+                lock_service(target)
+                if target.execute(select(tables.events.c.seq).limit(1)).first():
+                    raise Conflict(
+                        f"{database.url} already holds trials or tokens. Restore into a new one.",
+                        "database_not_empty",
+                    )
+                _copy_rows(source, target, tables.metadata)
+
+
+def _check(copy: Database, path: Path) -> None:
+    assert copy.file is not None
+    try:
+        with closing(sqlite3.connect(copy.file)) as connection:
+            whole = connection.execute("PRAGMA integrity_check").fetchone() == ("ok",)
+            whole &= bool(connection.execute("SELECT * FROM alembic_version").fetchone())
+    except sqlite3.DatabaseError:
+        whole = False
+    if not whole:
+        raise Conflict(f"{path} is not an Allocara backup, or it is damaged.", "bad_backup")

@@ -1,0 +1,140 @@
+"""The tables. Any change needs a migration, and a dump of the old format in tests/formats/.
+
+Times are UTC text and keys are the application's own, so that rows copy unchanged between
+SQLite and PostgreSQL.
+"""
+
+from sqlalchemy import (
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+
+def _trial_key() -> Column[str]:
+    return Column("trial", Text, ForeignKey("trials.key"), primary_key=True)
+
+
+trials = Table(
+    "trials",
+    metadata,
+    Column("key", Text, primary_key=True),  # the folded id
+    Column("spec", Text, nullable=False),  # JSON, with every default written out
+    Column("secret", Text, nullable=False),
+    Column("test", Boolean, nullable=False),
+    Column("created_at", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("enrolled", Integer, nullable=False),
+    Column("imported", Integer, nullable=False),
+    Column("voided", Integer, nullable=False),
+    Column("responded", Integer, nullable=False),
+    Column("events", Integer, nullable=False),
+    Column("head", Text, nullable=False),
+)
+
+# Append-only: triggers refuse every update and delete.
+events = Table(
+    "events",
+    metadata,
+    Column("trial", Text, primary_key=True),  # empty for the service's own log
+    Column("seq", Integer, primary_key=True, autoincrement=False),
+    Column("type", Text, nullable=False),
+    Column("at", Text, nullable=False),
+    Column("token_id", Text, nullable=False),
+    Column("token_name", Text, nullable=False),
+    Column("actor", Text),
+    Column("reason", Text),
+    Column("participant", Integer),
+    Column("data", Text, nullable=False),  # JSON, hashed as stored
+    Column("hash", Text, nullable=False),
+    Index("events_by_participant", "trial", "participant", "seq"),
+)
+
+participants = Table(
+    "participants",
+    metadata,
+    _trial_key(),
+    Column("number", Integer, primary_key=True, autoincrement=False),  # from 1, without gaps
+    Column("key", Text, nullable=False),  # the folded id
+    Column("participant_id", Text, nullable=False),
+    Column("code", Text, nullable=False),
+    Column("profile", Text, nullable=False),  # level positions, as randomized
+    Column("corrected_profile", Text),
+    Column("site", Text),
+    Column("site_key", Text),
+    Column("arm", Integer, nullable=False),
+    Column("probability", Double),
+    Column("target", Double),
+    Column("value", Double),
+    Column("assigned_at", Text, nullable=False),
+    Column("responded_at", Text),
+    Column("imported", Boolean, nullable=False),
+    Column("voided", Boolean, nullable=False),
+    Column("unblinded", Boolean, nullable=False),
+    Index("participants_by_key", "trial", "key", unique=True),
+    Index("participants_by_code", "trial", "code", unique=True),
+    Index("participants_by_site", "trial", "site_key", "number"),
+)
+
+# The sums are exact fractions, as text. See design/moments.py.
+stratum_state = Table(
+    "stratum_state",
+    metadata,
+    _trial_key(),
+    Column("stratum", Text, primary_key=True),
+    Column("arm", Integer, primary_key=True, autoincrement=False),
+    Column("randomized", Integer, nullable=False),
+    Column("responded", Integer, nullable=False),
+    Column("block", Integer, nullable=False),
+    Column("sum_y", Text, nullable=False),
+    Column("sum_yy", Text, nullable=False),
+    Column("sum_t", Text, nullable=False),
+    Column("sum_tt", Text, nullable=False),
+    Column("sum_ty", Text, nullable=False),
+)
+
+margin_state = Table(
+    "margin_state",
+    metadata,
+    _trial_key(),
+    Column("margin", Integer, primary_key=True, autoincrement=False),
+    Column("arm", Integer, primary_key=True, autoincrement=False),
+    Column("randomized", Integer, nullable=False),
+)
+
+tokens = Table(
+    "tokens",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("hash", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("roles", Text, nullable=False),
+    Column("trial", Text),
+    Column("site", Text),
+    Column("created_at", Text, nullable=False),
+    Column("expires_at", Text),
+    Column("revoked_at", Text),
+    Index("tokens_by_hash", "hash", unique=True),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("trial", Text),  # set for a re-randomization test
+    Column("token_id", Text, nullable=False),
+    Column("created_at", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("heartbeat", Double, nullable=False),
+    Column("outcome", Text),  # JSON: the result, or the error
+    Index("jobs_by_status", "status"),
+)

@@ -1,0 +1,67 @@
+"""Randomizing a participant."""
+
+from allocara.design.rule import RULE_VERSION
+from allocara.errors import Conflict, Forbidden
+from allocara.store.database import Database
+from allocara.text import fold, quoted
+from allocara.trials import draws, ledger, views
+from allocara.trials.access import Principal
+from allocara.trials.aggregate import LockedTrial, locked
+from allocara.trials.requests import Enrolment
+from allocara.trials.visibility import assignment_view
+
+
+def assign(
+    database: Database, who: Principal, trial_id: str, request: Enrolment
+) -> tuple[views.Assignment, bool]:
+    """The participant's assignment, and whether it is new."""
+    with locked(database, who, trial_id) as trial:
+        if request.site is not None and not who.reaches_site(request.site):
+            raise Forbidden(f"This token is limited to the site {quoted(who.site)}.", "other_site")
+        factors, site = trial.definition.placed(request.factors, request.site or who.site)
+        row = trial.find(request.participant_id)
+        new = row is None
+        if row is None:
+            row = randomize(trial, request, factors, site)
+        else:
+            _check_retry(trial, row, factors, site)
+    return assignment_view(trial, row), new
+
+
+def randomize(
+    trial: LockedTrial, request: Enrolment, factors: dict[str, str], site: str | None
+) -> ledger.Row:
+    trial.require_status("active", action="assignments")
+    trial.require_room(1)
+    plan, profile = trial.definition.plan, trial.layout.profile(factors)
+    trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
+    draw = trial.ledger.draw(profile, draws.uniform(trial.secret, trial.chain.length + 1))
+    data = {
+        "participant_id": request.participant_id,
+        "factors": factors,
+        "site": site,
+        "arm": trial.layout.arms.names[draw.arm],
+        "code": trial.next_code(),
+        "probability": draw.probability,
+        "target": draw.target,
+        "rule_version": RULE_VERSION,
+    }
+    return trial.enrol(ledger.ASSIGNED, trial.who.author(request.actor), data)
+
+
+def _check_retry(
+    trial: LockedTrial, row: ledger.Row, factors: dict[str, str], site: str | None
+) -> None:
+    name = quoted(row.participant_id)
+    if site is not None and row.site_key != fold(site):
+        raise Conflict(f"The id {name} was randomized with another site.", "site_differs")
+    if row.voided:
+        raise Conflict(f"{name} was voided and cannot be assigned again.", "participant_voided")
+    stored = trial.layout.named(ledger.decode(row.profile))
+    if stored != factors:
+        differing = ", ".join(f"{k} = {v}" for k, v in stored.items() if factors[k] != v)
+        raise Conflict(
+            f"{name} was already randomized, with {differing}. The arm stands; "
+            "use correct-factors to record the right levels.",
+            "factors_differ",
+        )

@@ -1,0 +1,90 @@
+"""Creating, listing, pausing, resuming, closing and locking trials."""
+
+from dataclasses import asdict
+
+from sqlalchemy import insert, select
+
+from allocara.design.rule import RULE_VERSION
+from allocara.errors import Conflict
+from allocara.store import tables
+from allocara.store.database import Database, lock_service
+from allocara.store.log import Chain
+from allocara.text import fold, quoted
+from allocara.trials import draws, ledger, views
+from allocara.trials.access import Principal
+from allocara.trials.aggregate import StoredTrial, locked, read_trial, trial_row
+from allocara.trials.definition import Definition
+from allocara.trials.requests import NewTrial, Reasoned
+from allocara.trials.visibility import trial_view
+from allocara.version import __version__
+
+# A trial can move to a status from these.
+_FROM = {
+    "paused": ("active",),
+    "active": ("paused",),
+    "closed": ("active", "paused"),
+    "locked": ("active", "paused", "closed"),
+}
+
+
+def create_trial(database: Database, who: Principal, new: NewTrial) -> views.Trial:
+    who.require_whole_service()
+    Definition(new)
+    key, secret, test = fold(new.id), draws.new_secret(new.test_seed), new.test_seed is not None
+    with database.write() as connection:
+        lock_service(connection)
+        if connection.execute(select(tables.trials.c.key).filter_by(key=key)).first():
+            raise Conflict(f"A trial with the id {quoted(new.id)} exists already.", "trial_exists")
+        chain = Chain(key)
+        data = {
+            "spec": new.model_dump(mode="json", exclude={"test_seed"}),
+            "test_trial": test,
+            "secret_sha256": draws.commitment(secret),
+            "rule_version": RULE_VERSION,
+            "release": __version__,
+        }
+        created = chain.append(ledger.CREATED, who.author(), data)
+        connection.execute(
+            insert(tables.trials).values(
+                key=key,
+                spec=new.model_dump_json(exclude={"test_seed"}),
+                secret=secret,
+                test=test,
+                created_at=created.at,
+                events=chain.length,
+                head=chain.head,
+                **asdict(ledger.Totals()),
+            )
+        )
+        chain.save(connection)
+        return trial_view(StoredTrial(trial_row(connection, who, key)), who)
+
+
+def list_trials(database: Database, who: Principal) -> list[views.Trial]:
+    with database.read() as connection:
+        rows = connection.execute(select(tables.trials).order_by(tables.trials.c.created_at)).all()
+    return [trial_view(StoredTrial(row), who) for row in rows if who.reaches_trial(row.key)]
+
+
+def trial_keys(database: Database) -> list[str]:
+    """For those who must reach a trial even if its stored definition is damaged."""
+    with database.read() as connection:
+        return sorted(connection.execute(select(tables.trials.c.key)).scalars())
+
+
+def get_trial(database: Database, who: Principal, trial_id: str) -> views.Trial:
+    return trial_view(read_trial(database, who, trial_id), who)
+
+
+def set_status(
+    database: Database, who: Principal, trial_id: str, status: views.Status, why: Reasoned
+) -> views.Trial:
+    """Asking for the status that the trial has is a retry, and changes nothing."""
+    with locked(database, who, trial_id) as trial:
+        old = trial.totals.status
+        if old != status:
+            if old not in _FROM[status]:
+                raise Conflict(f"The trial is {old} and cannot become {status}.", f"trial_{old}")
+            author = who.author(why.actor, why.reason)
+            trial.record(ledger.STATUS_CHANGED, author, {"old": old, "new": status})
+    return trial_view(trial, who)

@@ -1,0 +1,95 @@
+"""Reading participants, and what can be done to one after randomization."""
+
+from sqlalchemy import select
+
+from allocara.errors import NotFound
+from allocara.store.database import Database
+from allocara.store.log import Author
+from allocara.store.tables import participants
+from allocara.text import as_name, fold
+from allocara.trials import ledger, views
+from allocara.trials.access import Permission, Principal
+from allocara.trials.aggregate import LockedTrial, locked, read_trial
+from allocara.trials.requests import AboutParticipant, FactorCorrection
+from allocara.trials.visibility import participant_view
+
+
+def list_participants(
+    database: Database, who: Principal, trial_id: str, after: int, limit: int
+) -> views.ParticipantPage:
+    """In a blinded trial the list shows no arms to anyone: they would add up to a result."""
+    trial = read_trial(database, who, trial_id)
+    query = select(participants).filter_by(trial=trial.key).where(participants.c.number > after)
+    if who.site is not None:
+        query = query.filter_by(site_key=fold(who.site))
+    with database.read() as connection:
+        rows = connection.execute(query.order_by(participants.c.number).limit(limit + 1)).all()
+    if not trial.spec.blinded and "statistician" in who.roles:
+        with locked(database, who, trial_id) as same:
+            same.record(ledger.RESULTS_VIEWED, who.author(), {"what": "participants"})
+    return views.ParticipantPage(
+        items=[participant_view(trial, ledger.Row._make(row), who) for row in rows[:limit]],
+        next=f"?after={rows[limit - 1].number}&limit={limit}" if len(rows) > limit else None,
+    )
+
+
+def get_participant(
+    database: Database, who: Principal, trial_id: str, participant_id: str
+) -> views.Participant:
+    with locked(database, who, trial_id) as trial:
+        try:
+            row = trial.participant(as_name(participant_id))
+        except ValueError as error:
+            raise NotFound(f"A participant's id {error}.", "unknown_participant") from None
+        looks = who.may(Permission.READ_BLINDED_ARM)
+        if looks:
+            trial.change(row, ledger.ARM_VIEWED, who.author())
+    return participant_view(trial, row, who, look_is_logged=looks)
+
+
+def void(
+    database: Database, who: Principal, trial_id: str, request: AboutParticipant
+) -> views.Participant:
+    with locked(database, who, trial_id) as trial:
+        row = trial.participant(request.participant_id)
+        if not row.voided:
+            trial.require_unlocked()
+            row = trial.change(row, ledger.VOIDED, who.author(request.actor, request.reason))
+    return participant_view(trial, row, who)
+
+
+def correct_factors(
+    database: Database, who: Principal, trial_id: str, request: FactorCorrection
+) -> views.Participant:
+    with locked(database, who, trial_id) as trial:
+        row = trial.participant(request.participant_id)
+        row = set_factors(trial, row, request.factors, who.author(request.actor, request.reason))
+    return participant_view(trial, row, who)
+
+
+def set_factors(
+    trial: LockedTrial, row: ledger.Row, factors: dict[str, str], author: Author
+) -> ledger.Row:
+    old = ledger.decode(row.corrected_profile or row.profile)
+    given = trial.layout.some_levels(factors)
+    new = tuple(given.get(factor, level) for factor, level in enumerate(old))
+    if new == old:
+        return row
+    trial.require_unlocked()
+    named = trial.layout.named
+    return trial.change(row, ledger.FACTORS_CORRECTED, author, old=named(old), new=named(new))
+
+
+def unblind(
+    database: Database, who: Principal, trial_id: str, request: AboutParticipant
+) -> views.Unblinding:
+    """An emergency does not wait: this works in every status, and every call is logged."""
+    with locked(database, who, trial_id) as trial:
+        row = trial.participant(request.participant_id)
+        trial.change(row, ledger.UNBLINDED, who.author(request.actor, request.reason))
+    return views.Unblinding(
+        participant_id=row.participant_id,
+        arm=trial.layout.arms.names[row.arm],
+        code=row.code,
+        test_trial=trial.test,
+    )

@@ -1,0 +1,123 @@
+"""What callers send."""
+
+from collections.abc import Callable
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationError, WrapValidator, model_validator
+
+from allocara import limits
+from allocara.design.spec import Dbcd, Design
+from allocara.models import WHOLE, Key, Levels, Moment, Name, Number, Probability, Prose, Spec
+
+TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
+Role = Literal["admin", "edc", "pharmacist", "investigator", "statistician", "metrics"]
+TrialSize = Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
+
+
+def _one_error(value: object, validate: Callable[[object], object]) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        raise ValueError(f"must be a finite number within ±{limits.MAGNITUDE:g}") from None
+
+
+Value = Annotated[bool | Number, WrapValidator(_one_error)]
+
+
+class Outcome(Spec):
+    type: Literal["continuous", "binary"]
+    name: Name | None = None
+    min: Number | None = None
+    max: Number | None = None
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.min is not None and self.max is not None and self.min >= self.max:
+            raise ValueError("min must be below max")
+        return self
+
+
+class TrialSpec(Spec):
+    """What defines a trial. None of it can change once the trial exists."""
+
+    id: str = Field(pattern=TRIAL_ID)
+    title: Prose | None = None
+    arms: list[Name] = Field(min_length=2, max_length=2, description="Control first.")
+    factors: dict[Key, Annotated[list[Name], Field(min_length=1, max_length=limits.LEVELS)]] = (
+        Field({}, max_length=limits.FACTORS, description="Each factor's levels.")
+    )
+    outcome: Outcome
+    design: Design = Dbcd()
+    planned_size: TrialSize | None = Field(
+        None, description="Where the confidence sequence is narrowest. Default: max_size, else 500."
+    )
+    max_size: TrialSize | None = None
+    blinded: bool = False
+
+
+class NewTrial(TrialSpec):
+    test_seed: Annotated[int, WHOLE] | Prose | None = Field(
+        None, description="Makes the draws repeatable, and marks the trial as a test."
+    )
+
+
+class Reasoned(Spec):
+    reason: Prose
+    actor: Name | None = Field(None, description="The person behind the token.")
+
+
+class AboutParticipant(Reasoned):
+    participant_id: Name
+
+
+class FactorCorrection(AboutParticipant):
+    factors: Levels = Field(description="The right levels. Factors left out stay as they are.")
+
+
+class Enrolment(Spec):
+    participant_id: Name
+    factors: Levels = Field({})
+    site: Name | None = None
+    actor: Name | None = Field(None, description="The person behind the token.")
+
+
+class NewResponse(Spec):
+    participant_id: Name
+    value: Value | None = Field(description="Null, with a reason, withdraws the response.")
+    reason: Prose | None = Field(None, description="Needed to change a response.")
+    actor: Name | None = None
+
+
+class ImportRow(Spec):
+    """A participant randomized elsewhere. The fields after `site` let an export come back whole."""
+
+    participant_id: Name
+    factors: Levels = Field({})
+    arm: Name
+    value: Value | None = None
+    site: Name | None = None
+    code: Name | None = None
+    probability: Probability | None = None
+    target: Probability | None = None
+    corrected_factors: Levels | None = None
+    assigned_at: Moment | None = None
+    responded_at: Moment | None = None
+    voided: bool = False
+    unblinded: bool = False
+    order: int | None = Field(None, description="Ignored: rows are enrolled as listed.")
+    imported: bool | None = Field(None, description="Ignored.")
+    test_trial: bool | None = Field(None, description="Ignored.")
+
+
+class NewToken(Spec):
+    name: Name
+    roles: list[Role] = Field(min_length=1, max_length=20)
+    trial: Name | None = None
+    site: Name | None = None
+    expires_at: Moment | None = None
+
+
+class VerifyRequest(Spec):
+    head: str | None = Field(
+        None, pattern="^[0-9a-f]{64}$", description="An earlier head, which must still be there."
+    )

@@ -1,0 +1,107 @@
+"""What only a statistician may read. Each read is logged before anything is shown."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from sqlalchemy import func, select
+
+from allocara import limits
+from allocara.errors import Invalid
+from allocara.inference.report import report
+from allocara.inference.results import Estimate
+from allocara.simulation import course
+from allocara.simulation.schemas import RerandomizationRequest
+from allocara.store import log, tables
+from allocara.store.database import Database
+from allocara.trials import ledger, views
+from allocara.trials.access import Principal
+from allocara.trials.aggregate import LockedTrial, StoredTrial, locked
+from allocara.trials.snapshot import spool_participants
+from allocara.trials.visibility import everything
+
+
+def log_look(database: Database, who: Principal, trial_id: str, what: str) -> LockedTrial:
+    with locked(database, who, trial_id) as trial:
+        trial.record(ledger.RESULTS_VIEWED, who.author(), {"what": what})
+    return trial
+
+
+def estimate(database: Database, who: Principal, trial_id: str, level: float) -> Estimate:
+    with locked(database, who, trial_id) as trial:
+        trial.state.load(None)
+        trial.record(ledger.RESULTS_VIEWED, who.author(), {"what": "estimate"})
+    definition = trial.definition
+    result = report(definition.plan, trial.ledger.sums, level, definition.planned_size)
+    result.test_trial = trial.test
+    return result
+
+
+def export(
+    database: Database, who: Principal, trial_id: str
+) -> tuple[StoredTrial, Iterator[dict[str, Any]]]:
+    """Every participant as of one moment, in order of enrolment."""
+    trial = log_look(database, who, trial_id, "export")
+    with database.snapshot() as connection:
+        rows = spool_participants(connection, trial.key)
+    return trial, (everything(trial, row) for row in rows)
+
+
+def history(
+    database: Database, who: Principal, trial_id: str, points: int, level: float
+) -> views.History:
+    """The analysis as it stood at evenly spaced changes to the data. The last is today's."""
+    trial = log_look(database, who, trial_id, "history")
+    events, definition = tables.events, trial.definition
+    with database.read() as connection:
+        changes = connection.execute(
+            select(func.count())
+            .where(events.c.trial == trial.key, events.c.seq <= trial.chain.length)
+            .where(events.c.type.in_(ledger.CHANGES_TO_STRATA))
+        ).scalar_one()
+    stops = {-(-changes * point // points) for point in range(1, points + 1)}
+    replay, found = ledger.Ledger(definition.plan, ledger.Totals()), []
+    for count, event in enumerate(_changes(database, trial), 1):
+        replay.apply(event, event.details())
+        if count in stops:
+            then = report(definition.plan, replay.sums, level, definition.planned_size)
+            strata = [dict(stratum) for stratum in then.strata]
+            fields = dict(then) | dict(then.efficiency) | {"strata": strata}
+            found.append(views.HistoryPoint(event=event.seq, at=event.at, **fields))
+    return views.History(level=level, points=found, test_trial=trial.test)
+
+
+def _changes(database: Database, trial: StoredTrial) -> Iterator[log.Event]:
+    events = log.read(database, trial.key, trial.chain.length)
+    return (event for event in events if event.type in ledger.CHANGES_TO_STRATA)
+
+
+def trial_course(
+    database: Database, who: Principal, trial_id: str, request: RerandomizationRequest
+) -> tuple[StoredTrial, course.Rerun]:
+    """The trial's course for the re-randomization test.
+
+    Voids and corrections happen at their real places, so each run's design sees exactly the
+    data that the real one saw, wrong values included. The statistic uses the final data.
+    """
+    with locked(database, who, trial_id) as trial:
+        if trial.totals.enrolled * request.replicates > limits.SIMULATED_PARTICIPANTS:
+            most = limits.SIMULATED_PARTICIPANTS // trial.totals.enrolled
+            raise Invalid(f"For a trial of this size, the limit on replicates is {most}.")
+        trial.record(ledger.RESULTS_VIEWED, who.author(), {"what": "rerandomization-test"})
+    recorder = course.CourseRecorder(trial.definition.plan)
+    for event in _changes(database, trial):
+        data, person = event.details(), (event.participant or 0) - 1
+        if event.type in ledger.ENROLMENTS:
+            profile, arm = (
+                trial.layout.profile(data["factors"]),
+                trial.layout.arms.find(data["arm"]),
+            )
+            recorder.enrol(profile, arm, imported=event.type == ledger.IMPORTED)
+        elif event.type == ledger.VOIDED:
+            recorder.add(course.VOID, person)
+        else:
+            if data["old"] is not None:
+                recorder.add(course.WITHDRAW, person)
+            if data["new"] is not None:
+                recorder.add(course.RESPOND, person, data["new"])
+    return trial, recorder.finish()

@@ -1,0 +1,124 @@
+"""Issuing, checking and revoking tokens. Only a token's hash is stored."""
+
+import hashlib
+import hmac
+import secrets
+from typing import Any
+
+from sqlalchemy import Connection, bindparam, insert, select, update
+
+from allocara.errors import Forbidden, Invalid, NotFound, Unauthorized, Unavailable
+from allocara.models import timestamp
+from allocara.store.database import Database, lock_service
+from allocara.store.log import log_service_event
+from allocara.store.tables import tokens
+from allocara.text import quoted
+from allocara.trials import views
+from allocara.trials.access import Principal
+from allocara.trials.aggregate import StoredTrial, trial_row
+from allocara.trials.requests import NewToken
+
+_BY_HASH = select(tokens).where(tokens.c.hash == bindparam("wanted"))
+_FROM_SETTINGS = Principal("environment", "ALLOCARA_ADMIN_TOKEN", frozenset({"admin"}))
+
+
+def _hash(token: str) -> str:
+    # A token is 256 random bits, so a slow hash would add nothing.
+    return hashlib.sha256(token.encode()).hexdigest()
+
+
+def authenticate(database: Database, token: str, admin_token: str | None) -> Principal:
+    wanted = _hash(token)
+    if admin_token and hmac.compare_digest(wanted, _hash(admin_token)):
+        return _FROM_SETTINGS
+    try:
+        row = _look_up(database, wanted)
+    except Unavailable as error:
+        # A request's first query is the one that finds a restarted database's old connections.
+        if not getattr(error.__cause__, "connection_invalidated", False):
+            raise
+        row = _look_up(database, wanted)
+    if row is None:
+        raise Unauthorized("The token is not known.", "invalid_token")
+    if row.revoked_at is not None:
+        raise Unauthorized("The token was revoked.", "token_revoked")
+    if row.expires_at is not None and row.expires_at <= timestamp():
+        raise Unauthorized("The token has expired.", "token_expired")
+    return Principal(row.id, row.name, frozenset(row.roles.split()), row.trial, row.site)
+
+
+def _look_up(database: Database, wanted: str) -> Any:
+    with database.read() as connection:
+        return connection.execute(_BY_HASH, {"wanted": wanted}).first()
+
+
+def create_token(database: Database, who: Principal, new: NewToken) -> views.IssuedToken:
+    with database.write() as connection:
+        return _issue(connection, who, new)
+
+
+def first_admin_token(database: Database, who: Principal) -> views.IssuedToken | None:
+    """An admin token for a database that has never had any token."""
+    with database.write() as connection:
+        lock_service(connection)
+        if connection.execute(select(tokens.c.id).limit(1)).first():
+            return None
+        return _issue(connection, who, NewToken(name="first admin", roles=["admin"]))
+
+
+def _issue(connection: Connection, who: Principal, new: NewToken) -> views.IssuedToken:
+    if who.trial is not None and not (new.trial and who.reaches_trial(new.trial)):
+        raise Forbidden(f"This token can only issue tokens for the trial {quoted(who.trial)}.")
+    if new.expires_at is not None and new.expires_at <= timestamp():
+        raise Invalid("expires_at is in the past.")
+    trial_id = None
+    if new.trial is not None:
+        trial = StoredTrial(trial_row(connection, who, new.trial))
+        trial_id, site_factor = trial.spec.id, trial.definition.site_factor
+        if new.site is not None and site_factor is not None:
+            trial.layout.levels[site_factor].find(new.site)
+    token = "alc_" + secrets.token_urlsafe(32)
+    view = views.Token(
+        id=secrets.token_hex(8),
+        name=new.name,
+        roles=sorted(set(new.roles)),
+        trial=trial_id,
+        site=new.site,
+        created_at=timestamp(),
+        expires_at=new.expires_at,
+        revoked_at=None,
+    )
+    fields = view.model_dump()
+    stored = fields | {"roles": " ".join(view.roles), "hash": _hash(token)}
+    log_service_event(connection, "token_created", who.author(), fields)
+    connection.execute(insert(tokens).values(stored))
+    return views.IssuedToken(**fields, token=token)
+
+
+def list_tokens(database: Database, who: Principal) -> list[views.Token]:
+    with database.read() as connection:
+        rows = connection.execute(select(tokens).order_by(tokens.c.created_at)).all()
+    return [
+        views.Token(**(row._asdict() | {"roles": row.roles.split()}))
+        for row in rows
+        if _manages(who, row.trial)
+    ]
+
+
+def revoke_token(
+    database: Database, who: Principal, token_id: str, reason: str | None = None
+) -> None:
+    with database.write() as connection:
+        lock_service(connection)
+        query = select(tokens).filter_by(id=token_id)
+        row = connection.execute(query).first() if token_id.isalnum() else None
+        if row is None or not _manages(who, row.trial):
+            raise NotFound("There is no such token.", "unknown_token")
+        if row.revoked_at is None:
+            connection.execute(update(tokens).filter_by(id=token_id).values(revoked_at=timestamp()))
+            data = {"id": row.id, "name": row.name}
+            log_service_event(connection, "token_revoked", who.author(reason=reason), data)
+
+
+def _manages(who: Principal, trial: str | None) -> bool:
+    return who.trial is None or (trial is not None and who.reaches_trial(trial))

@@ -1,0 +1,246 @@
+"""Checks a trial against its own log: the chain, every draw, the participants and the strata.
+
+A problem names its place and never an arm or a value. Memory does not grow with the trial.
+"""
+
+import heapq
+import itertools
+import json
+from collections.abc import Iterable, Iterator
+from dataclasses import asdict
+from typing import Any
+
+from allocara import limits
+from allocara.design.rule import RULE_VERSION
+from allocara.errors import AllocaraError
+from allocara.store import log
+from allocara.store.database import Database
+from allocara.trials import draws, ledger, state
+from allocara.trials.access import Principal
+from allocara.trials.aggregate import trial_row
+from allocara.trials.definition import Definition, stored_definition
+from allocara.trials.snapshot import spool_participants
+from allocara.trials.views import Discrepancy, Verification
+
+# Another machine's last bits may differ; a probability further off than this was changed.
+_TOLERANCE = 1e-9
+# What data that has been tampered with can raise.
+_UNREADABLE = (
+    AllocaraError,
+    ArithmeticError,
+    AssertionError,
+    AttributeError,
+    LookupError,
+    TypeError,
+    ValueError,
+)
+
+
+class _Findings:
+    def __init__(self) -> None:
+        self.problems: list[Discrepancy] = []
+        self.head = log.GENESIS
+        self.length = 0
+
+    def add(self, code: str, message: str, **place: Any) -> None:
+        if len(self.problems) < limits.PROBLEMS_LISTED:
+            self.problems.append(Discrepancy(code=code, message=message, **place))
+
+    def chained(self, events: Iterable[log.Event], known_head: str | None) -> Iterator[log.Event]:
+        """Pass the events on, checking each link."""
+        for event in events:
+            if event.seq != self.length + 1:
+                self.missing(event.seq - 1)
+            elif not _links(event, self.head):
+                message = f"Event {event.seq} does not match its hash."
+                self.add("event_changed", message, event=event.seq)
+            self.length, self.head = event.seq, str(event.hash)
+            known_head = None if known_head == event.hash else known_head
+            yield event
+        if known_head is not None:
+            message = "The head that was given is not in the log: it was cut short or rewritten."
+            self.add("head_not_found", message)
+
+    def missing(self, last: int) -> None:
+        first = self.length + 1
+        which = f"Event {first} is" if first == last else f"Events {first} to {last} are"
+        self.add("event_missing", f"{which} missing from the log.", event=first)
+
+    def verdict(self) -> Verification:
+        ok = not self.problems
+        return Verification(ok=ok, events=self.length, head=self.head, problems=self.problems)
+
+
+def _links(event: log.Event, previous: str) -> bool:
+    try:
+        return event.digest(previous) == event.hash
+    except TypeError:
+        return False
+
+
+def verify(
+    database: Database, who: Principal, trial_id: str, known_head: str | None = None
+) -> Verification:
+    with database.snapshot() as connection:
+        stored = trial_row(connection, who, trial_id)
+        length, _ = log.end_of(connection, stored.key)
+        strata = state.read_strata(connection, stored.key)
+        margins = state.read_margins(connection, stored.key)
+        rows = spool_participants(connection, stored.key)
+
+    found = _Findings()
+    events = found.chained(log.read(database, stored.key, length), known_head)
+    replay = _replay(events, stored, found)
+    if isinstance(stored.events, int) and stored.events > length:
+        found.missing(stored.events)
+    elif (stored.events, stored.head) != (length, found.head):
+        found.add("head_differs", f"The log ends at event {length}, not at the trial's own head.")
+    if replay is not None:
+        definition, fresh = replay
+        for name, value in asdict(fresh.totals).items():
+            if getattr(stored, name) != value:
+                found.add("trial_differs", f"The trial's {name} differs from the log.")
+        _compare_strata(definition, state.stratum_rows(fresh, stored.key), strata, found)
+        if state.margin_rows(fresh, stored.key) != margins:
+            found.add("margins_differ", "The counts for minimization differ from the log.")
+        by_participant = log.read_by_participant(database, stored.key, length)
+        _compare_participants(_fresh_rows(definition, by_participant, found), rows, found)
+    return found.verdict()
+
+
+def verify_service_log(database: Database) -> Verification:
+    with database.read() as connection:
+        length, _ = log.end_of(connection, log.SERVICE)
+    found = _Findings()
+    for _event in found.chained(log.read(database, log.SERVICE, length), None):
+        pass
+    return found.verdict()
+
+
+def _replay(
+    events: Iterator[log.Event], stored: Any, found: _Findings
+) -> tuple[Definition, ledger.Ledger] | None:
+    """Apply the log to an empty ledger. None if not even its first event can be read."""
+    replay = None
+    for event in events:
+        try:
+            data = event.details()
+            if event.type == ledger.CREATED and event.seq == 1:
+                definition = stored_definition(json.dumps(data["spec"]))
+                replay = definition, ledger.Ledger(definition.plan, ledger.Totals())
+                _compare_definition(event, data, stored, found)
+            elif replay is not None:
+                if event.type in ledger.ENROLMENTS:
+                    _replay_enrolment(replay[1], event, data, stored.secret, found)
+                replay[1].apply(event, data)
+        except _UNREADABLE:
+            found.add("event_unreadable", f"Event {event.seq} cannot be replayed.", event=event.seq)
+    if replay is None:
+        found.add("event_missing", "The log does not begin with the trial's creation.", event=1)
+    return replay
+
+
+def _compare_definition(
+    event: log.Event, data: dict[str, Any], stored: Any, found: _Findings
+) -> None:
+    for name, same in (
+        ("secret", draws.commitment(stored.secret) == data["secret_sha256"]),
+        ("mark as a test", stored.test == data["test_trial"]),
+        ("time of creation", stored.created_at == event.at),
+        ("definition", _in_order(stored.spec) == _in_order(json.dumps(data["spec"]))),
+    ):
+        if not same:
+            found.add("trial_differs", f"The trial's {name} differs from event 1.", event=1)
+
+
+def _in_order(text: str) -> object:
+    """JSON with its objects' order kept: the order of the factors gives levels their places."""
+    try:
+        return json.loads(text, object_pairs_hook=list)
+    except ValueError:
+        return None
+
+
+def _replay_enrolment(
+    fresh: ledger.Ledger, event: log.Event, data: dict[str, Any], secret: str, found: _Findings
+) -> None:
+    place = {"event": event.seq, "participant_id": data["participant_id"]}
+    if event.participant != fresh.totals.enrolled + 1:
+        found.add("order_broken", f"Event {event.seq} breaks the order of enrolment.", **place)
+        fresh.totals.enrolled = (event.participant or 0) - 1
+    if event.type != ledger.ASSIGNED:
+        return
+    if data["rule_version"] != RULE_VERSION:
+        message = f"Event {event.seq} was drawn by a rule that this release does not have."
+        found.add("unknown_rule", message, **place)
+        return
+    layout = fresh.plan.layout
+    uniform = draws.uniform(secret, event.seq)
+    draw = fresh.draw(layout.profile(data["factors"]), uniform, data["probability"])
+    gaps = (draw.probability - data["probability"], draw.target - data["target"])
+    if not all(abs(gap) <= _TOLERANCE for gap in gaps):
+        message = f"The probability or target of event {event.seq} is not the design's."
+        found.add("probability_differs", message, **place)
+    if draw.arm != layout.arms.find(data["arm"]):
+        found.add("draw_differs", f"The arm of event {event.seq} is not the one drawn.", **place)
+
+
+def _compare_strata(
+    definition: Definition, fresh: state.Rows, stored: state.Rows, found: _Findings
+) -> None:
+    differing = {
+        key[1] for key in fresh.keys() | stored.keys() if fresh.get(key) != stored.get(key)
+    }
+    for text in sorted(differing, key=str):
+        try:
+            named = definition.plan.named(ledger.decode(text))
+        except _UNREADABLE:
+            named = {"unknown": str(text)}
+        label = ", ".join(f"{name} = {level}" for name, level in named.items()) or "all"
+        message = f"The state of the stratum ({label}) differs from the log."
+        found.add("stratum_differs", message, stratum=named)
+
+
+def _fresh_rows(
+    definition: Definition, events: Iterable[log.Event], found: _Findings
+) -> Iterator[ledger.Row]:
+    """Each participant's row, from their own events alone."""
+    layout = definition.layout
+    for _, own in itertools.groupby(events, lambda event: event.participant):
+        row = None
+        for event in own:
+            try:
+                data = event.details()
+                if row is None and event.type in ledger.ENROLMENTS:
+                    row = ledger.first_row(layout, event, data)
+                    continue
+                assert row is not None
+                if event.type in ledger.CHANGES_TO_STRATA and (
+                    row.voided or any(data[k] != v for k, v in ledger.standing(layout, row).items())
+                ):
+                    raise ValueError
+                row = ledger.next_row(layout, row, event, data)
+            except _UNREADABLE:
+                message = f"Event {event.seq} does not follow from its participant's earlier ones."
+                found.add("event_inconsistent", message, event=event.seq)
+        if row is not None:
+            yield row
+
+
+def _compare_participants(
+    fresh: Iterable[ledger.Row], stored: Iterable[ledger.Row], found: _Findings
+) -> None:
+    def number(row: ledger.Row) -> int:
+        return row.number if isinstance(row.number, int) else 0
+
+    for _, group in itertools.groupby(heapq.merge(fresh, stored, key=number), number):
+        row, *others = group
+        name = str(row.participant_id)
+        if len(others) != 1:
+            message = f"Participant {name} is in only one of the log and the participants."
+        elif others[0] != row:
+            fields = [f for f, a, b in zip(row._fields, row, others[0], strict=True) if a != b]
+            message = f"Participant {name} differs from the log in: {', '.join(fields)}."
+        else:
+            continue
+        found.add("participant_differs", message, participant_id=name)

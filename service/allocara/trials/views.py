@@ -1,0 +1,185 @@
+"""What callers get. A field that a role may not see is null."""
+
+from typing import Any, Literal
+
+from pydantic import Field
+
+from allocara.design.spec import Design
+from allocara.inference.results import Interval
+from allocara.models import Notice, Result
+from allocara.trials.requests import Outcome
+
+Status = Literal["active", "paused", "closed", "locked"]
+JobStatus = Literal["running", "done", "failed", "cancelled"]
+
+
+class Trial(Result):
+    id: str
+    title: str | None
+    arms: list[str]
+    factors: dict[str, list[str]]
+    outcome: Outcome
+    design: Design | None = Field(
+        description="For admins and statisticians. It would help site staff guess the next arm."
+    )
+    planned_size: int
+    max_size: int | None
+    blinded: bool
+    test_trial: bool
+    status: Status
+    created_at: str
+    randomized: int = Field(description="Without the voided.")
+    responded: int
+    outstanding: int
+    voided: int
+
+
+class Assignment(Result):
+    participant_id: str
+    arm: str | None = Field(description="Null in a blinded trial.")
+    code: str
+    factors: dict[str, str] = Field(description="As randomized.")
+    site: str | None
+    assigned_at: str
+    test_trial: bool
+
+
+class Participant(Assignment):
+    order: int
+    value: float | None
+    responded_at: str | None
+    corrected_factors: dict[str, str] | None
+    imported: bool
+    voided: bool
+    unblinded: bool
+
+
+class ExportRow(Participant):
+    probability: float | None = Field(description="Of the second arm, at the draw.")
+    target: float | None
+
+
+class ParticipantPage(Result):
+    items: list[Participant]
+    next: str | None = Field(description="The next page's address, relative to this one's.")
+
+
+class Receipt(Result):
+    participant_id: str
+    value: float | None
+    result: Literal["recorded", "unchanged", "corrected", "withdrawn"]
+    responded_at: str | None
+    test_trial: bool
+
+
+class Unblinding(Result):
+    participant_id: str
+    arm: str
+    code: str
+    test_trial: bool
+
+
+class BatchReport(Result):
+    dry_run: bool
+    rows: int
+    imported: int = 0
+    recorded: int = Field(0, description="New responses.")
+    corrected: int = 0
+    withdrawn: int = 0
+    unchanged: int = 0
+    missing: int = Field(0, description="Rows without a value. They change no response.")
+    preview: list[dict[str, Any]] = Field(description="The first rows, as they were understood.")
+    warnings: list[Notice]
+    test_trial: bool
+
+
+class Token(Result):
+    id: str
+    name: str
+    roles: list[str]
+    trial: str | None
+    site: str | None
+    created_at: str
+    expires_at: str | None
+    revoked_at: str | None
+
+
+class IssuedToken(Token):
+    token: str = Field(description="Shown this once.")
+
+
+class Identity(Result):
+    id: str
+    name: str
+    roles: list[str]
+    trial: str | None
+    site: str | None
+    permissions: list[str]
+
+
+class AuditEvent(Result):
+    seq: int
+    type: str
+    at: str
+    token_id: str
+    token_name: str
+    actor: str | None
+    reason: str | None
+    data: dict[str, Any]
+    hash: str
+
+
+class AuditPage(Result):
+    items: list[AuditEvent]
+    events: int = Field(description="In the log when the first page was read.")
+    next: str | None = Field(description="The next page's address, relative to this one's.")
+
+
+class Discrepancy(Result):
+    code: str
+    message: str
+    event: int | None = None
+    participant_id: str | None = None
+    stratum: dict[str, str] | None = None
+
+
+class Verification(Result):
+    ok: bool
+    events: int
+    head: str = Field(description="Keep it elsewhere: it shows later that nothing was cut off.")
+    problems: list[Discrepancy]
+
+
+class StratumPoint(Result):
+    factors: dict[str, str]
+    share: float
+    target: float
+
+
+class HistoryPoint(Result):
+    event: int
+    at: str
+    randomized: int
+    responded: int
+    estimate: float | None
+    std_error: float | None
+    confidence_interval: Interval | None
+    confidence_sequence: Interval | None
+    bound: float | None
+    achieved: float | None
+    strata: list[StratumPoint]
+
+
+class History(Result):
+    level: float
+    points: list[HistoryPoint]
+    test_trial: bool
+
+
+class Job(Result):
+    id: str
+    status: JobStatus
+    progress: float
+    created_at: str
+    result: dict[str, Any] | None = Field(description="What the request itself would have given.")
+    error: Notice | None

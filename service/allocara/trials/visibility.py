@@ -1,0 +1,65 @@
+"""Turns stored rows into what a caller may see. Every arm that leaves passes through here."""
+
+from typing import Any
+
+from allocara.trials import views
+from allocara.trials.access import Permission, Principal
+from allocara.trials.aggregate import StoredTrial
+from allocara.trials.ledger import Row, decode
+
+
+def trial_view(trial: StoredTrial, who: Principal) -> views.Trial:
+    totals = trial.totals
+    settled = {
+        "design": trial.spec.design if who.may(Permission.READ_DESIGN) else None,
+        "planned_size": trial.definition.planned_size,
+    }
+    return views.Trial(
+        **(dict(trial.spec) | settled),
+        test_trial=trial.test,
+        status=totals.status,
+        created_at=trial.created_at,
+        randomized=totals.randomized,
+        responded=totals.responded,
+        outstanding=totals.randomized - totals.responded,
+        voided=totals.voided,
+    )
+
+
+def everything(trial: StoredTrial, row: Row) -> dict[str, Any]:
+    """The fields of `views.ExportRow`. For statisticians only."""
+    corrected = row.corrected_profile
+    return {
+        "order": row.number,
+        "participant_id": row.participant_id,
+        "code": row.code,
+        "arm": trial.layout.arms.names[row.arm],
+        "value": row.value,
+        "probability": row.probability,
+        "target": row.target,
+        "factors": trial.layout.named(decode(row.profile)),
+        "corrected_factors": None if corrected is None else trial.layout.named(decode(corrected)),
+        "site": row.site,
+        "assigned_at": row.assigned_at,
+        "responded_at": row.responded_at,
+        "imported": row.imported,
+        "voided": row.voided,
+        "unblinded": row.unblinded,
+        "test_trial": trial.test,
+    }
+
+
+def assignment_view(trial: StoredTrial, row: Row) -> views.Assignment:
+    hidden = {"arm": None} if trial.spec.blinded else {}
+    return views.Assignment(**(everything(trial, row) | hidden))
+
+
+def participant_view(
+    trial: StoredTrial, row: Row, who: Principal, look_is_logged: bool = False
+) -> views.Participant:
+    fields = everything(trial, row)
+    if not (look_is_logged if trial.spec.blinded else who.may(Permission.READ_PARTICIPANTS)):
+        fields["arm"] = None
+    if not who.may(Permission.READ_VALUES):
+        fields["value"] = None
+    return views.Participant(**fields)

@@ -1,0 +1,75 @@
+import pytest
+from hypothesis import settings
+
+import allocara
+from tests.support.needs import need
+from tests.support.postgres import Postgres, find_binaries
+from tests.support.server import Server
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+DATABASES = ["sqlite", "postgresql"]
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    need(find_binaries(), "PostgreSQL is not installed (no initdb), so it was NOT tested")
+    with Postgres() as cluster:
+        yield cluster
+
+
+@pytest.fixture(params=DATABASES)
+def database_url(request, tmp_path):
+    """A new, empty database of each kind."""
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path / 'allocara.db'}"
+    return request.getfixturevalue("postgres").new_database()
+
+
+@pytest.fixture(scope="session")
+def sqlite_server(tmp_path_factory):
+    with Server(tmp_path_factory.mktemp("sqlite")) as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def postgresql_server(tmp_path_factory, postgres):
+    with Server(tmp_path_factory.mktemp("postgresql"), postgres.new_database()) as server:
+        yield server
+
+
+@pytest.fixture(params=DATABASES)
+def server(request):
+    """A running server on each kind of database, shared between tests."""
+    return request.getfixturevalue(f"{request.param}_server")
+
+
+@pytest.fixture
+def api(server):
+    with server.everyone() as client:
+        yield client
+
+
+@pytest.fixture
+def lite(sqlite_server):
+    """For behaviour in which the kind of database plays no part."""
+    with sqlite_server.everyone() as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def compiled():
+    """Fills the cache here: a server compiles at low priority, slowly while tests run beside it."""
+    from allocara.design.layout import Layout
+    from allocara.design.plan import Plan
+    from allocara.design.spec import Dbcd
+    from allocara.simulation.course import CourseRecorder
+    from allocara.simulation.executors import Threads
+    from allocara.simulation.rerandomization import run_rerandomization
+    from allocara.simulation.schemas import RerandomizationRequest
+    from tests.support.scenarios import CONTINUOUS, DESIGNS
+
+    allocara.simulate(scenario=CONTINUOUS, designs=DESIGNS, n=10, replicates=1)
+    empty = CourseRecorder(Plan(Dbcd(), Layout("ab", {}), False)).finish()
+    run_rerandomization(empty, RerandomizationRequest(), Threads(1))

@@ -1,0 +1,12 @@
+from allocara.simulation.experiment import Experiment
+from allocara.simulation.schemas import BoundRequest
+from allocara.simulation.study import Population, Study
+
+
+def study(scenario, design):
+    request = BoundRequest.model_validate({"scenario": scenario, "design": design, "n": 1})
+    return Study(Population(request.scenario), request.design)
+
+
+def experiment(scenario, design, n):
+    return Experiment(study(scenario, design), n)
