@@ -79,7 +79,14 @@ class RowProblems:
         self.count += 1
         self._only_conflicts &= isinstance(error, Conflict)
         if len(self._found) < limits.PROBLEMS_LISTED:
-            shown = None if value is None else str(value)[: limits.NAME_LENGTH]
+            whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+            shown = (
+                None
+                if value is None
+                else f"{value:.0f}"
+                if whole
+                else str(value)[: limits.NAME_LENGTH]
+            )
             place = {"row": row, "column": column, "value": shown}
             self._found.append({**place, "code": error.code, "message": error.detail})
 

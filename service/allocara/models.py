@@ -16,7 +16,7 @@ from pydantic import (
 
 from allocara import limits
 from allocara.errors import Invalid, describe_problem
-from allocara.text import as_name, as_prose, quoted
+from allocara.text import as_name, as_prose, quoted, trim
 
 
 class Spec(BaseModel):
@@ -91,14 +91,12 @@ def refusal(errors: Iterable[Mapping[str, Any]]) -> Invalid:
 
 def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """An object from its fields. Parsers would silently keep the last of two with one name."""
-    found = dict(pairs)
-    if len(found) < len(pairs):
-        seen = set()
-        for name, _ in pairs:
-            if name in seen:
-                raise Invalid(f"The field {quoted(name)} is given twice.", "malformed_json")
-            seen.add(name)
-    return found
+    seen = set()
+    for name, _ in pairs:
+        if trim(name) in seen:
+            raise Invalid(f"The field {quoted(name)} is given twice.", "malformed_json")
+        seen.add(trim(name))
+    return dict(pairs)
 
 
 M = TypeVar("M", bound=BaseModel)

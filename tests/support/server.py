@@ -53,7 +53,7 @@ class Api(httpx.Client):
         super().__init__(base_url=url, headers=headers, timeout=200, verify=False, trust_env=False)
         self.token = token
 
-    def send(self, path, body, status=None):
+    def call(self, path, body, status=None):
         reply = self.post(path, json=body)
         assert reply.status_code == status if status else reply.is_success, reply.text
         return reply.json()
@@ -65,7 +65,7 @@ class Api(httpx.Client):
 
     def holding(self, *roles, **scope):
         """A client with a new token."""
-        issued = self.send("/tokens", {"name": "+".join(roles), "roles": roles, **scope})
+        issued = self.call("/tokens", {"name": "+".join(roles), "roles": roles, **scope})
         return Api(self.base_url, issued["token"])
 
     def new_trial(self, **fields):
@@ -75,7 +75,7 @@ class Api(httpx.Client):
             "outcome": {"type": "continuous"},
             "test_seed": 1,
         }
-        return Trial(self, self.send("/trials", spec | fields, 201)["id"])
+        return Trial(self, self.call("/trials", spec | fields, 201)["id"])
 
 
 class Trial:
@@ -86,7 +86,7 @@ class Trial:
         return Trial(api, self.id)
 
     def send(self, action, status=None, **body):
-        return self.api.send(f"{self.path}/{action}", body, status)
+        return self.api.call(f"{self.path}/{action}", body, status)
 
     def read(self, what="", **params):
         return self.api.read(f"{self.path}/{what}".rstrip("/"), **params)
@@ -112,7 +112,7 @@ class Trial:
             }
             for i, (arm, value, *rest) in enumerate(rows)
         ]
-        self.api.send(f"{self.path}/import", body, 201)
+        self.api.call(f"{self.path}/import", body, 201)
         return self
 
     def verified(self):
@@ -147,7 +147,11 @@ class Server:
                 stderr=log,
                 start_new_session=True,
             )
-        until(self._answers)
+        try:
+            until(self._answers)
+        except BaseException:
+            self.kill()
+            raise
         return self
 
     def _answers(self):

@@ -104,7 +104,7 @@ def test_codes_are_unique_and_never_look_like_numbers():
 
 def test_a_code_that_an_import_took_is_not_given_again(api):
     trial, taken = api.new_trial(), draws.code(draws.new_secret(1), 2)
-    api.send(f"{trial.path}/import", [{"participant_id": "I", "arm": "control", "code": taken}])
+    api.call(f"{trial.path}/import", [{"participant_id": "I", "arm": "control", "code": taken}])
     assert trial.assign("P", 201)["code"] != taken
 
 

@@ -81,7 +81,7 @@ def test_each_status_allows_what_it_should(api):
         == trial.send("resume", 409, reason="x")["code"]
         == "trial_closed"
     )
-    api.send(f"{trial.path}/import", [{"participant_id": "C", "arm": "control"}], 409)
+    api.call(f"{trial.path}/import", [{"participant_id": "C", "arm": "control"}], 409)
     trial.respond("B", 2, 201)
     trial.send("lock", 200, reason="clean")
     assert trial.respond("B", 3, 409, reason="x")["code"] == "trial_locked"
@@ -104,15 +104,20 @@ def test_an_import_is_all_rows_or_none_and_names_every_problem(api):
         good | {"participant_id": "OLD"},
         good | {"participant_id": "C", "colour": "red"},
     ]
-    errors = api.send(f"{trial.path}/import", rows, 422)["errors"]
+    errors = api.call(f"{trial.path}/import", rows, 422)["errors"]
     assert [(e["row"], e["column"]) for e in errors] == [
-        (2, "participant_id"), (3, "arm"), (3, "value"), (3, "risk"), (4, "participant_id"), (5, "colour"),
-    ]  # fmt: skip
+        (2, "participant_id"),
+        (3, "arm"),
+        (3, "value"),
+        (3, "risk"),
+        (4, "participant_id"),
+        (5, "colour"),
+    ]
     too_many = [good | {"participant_id": name} for name in "ABC"]
-    assert api.send(f"{trial.path}/import", too_many, 409)["code"] == "trial_full"
-    assert api.send(f"{trial.path}/import?dry_run=true", [good], 200)["imported"] == 1
+    assert api.call(f"{trial.path}/import", too_many, 409)["code"] == "trial_full"
+    assert api.call(f"{trial.path}/import?dry_run=true", [good], 200)["imported"] == 1
     assert trial.verified()["events"] == 2
-    api.send(f"{trial.path}/import", [good], 201)
+    api.call(f"{trial.path}/import", [good], 201)
     assert [(r["imported"], r["probability"]) for r in trial.read("export")] == [
         (False, 0.5),
         (True, None),
@@ -145,7 +150,7 @@ def test_participants_and_audit_are_paged_to_their_end(api):
 )
 def test_a_bad_trial_is_refused(lite, fields, cause):
     spec = {"id": "bad", "arms": ["a", "b"], "outcome": {"type": "binary"}} | fields
-    assert cause in lite.send("/trials", spec, 422)["detail"]
+    assert cause in lite.call("/trials", spec, 422)["detail"]
     assert lite.get("/trials/bad").status_code == 404
 
 
@@ -153,4 +158,4 @@ def test_a_trial_id_is_used_once_and_sizes_have_defaults(api):
     trial = api.new_trial(max_size=80)
     assert (trial.read()["planned_size"], api.new_trial().read()["planned_size"]) == (80, 500)
     spec = {"id": trial.id.upper(), "arms": ["a", "b"], "outcome": {"type": "binary"}}
-    assert api.send("/trials", spec, 409)["code"] == "trial_exists"
+    assert api.call("/trials", spec, 409)["code"] == "trial_exists"

@@ -1,0 +1,262 @@
+"""Every route with every role. A route that is missing from ALLOWED fails the walk."""
+
+import json
+import re
+import time
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from sqlalchemy import text
+
+from allocara.store.database import Database
+from tests.support.server import ROLES, Api
+
+STAFF = set(ROLES)
+ALLOWED = {
+    "get /healthz": None,
+    "get /readyz": None,
+    "get /me": STAFF | {"metrics"},
+    "get /metrics": {"admin", "metrics"},
+    "get /trials": STAFF,
+    "get /trials/{trial}": STAFF,
+    "post /trials/{trial}/assign": {"edc"},
+    "post /trials/{trial}/responses": {"edc"},
+    "post /trials/{trial}/correct-factors": {"admin", "edc"},
+    "post /trials/{trial}/unblind": {"investigator"},
+    "get /trials/{trial}/participants": STAFF - {"admin"},
+    "get /trials/{trial}/participants/{participant_id}": STAFF - {"admin"},
+    **{
+        route: {"admin"}
+        for route in (
+            "post /tokens",
+            "get /tokens",
+            "delete /tokens/{token_id}",
+            "get /audit",
+            "post /trials",
+        )
+    },
+    **{
+        f"post /trials/{{trial}}/{action}": {"admin"}
+        for action in ("import", "void", "pause", "resume", "close", "lock")
+    },
+    **{
+        f"get /trials/{{trial}}/{what}": {"statistician"}
+        for what in ("estimate", "history", "export", "audit")
+    },
+    **{
+        f"post /trials/{{trial}}/{what}": {"statistician"}
+        for what in ("verify", "rerandomization-test")
+    },
+    **{
+        route: {"admin", "statistician"}
+        for route in (
+            "post /bound",
+            "post /simulate",
+            "get /simulations/{job}",
+            "delete /simulations/{job}",
+        )
+    },
+}
+ARMS = ["placebo-xq", "verum-zk"]
+FACTORS = {"risk": ["low", "high"], "sex": ["f", "m"]}
+HIGH = {"risk": "high", "sex": "f"}
+SECRET_VALUE = 271.828
+
+
+def operations(api):
+    """Each operation with the body of its example, in the order of the docs."""
+    for path, methods in api.read("/openapi.json")["paths"].items():
+        for method, operation in methods.items():
+            content = operation.get("requestBody", {}).get("content", {})
+            examples = content.get("application/json", {}).get("examples", {})
+            assert bool(examples) == (method == "post"), path
+            yield method, path, next((e["value"] for e in examples.values()), None)
+
+
+def blinded_trial(api):
+    trial = api.new_trial(arms=ARMS, factors=FACTORS, blinded=True, design={"burn_in": 2})
+    for i, name in enumerate(["P-001", "E-001", *"ABCDEFGHIJ"]):
+        trial.send("assign", participant_id=name, factors=HIGH, site="North")
+        trial.respond(name, SECRET_VALUE + i * i)
+    return trial
+
+
+def walk(api, caller, trial, job):
+    token = api.call("/tokens", {"name": "spare", "roles": ["edc"]})["id"]
+    for method, path, body in operations(api):
+        filled = path.format(trial=trial.id, participant_id="P-001", token_id=token, job=job)
+        yield f"{method} {path}", caller.request(method, filled, json=body)
+
+
+@pytest.mark.parametrize("role", [None, *ROLES, "metrics"])
+def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
+    server, api, compiled, role
+):
+    trial = blinded_trial(api)
+    hidden = [row[name] for row in trial.read("export") for name in ("probability", "target")]
+    hidden = [str(number)[:7] for number in hidden if len(str(number)) > 12]
+    assert hidden
+    started = api.post(f"{trial.path}/rerandomization-test", headers={"Prefer": "respond-async"})
+    caller = api.holding(role, trial=None) if role else Api(api.base_url, None)
+    replies = dict(walk(api, caller, trial, started.json()["id"]))
+    assert replies.keys() == ALLOWED.keys()
+    for route, reply in replies.items():
+        allowed = ALLOWED[route]
+        if allowed is None or role in allowed:
+            assert reply.status_code not in (401, 403) and reply.status_code < 500, route
+        else:
+            assert reply.status_code == (403 if role else 401), route
+        unblinds = role == "statistician" or (role, route.split("/")[-1]) in (
+            ("pharmacist", "{participant_id}"),
+            ("investigator", "unblind"),
+        )
+        # The pair of names is part of the trial's definition, and of "Allowed: …".
+        said = re.sub(rf"{ARMS[0]}\W+{ARMS[1]}", "", reply.text)
+        if not unblinds:
+            assert not any(
+                secret in said for secret in (*ARMS, *hidden, '"probability"', '"p_value"')
+            ), route
+        if role not in ("edc", "statistician"):
+            assert str(SECRET_VALUE) not in said, route
+    if role == "pharmacist":
+        assert replies["get /trials/{trial}/participants/{participant_id}"].json()["arm"] in ARMS
+
+    logs, metrics = server.log.read_text(), api.get("/metrics").text
+    assert 'route="/trials/{trial}/assign",status="201"' in metrics
+    for secret in (*ARMS, *hidden, str(SECRET_VALUE), api.token, "P-001"):
+        assert secret not in logs and secret not in metrics
+
+
+def test_the_examples_in_the_docs_work_in_order(api, compiled):
+    token, job = api.call("/tokens", {"name": "spare", "roles": ["edc"]})["id"], None
+    for method, path, body in operations(api):
+        if path == "/simulate":
+            job = api.post(path, json=body, headers={"Prefer": "respond-async"}).json()["id"]
+        filled = path.format(trial="example", participant_id="P-001", token_id=token, job=job)
+        reply = api.request(method, filled, json=body)
+        assert reply.is_success, (path, reply.text)
+
+
+def test_the_docs_need_no_other_host(lite):
+    page = lite.get("/docs").text
+    addresses = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert len(addresses) >= 2 and "//" not in "".join(addresses)
+    assert all(lite.get(address).is_success for address in addresses)
+
+
+def test_every_look_at_an_arm_or_a_result_is_logged(api, compiled):
+    trial = blinded_trial(api)
+    before = trial.verified()["events"]
+    trial.seen_by(api.holding("edc")).read("participants/A")
+    trial.seen_by(api.holding("pharmacist")).read("participants/A")
+    trial.seen_by(api.holding("investigator")).send(
+        "unblind", participant_id="B", reason="overdose"
+    )
+    looks = ["estimate", "history", "export", "rerandomization-test", "audit"]
+    for what in looks[:3]:
+        trial.read(what)
+    trial.send(looks[3])
+    events = trial.read("audit", after=before)["items"]
+    assert [(e["type"], e["token_name"], e["data"]["participant_id"]) for e in events[:2]] == [
+        ("arm_viewed", "pharmacist", "A"),
+        ("unblinded", "investigator", "B"),
+    ]
+    assert [e["data"]["what"] for e in events[2:]] == looks
+    after = trial.seen_by(api.holding("edc")).read("participants/B")
+    assert (after["unblinded"], after["arm"]) == (True, None)
+
+
+def test_an_open_trial_shows_arms_to_the_edc_but_not_to_the_admin(lite):
+    trial = lite.new_trial()
+    edc, admin = trial.seen_by(lite.holding("edc")), trial.seen_by(lite.holding("admin"))
+    assert edc.assign("P")["arm"] == edc.read("participants")["items"][0]["arm"] is not None
+    edc.respond("P", 1)
+    voided = admin.send("void", participant_id="P", reason="in error")
+    assert voided["arm"] is voided["value"] is edc.read()["design"] is None
+    assert admin.read()["design"]["method"] == "dbcd"
+
+
+def test_an_import_cannot_be_used_to_guess_an_arm(lite):
+    trial = lite.new_trial(blinded=True).load([(0, None)])
+    guesses = ([{"participant_id": "I0", "arm": arm}] for arm in ("control", "treatment"))
+    right, wrong = (lite.call(f"{trial.path}/import?dry_run=true", guess, 409) for guess in guesses)
+    assert right == wrong
+
+
+def test_no_route_returns_the_secret_and_tokens_are_stored_hashed(server, api):
+    trial = blinded_trial(api)
+    with Database(server.database) as database, database.read() as connection:
+        secret = connection.execute(
+            text("SELECT secret FROM trials WHERE key = :k"), {"k": trial.id}
+        ).scalar_one()
+        stored = str(connection.execute(text("SELECT * FROM tokens")).all())
+    assert api.token not in stored + api.get("/tokens").text + api.get("/audit?limit=1000").text
+    assert secret not in json.dumps(
+        [trial.read(what) for what in ("", "audit", "export", "estimate")]
+    )
+
+
+def test_a_token_for_one_trial_finds_no_other(api):
+    own, other = api.new_trial(), api.new_trial()
+    scoped = api.holding(*ROLES, trial=own.id.upper())
+    assert [trial["id"] for trial in scoped.read("/trials")] == [own.id]
+    unknown = scoped.get("/trials/nothing").json()
+    for method, path, body in operations(api):
+        if "{trial}" in path:
+            filled = path.format(trial=other.id, participant_id="P")
+            assert scoped.request(method, filled, json=body).json() == unknown, path
+    scoped.call("/tokens", {"name": "wider", "roles": ["statistician"]}, 403)
+    scoped.call("/tokens", {"name": "other", "roles": ["edc"], "trial": other.id}, 403)
+    scoped.call("/trials", {"id": "new", "arms": ["a", "b"], "outcome": {"type": "binary"}}, 403)
+    assert {token["trial"] for token in scoped.read("/tokens")} == {own.id}
+    assert scoped.delete(f"/tokens/{api.read('/me')['id']}").status_code == 404
+
+
+def test_a_token_for_one_site_reaches_only_its_participants(api):
+    trial = api.new_trial()
+    trial.send("assign", participant_id="S", site="South")
+    north = trial.seen_by(api.holding(*ROLES, site="North"))
+    assert north.assign("N")["site"] == "North"
+    north.send("assign", 403, participant_id="X", site="South")
+    assert "arm" not in north.assign("S", 409)
+    north.respond("S", 1, 404)
+    assert north.upload("responses", b"participant_id,value\nS,1").status_code == 422
+    for action in ("unblind", "void"):
+        north.send(action, 404, participant_id="S", reason="x")
+    assert [p["participant_id"] for p in north.read("participants")["items"]] == ["N"]
+    assert north.api.get(f"{trial.path}/participants/S").status_code == 404
+    for path in (
+        f"{trial.path}/export",
+        f"{trial.path}/estimate",
+        f"{trial.path}/audit",
+        "/tokens",
+    ):
+        assert north.api.get(path).status_code == 403
+
+
+def test_tokens_expire_and_can_be_revoked_and_both_are_logged(api):
+    end = datetime.now(UTC) + timedelta(seconds=1.5)
+    brief, revoked = api.holding("edc", expires_at=end.isoformat()), api.holding("edc")
+    token = revoked.read("/me")["id"]
+    assert api.delete(f"/tokens/{token}?reason=left").status_code == 204
+    assert revoked.get("/me").json()["code"] == "token_revoked"
+    time.sleep(max(0, (end - datetime.now(UTC)).total_seconds()))
+    assert brief.get("/me").json()["code"] == "token_expired"
+    last = api.read("/audit", after=api.read("/audit")["events"] - 1)["items"][0]
+    assert (last["type"], last["data"]["id"], last["reason"]) == ("token_revoked", token, "left")
+    api.call("/tokens", {"name": "x", "roles": ["edc"], "expires_at": "2030-01-01T00:00"}, 422)
+
+
+def test_logs_are_json_lines_with_request_ids(sqlite_server, lite):
+    assert (
+        lite.get("/me", headers={"X-Request-ID": "from-the-edc"}).headers["x-request-id"]
+        == "from-the-edc"
+    )
+    assert lite.get("/me", headers={"X-Request-ID": 'a"b'}).headers["x-request-id"].isalnum()
+    lines = [
+        json.loads(line)
+        for line in sqlite_server.log.read_text().splitlines()
+        if line.startswith("{")
+    ]
+    (line,) = [line for line in lines if line.get("request_id") == "from-the-edc"]
+    assert (line["route"], line["status"]) == ("/me", 200)

@@ -1,0 +1,32 @@
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.server import Server
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+# Most generated requests name a trial that exists, so that they reach past the 404.
+CONFIG = """
+[dictionaries.trials]
+values = ["demo", "example"]
+[parameters]
+"path.trial" = { dictionary = "trials", probability = 0.9 }
+"""
+
+
+def test_schemathesis_finds_no_server_error_and_no_schema_violation(
+    tmp_path, database_url, compiled
+):
+    with Server(tmp_path, database_url, "--demo") as server, server.everyone() as api:
+        (tmp_path / "schemathesis.toml").write_text(CONFIG)
+        command = [
+            Path(sys.executable).parent / "schemathesis",
+            *("run", f"{server.url}/openapi.json", "--checks", CHECKS, "--seed", "1"),
+            *("--phases", "examples,fuzzing", "--max-examples", "12", "--no-color"),
+            *("--suppress-health-check", "all", "--generation-database", "none"),
+            *("-H", f"Authorization: Bearer {api.token}", "-H", "Prefer: wait=1"),
+        ]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout[-6000:] + done.stderr
+        assert '"level": "error"' not in server.log.read_text()
+        assert all(api.call(f"/trials/{t['id']}/verify", {})["ok"] for t in api.read("/trials"))

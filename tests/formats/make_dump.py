@@ -1,0 +1,67 @@
+"""Writes the dump of the current format: `python -m tests.formats.make_dump`.
+
+Run it once for each new format. A released dump is never made again.
+"""
+
+import random
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from allocara.store.schema import known_formats
+from tests.support.scenarios import DESIGNS
+from tests.support.server import Server
+
+BINARY = {"urn": {"target": {"rule": "urn", "better": "higher"}}}
+OTHERS = {"bandbis": {"target": {"rule": "bandyopadhyay_biswas", "scale": 9, "better": "lower"}}}
+
+
+def fill(api):
+    rng = random.Random(1)
+    for number, (name, design) in enumerate((DESIGNS | BINARY | OTHERS).items()):
+        adaptive = "target" in design
+        trial = api.new_trial(
+            id=f"format-{number}",
+            title=name,
+            factors={"région": ["Nörd", "Süd"]},
+            outcome={"type": "binary" if name in BINARY else "continuous"},
+            design=design | ({"burn_in": 2} if adaptive else {}),
+            blinded=number % 2 == 0,
+        )
+        trial.load([(0, 1, {"région": "Süd"})])
+        for i in range(13 if adaptive else 7):
+            trial.send(
+                "assign",
+                participant_id=f"P/{i}",
+                factors={"région": ["Nörd", "Süd"][i % 2]},
+                site="A",
+            )
+            if adaptive or i < 2:
+                trial.respond(
+                    f"P/{i}", rng.randrange(2) if name in BINARY else round(rng.gauss(15, 5), 1)
+                )
+    trial.respond("P/0", 3, reason="Corrected.")
+    trial.respond("P/1", None, reason="Withdrawn.")
+    for action, more in (
+        ("void", {}),
+        ("unblind", {}),
+        ("correct-factors", {"factors": {"région": "Süd"}}),
+    ):
+        trial.send(action, participant_id="P/2", reason="For the dump.", **more)
+    for action in ("pause", "resume"):
+        trial.send(action, reason="For the dump.")
+    trial.read("participants/P/3")
+    api.delete(f"/tokens/{api.read('/me')['id']}")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        with Server(folder) as server:
+            fill(server.everyone())
+        dump = Path(__file__).with_name(f"{known_formats()[0]}.sql")
+        with (
+            closing(sqlite3.connect(Path(folder, "allocara.db"))) as db,
+            dump.open("x", encoding="utf-8") as file,
+        ):
+            file.write("\n".join(db.iterdump()) + "\n")

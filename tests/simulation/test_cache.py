@@ -1,0 +1,38 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import allocara
+from tests.support.server import environment
+
+PROGRAM = """
+import numpy as np
+from allocara.simulation import distributions as d, kernels
+out = np.empty(1)
+kernels.fill(d.as_sources([d.Normal(distribution="normal", mean=3, sd=0)]), out, np.random.default_rng())
+print(out[0], sum(kernels.fill.stats.cache_hits.values()))
+"""
+
+
+def test_the_cache_follows_the_source_and_may_be_absent(tmp_path):
+    package = tmp_path / "allocara"
+    shutil.copytree(Path(allocara.__file__).parent, package, ignore=shutil.ignore_patterns("*.nb?"))
+
+    def run(**settings):
+        settings = environment(**{"NUMBA_CACHE_DIR": tmp_path / "cache"} | settings)
+        return subprocess.check_output(
+            [sys.executable, "-c", PROGRAM], cwd=tmp_path, env=settings, text=True
+        ).split()
+
+    assert [run(), run()] == [["3.0", "0"], ["3.0", "1"]]
+    callee = package / "simulation" / "distributions.py"
+    callee.write_text(
+        callee.read_text().replace("float(value + drift)", "float(value + drift + 1)")
+    )
+    assert run() == ["4.0", "0"]
+    # A file in each folder's place stops even root from writing there.
+    blocked = package / "simulation" / "__pycache__"
+    shutil.rmtree(blocked, ignore_errors=True)
+    blocked.touch()
+    assert run(NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked, HOME=blocked) == ["4.0", "0"]

@@ -1,0 +1,141 @@
+import json
+
+import pytest
+from sqlalchemy import exc, text
+
+from allocara.store import log
+from allocara.store.database import Database
+from allocara.trials import ledger, verification
+from allocara.trials.access import operator
+from tests.support.server import run
+
+
+@pytest.fixture
+def trial(api):
+    trial = api.new_trial(factors={"x": ["a", "b"]}, design={"burn_in": 2})
+    for i in range(12):  # events 2 + 2i and 3 + 2i
+        trial.assign(f"P{i}", x="b" if i % 4 == 0 else "a")
+        trial.respond(f"P{i}", i * i / 7)
+    return trial
+
+
+@pytest.fixture
+def database(server):
+    with Database(server.database) as opened:
+        yield opened
+
+
+def tamper(database, trial, *statements, **values):
+    """As the database's owner could: with the log's triggers out of the way."""
+    with database.write() as connection:
+        if database.file:
+            triggers = connection.execute(
+                text("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'")
+            ).all()
+            statements = [
+                *(f"DROP TRIGGER {name}" for name, _ in triggers),
+                *statements,
+                *(sql for _, sql in triggers),
+            ]
+        else:
+            statements = ["SET LOCAL session_replication_role = replica", *statements]
+        for statement in statements:
+            connection.execute(text(statement), {"t": trial.id, **values})
+
+
+P3 = "WHERE trial = :t AND participant_id = 'P3'"
+B = "WHERE trial = :t AND stratum = '1' AND arm = 0"
+CHANGES = [
+    (f"UPDATE participants SET arm = 1 - arm {P3}", "participant_id", "P3"),
+    (f"UPDATE participants SET value = value + 1e-12 {P3}", "participant_id", "P3"),
+    (f"UPDATE participants SET voided = NOT voided {P3}", "participant_id", "P3"),
+    (f"DELETE FROM participants {P3}", "participant_id", "P3"),
+    (f"UPDATE stratum_state SET randomized = randomized + 1 {B}", "stratum", {"x": "b"}),
+    (f"UPDATE stratum_state SET sum_y = 'junk' {B}", "stratum", {"x": "b"}),
+    (f"DELETE FROM stratum_state {B}", "stratum", {"x": "b"}),
+    ("DELETE FROM events WHERE trial = :t AND seq = 8", "event", 8),
+    ("DELETE FROM events WHERE trial = :t AND seq = 1", "event", 1),
+    ("DELETE FROM events WHERE trial = :t AND seq = 25", "event", 25),
+    ("UPDATE events SET actor = 'someone' WHERE trial = :t AND seq = 9", "event", 9),
+    ("UPDATE events SET data = '[' WHERE trial = :t AND seq = 9", "event", 9),
+    ("UPDATE trials SET secret = 'ab' WHERE key = :t", "event", 1),
+    ("UPDATE trials SET spec = replace(spec, 'false', 'true') WHERE key = :t", "event", 1),
+    ("UPDATE trials SET status = 'paused' WHERE key = :t", "code", "trial_differs"),
+]
+
+
+@pytest.mark.parametrize(("statement", "field", "place"), CHANGES)
+def test_a_change_made_in_the_database_is_found_and_placed(
+    database, trial, statement, field, place
+):
+    tamper(database, trial, statement)
+    result = trial.send("verify", 200)
+    assert not result["ok"] and place in [problem[field] for problem in result["problems"]]
+    assert "control" not in str(result) and "treatment" not in str(result)
+
+
+def test_the_database_refuses_to_change_the_log(database, trial):
+    statements = ["UPDATE events SET actor = 'x'", "DELETE FROM events"]
+    statements.append(
+        "INSERT OR REPLACE INTO events SELECT * FROM events" if database.file else "TRUNCATE events"
+    )
+    for statement in statements:
+        with pytest.raises(exc.DBAPIError, match="append-only"), database.write() as connection:
+            connection.execute(text(statement))
+    trial.verified()
+
+
+def forge_last_assignment(database, trial, change):
+    """Rewrite the last event with a matching hash, as someone who knows the format could."""
+    trial.assign("last", x="a")
+    *_, previous, event = log.read(database, trial.id, 26)
+    data = event.details()
+    event = event._replace(data=json.dumps(data | change(data)))
+    tamper(
+        database,
+        trial,
+        "UPDATE events SET data = :data, hash = :hash WHERE trial = :t AND seq = 26",
+        "UPDATE trials SET head = :hash WHERE key = :t",
+        data=event.data,
+        hash=event.digest(previous.hash),
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "code"),
+    [
+        (
+            lambda data: {"arm": "control" if data["arm"] == "treatment" else "treatment"},
+            "draw_differs",
+        ),
+        (lambda data: {"probability": data["probability"] + 1e-6}, "probability_differs"),
+        (lambda data: {"rule_version": 99}, "unknown_rule"),
+    ],
+)
+def test_a_forged_chain_fails_the_replay(database, trial, change, code):
+    forge_last_assignment(database, trial, change)
+    first = trial.send("verify")["problems"][0]
+    assert (first["code"], first["event"], first["participant_id"]) == (code, 26, "last")
+
+
+def test_replay_survives_another_machines_last_bits(database, trial, monkeypatch):
+    rule = ledger.probability
+    monkeypatch.setattr(
+        ledger, "probability", lambda *given: [p * (1 - 4e-16) for p in rule(*given)]
+    )
+    assert verification.verify(database, operator("test"), trial.id).ok
+
+
+def test_a_kept_head_reveals_a_tidy_truncation(server, database, trial):
+    earlier = trial.verified()["head"]
+    trial.read("estimate")
+    kept = trial.verified()["head"]
+    assert trial.send("verify", head=earlier)["ok"]
+    cut = "DELETE FROM events WHERE trial = :t AND seq = 26"
+    tamper(
+        database, trial, cut, "UPDATE trials SET events = 25, head = :h WHERE key = :t", h=earlier
+    )
+    trial.verified()
+    assert [p["code"] for p in trial.send("verify", head=kept)["problems"]] == ["head_not_found"]
+    done = run("verify", trial.id, "--head", kept, ALLOCARA_DATABASE_URL=server.database)
+    assert done.returncode == 1 and "cut short" in done.stdout
