@@ -9,7 +9,7 @@ import pytest
 from sqlalchemy import text
 
 from allocara.store.database import Database
-from tests.support.server import ROLES, Api
+from tests.support.server import ROLES, Api, Server
 
 STAFF = set(ROLES)
 ALLOWED = {
@@ -94,7 +94,9 @@ def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
 ):
     trial = blinded_trial(api)
     hidden = [row[name] for row in trial.read("export") for name in ("probability", "target")]
-    hidden = [str(number)[:7] for number in hidden if len(str(number)) > 12]
+    hidden = [
+        str(number)[:7] for number in hidden if abs(number * 60 % 1 - 0.5) < 0.49
+    ]  # not ½ or ⅓
     assert hidden
     started = api.post(f"{trial.path}/rerandomization-test", headers={"Prefer": "respond-async"})
     caller = api.holding(role, trial=None) if role else Api(api.base_url, None)
@@ -127,14 +129,15 @@ def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
         assert secret not in logs and secret not in metrics
 
 
-def test_the_examples_in_the_docs_work_in_order(api, compiled):
-    token, job = api.call("/tokens", {"name": "spare", "roles": ["edc"]})["id"], None
-    for method, path, body in operations(api):
-        if path == "/simulate":
-            job = api.post(path, json=body, headers={"Prefer": "respond-async"}).json()["id"]
-        filled = path.format(trial="example", participant_id="P-001", token_id=token, job=job)
-        reply = api.request(method, filled, json=body)
-        assert reply.is_success, (path, reply.text)
+def test_the_examples_in_the_docs_work_in_order(tmp_path, compiled):
+    with Server(tmp_path) as server, server.everyone() as api:
+        token, job = api.call("/tokens", {"name": "spare", "roles": ["edc"]})["id"], None
+        for method, path, body in operations(api):
+            if path == "/simulate":
+                job = api.post(path, json=body, headers={"Prefer": "respond-async"}).json()["id"]
+            filled = path.format(trial="example", participant_id="P-001", token_id=token, job=job)
+            reply = api.request(method, filled, json=body)
+            assert reply.is_success, (path, reply.text)
 
 
 def test_the_docs_need_no_other_host(lite):

@@ -77,6 +77,7 @@ def test_too_much_work_is_refused_at_once(lite):
     assert (refused.status_code, refused.headers["Retry-After"]) == (429, "10")
 
 
+@pytest.mark.long
 def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path):
     port, dask = free_port(), Path(sys.executable).parent / "dask"
     address, request = f"tcp://127.0.0.1:{port}", SMALL | {"replicates": 150_000}

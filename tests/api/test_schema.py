@@ -2,9 +2,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from tests.support.server import Server
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS = (
+    "not_a_server_error,status_code_conformance,"
+    "content_type_conformance,response_schema_conformance"
+)
 # Most generated requests name a trial that exists, so that they reach past the 404.
 CONFIG = """
 [dictionaries.trials]
@@ -14,6 +19,7 @@ values = ["demo", "example"]
 """
 
 
+@pytest.mark.long
 def test_schemathesis_finds_no_server_error_and_no_schema_violation(
     tmp_path, database_url, compiled
 ):

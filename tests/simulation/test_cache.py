@@ -3,6 +3,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import allocara
 from tests.support.server import environment
 
@@ -10,11 +12,13 @@ PROGRAM = """
 import numpy as np
 from allocara.simulation import distributions as d, kernels
 out = np.empty(1)
-kernels.fill(d.as_sources([d.Normal(distribution="normal", mean=3, sd=0)]), out, np.random.default_rng())
+sources = d.as_sources([d.Normal(distribution="normal", mean=3, sd=0)])
+kernels.fill(sources, out, np.random.default_rng())
 print(out[0], sum(kernels.fill.stats.cache_hits.values()))
 """
 
 
+@pytest.mark.long
 def test_the_cache_follows_the_source_and_may_be_absent(tmp_path):
     package = tmp_path / "allocara"
     shutil.copytree(Path(allocara.__file__).parent, package, ignore=shutil.ignore_patterns("*.nb?"))

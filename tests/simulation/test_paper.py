@@ -6,6 +6,7 @@ from tests.support.scenarios import CONTINUOUS
 
 
 @pytest.mark.parametrize("number", [1, 3, 4, 5, 6, 7])
+@pytest.mark.long
 def test_the_papers_table_is_reproduced(number):
     missed = [
         (row, f)

@@ -8,6 +8,7 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
+import pytest
 
 from tests.support.postgres import Postgres
 from tests.support.server import Api, Server, run, until
@@ -104,6 +105,7 @@ class Load:
         self.trial.verified()
 
 
+@pytest.mark.long
 def test_20_kills_under_load_lose_and_change_nothing(tmp_path, database_url):
     with Server(tmp_path, database_url) as server, server.everyone() as api:
         with Load(api.new_trial(**SPEC)) as load:
@@ -152,6 +154,7 @@ def test_two_servers_set_up_and_share_one_database(tmp_path, database_url):
             server.kill()
 
 
+@pytest.mark.long
 def test_a_backup_under_load_restores_into_both_kinds_of_database(tmp_path, database_url, postgres):
     file = tmp_path / "backup.db"
     with Server(tmp_path, database_url) as server, server.everyone() as api:

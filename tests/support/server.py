@@ -27,7 +27,8 @@ def free_port():
 
 def environment(**settings):
     """This process's environment, without any of the developer's own Allocara settings."""
-    kept = {k: v for k, v in os.environ.items() if not k.startswith(("ALLOCARA_", "REDCAP_"))}
+    dropped = ("ALLOCARA_", "REDCAP_", "PYTHONDONTWRITEBYTECODE")  # bytecode speeds each start
+    kept = {k: v for k, v in os.environ.items() if not k.startswith(dropped)}
     return kept | {name: str(value) for name, value in settings.items()}
 
 

@@ -82,6 +82,7 @@ def test_stored_probabilities_are_the_papers(lite, case, messy):
     trial.verified()
 
 
+@pytest.mark.long
 def test_3000_participants_end_near_their_targets_and_the_truth(api):
     trial, rng = api.new_trial(factors=LEVELS, planned_size=3000), np.random.default_rng(1)
     for i in range(3000):

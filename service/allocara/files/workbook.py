@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import openpyxl
+from openpyxl.utils.escape import unescape
 
 from allocara import limits
 from allocara.errors import AllocaraError, Invalid, TooLarge
@@ -116,4 +117,5 @@ def _cell(cell: Any) -> Cell:
         return float(value)
     if cell.data_type == "e" and value != "#N/A":
         return Unreadable(str(value), "a spreadsheet error")
-    return trim(str(value))
+    # The format writes some characters as _x000D_ and the like, and openpyxl leaves them so.
+    return trim(unescape(str(value)))

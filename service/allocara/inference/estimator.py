@@ -8,8 +8,6 @@ import math
 from statistics import NormalDist
 from typing import NamedTuple
 
-from scipy.special import lambertw
-
 from allocara.design.jitable import Record, Records, jitable, jitable_apart
 from allocara.design.rule import clip, size
 
@@ -36,6 +34,8 @@ class Fit(NamedTuple):
 
 def new_analysis(binary: bool, level: float, planned_size: int, burn_in: int) -> Analysis:
     """The sequence is tuned to be narrowest at `planned_size`: k* = −W₋₁(−α²/e) − 1."""
+    from scipy.special import lambertw  # slow to load, and /assign has no use for it
+
     alpha = 1 - level
     best = -float(lambertw(-(alpha**2) / math.e, -1).real) - 1
     z = NormalDist().inv_cdf(1 - alpha / 2)

@@ -1,0 +1,71 @@
+// Calls to the public API. The token lives in this tab's session storage, and nowhere else.
+
+import { actions, fill, h, soft } from "./dom.js";
+import { button } from "./forms.js";
+
+export const session = {
+  me: null,
+  get token() {
+    return sessionStorage.getItem("token");
+  },
+  set token(value) {
+    this.me = null;
+    if (value) sessionStorage.setItem("token", value);
+    else sessionStorage.removeItem("token");
+  },
+};
+
+export const may = (permission) => session.me.permissions.includes(permission);
+export const trialPath = (trial, rest = "") => `trials/${encodeURIComponent(trial.id)}${rest}`;
+
+export async function send(method, path, body, headers = {}) {
+  const isFile = body instanceof Blob;
+  let reply;
+  try {
+    reply = await fetch(path, {
+      method,
+      body: isFile ? body : JSON.stringify(body),
+      headers: {
+        Authorization: `Bearer ${session.token}`,
+        "Content-Type": isFile ? "application/octet-stream" : "application/json",
+        ...headers,
+      },
+    });
+  } catch {
+    throw new Error("The server did not answer. Check the connection and try again.");
+  }
+  if (reply.ok) return reply;
+  const refusal = await reply.json().catch(() => ({ detail: `The server answered ${reply.status}.` }));
+  const error = Object.assign(new Error(refusal.detail), refusal);
+  if (reply.status === 401 && session.me) dispatchEvent(new CustomEvent("signed-out", { detail: error }));
+  throw error;
+}
+
+export const get = async (path) => (await send("GET", path)).json();
+export const post = async (path, body = {}) => (await send("POST", path, body)).json();
+
+/** Run a job to its end, with its progress and a Cancel button in `region`. */
+export async function runJob(path, body, region) {
+  const bar = h("progress", { max: 1, value: 0, "aria-label": "Progress" });
+  const status = soft("Starting. A first run compiles the simulator, which can take half a minute.");
+  fill(region, bar, status);
+  let job = await (await send("POST", path, body, { Prefer: "respond-async" })).json();
+  const address = `simulations/${job.id}`;
+  const cancel = () => send("DELETE", address).catch((error) => fill(status, error.message));
+  region.append(actions(button("Cancel", cancel)));
+  while (job.status === "running") {
+    await new Promise((resolve) => setTimeout(resolve, 200));
+    if (!region.isConnected) await cancel(); // nobody is left to see the result
+    job = await get(address);
+    bar.value = job.progress;
+    if (job.progress) fill(status, `${Math.round(100 * job.progress)}% done`);
+  }
+  if (job.status === "done") return job.result;
+  throw new Error(job.error?.message ?? "Cancelled.");
+}
+
+export function save(blob, name) {
+  const link = h("a", { href: URL.createObjectURL(blob), download: name });
+  link.click();
+  setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
+}

@@ -1,0 +1,73 @@
+import { AMBER, BLUE, bars, chart, diamonds, line, rowChart } from "../charts.js";
+import { empty } from "../dom.js";
+import { stratum } from "../format.js";
+
+const RESPONSES = { title: "Responses in" };
+const tooEarly = () => empty("There are too few responses for this chart.");
+
+/** The first few points swing widely, and would squash the rest of the chart. */
+function settled(points, values) {
+  const seen = points.slice(Math.floor(points.length / 6)).flatMap(values).filter((v) => v != null);
+  const [low, high] = [Math.min(...seen), Math.max(...seen)];
+  return high > low ? [low - 0.06 * (high - low), high + 0.06 * (high - low)] : undefined;
+}
+
+export function overTime(all) {
+  const points = all.filter((p) => p.estimate !== null);
+  if (points.length < 2) return tooEarly();
+  const series = (name, pick, color, dash) => {
+    const known = points.filter((p) => pick(p) != null);
+    return line(name, known.map((p) => p.responded), known.map(pick), color, dash);
+  };
+  const band = (end) => ({ ...series("95% interval", (p) => p.confidence_interval?.[end]), line: { width: 0 } });
+  const edge = (end) => series("95% confidence sequence", (p) => p.confidence_sequence?.[end], AMBER, "dash");
+  const traces = [
+    { ...band(0), showlegend: false },
+    { ...band(1), fill: "tonexty", fillcolor: "rgba(23, 96, 122, 0.16)" },
+    { ...edge(0), showlegend: false },
+    edge(1),
+    series("Estimate", (p) => p.estimate, BLUE),
+  ];
+  const range = settled(points, (p) => [0, p.estimate, ...(p.confidence_interval ?? []), ...(p.confidence_sequence ?? [])]);
+  const y = { title: "Effect", range };
+  return chart("The estimate, its interval and its confidence sequence over time", traces, { x: RESPONSES, y, height: 360, hovermode: "x unified" });
+}
+
+export function forest(result) {
+  const dots = (rows, first, marker) => ({
+    mode: "markers",
+    x: rows.map((r) => r.effect),
+    y: rows.map((_, i) => first + i),
+    hoverinfo: "x",
+    marker: { color: BLUE, opacity: 1, ...marker },
+  });
+  const rows = [...result.strata, { effect: result.estimate, confidence_interval: result.confidence_interval }];
+  const whiskers = {
+    ...line("", rows.flatMap((r) => [...(r.confidence_interval ?? [null, null]), null]), rows.flatMap((_, i) => [i, i, null]), BLUE),
+    hoverinfo: "x",
+  };
+  const traces = [
+    whiskers,
+    dots(result.strata, 0, { symbol: "square", size: result.strata.map((s) => 6 + 12 * Math.sqrt(s.weight)) }),
+    dots(rows.slice(-1), result.strata.length, { symbol: "diamond", size: 16, color: AMBER }),
+  ];
+  const names = [...result.strata.map((s) => stratum(s.factors)), "Overall"];
+  return rowChart("Forest plot of the effect in each stratum", names, traces, { title: "Effect", rangemode: "tozero" }, { showlegend: false });
+}
+
+export function shares({ strata }) {
+  const traces = [bars("Share", strata.map((s) => s.share)), diamonds("Target", strata.map((s) => s.target))];
+  const x = { title: "Share on treatment", range: [0, 1], tickformat: ".0%" };
+  return rowChart("Each stratum's share and target", strata.map((s) => stratum(s.factors)), traces, x);
+}
+
+export function variance(all) {
+  const points = all.filter((p) => p.achieved > 0);
+  if (points.length < 2) return tooEarly();
+  // Times the responses, a variance levels off, and a gap of a few percent can be seen.
+  const scaled = (p, key) => (p[key] === null ? null : p[key] * p.responded);
+  const series = (name, key, color, dash) => line(name, points.map((p) => p.responded), points.map((p) => scaled(p, key)), color, dash);
+  const traces = [series("Achieved", "achieved", BLUE), series("Bound", "bound", AMBER, "dash")];
+  const y = { title: "Variance × responses", range: settled(points, (p) => [scaled(p, "achieved"), scaled(p, "bound")]) };
+  return chart("The achieved variance and the bound over time", traces, { x: RESPONSES, y, height: 280, hovermode: "x unified" });
+}

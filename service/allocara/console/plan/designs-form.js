@@ -1,0 +1,84 @@
+import { actions, h, row } from "../dom.js";
+import { button, numeric, redrawable, select, text } from "../forms.js";
+import { constraintDraft, isAdaptive } from "./draft.js";
+
+const METHODS = [
+  ["dbcd", "Adaptive (DBCD)"],
+  ["cadbcd", "Adaptive (CADBCD)"],
+  ["erade", "Adaptive (ERADE)"],
+  ["permuted_block", "Permuted blocks"],
+  ["complete", "Complete"],
+  ["efron", "Efron's coin"],
+  ["minimization", "Minimization"],
+];
+const TARGETS = [
+  ["optimal", "Optimal"],
+  ["neyman", "Neyman"],
+  ["rsihr", "RSIHR"],
+  ["bandyopadhyay_biswas", "Bandyopadhyay–Biswas"],
+  ["urn", "Urn"],
+  ["fixed", "Fixed share"],
+];
+export const BETTER = [["lower", "Lower"], ["higher", "Higher"]];
+
+function constraint(design, item, place, redraw) {
+  return row(
+    select("Constraint on", item, "on", [["outcome", "Mean outcome"], ["cost", "Mean cost"]], { changed: redraw }),
+    select("Holds", item, "scope", [["stratum", item.where && Object.keys(item.where).length ? "In chosen strata" : "In each stratum"], ["trial", "Over the trial"]]),
+    numeric("At most", item, "at_most"),
+    numeric("At least", item, "at_least"),
+    item.on === "cost" && [numeric("Cost of control", item.costs, 0), numeric("Cost of treatment", item.costs, 1)],
+    button("Remove constraint", () => (design.constraints.splice(place, 1), redraw()), "quiet"),
+  );
+}
+
+function options(design, redraw) {
+  if (["efron", "minimization"].includes(design.method)) return numeric("Chance for the arm behind", design.options, "p", { placeholder: 0.75 });
+  if (!isAdaptive(design)) {
+    design.options.ratio ??= [1, 1];
+    return [numeric("Ratio: control", design.options.ratio, 0), numeric("Ratio: treatment", design.options.ratio, 1)];
+  }
+  const changed = (rule) => {
+    design.targetOptions = { bandyopadhyay_biswas: { scale: 30 }, fixed: { share: 0.5 } }[rule] ?? {};
+    redraw();
+  };
+  return [
+    select("Target", design, "rule", TARGETS, { changed }),
+    ["rsihr", "bandyopadhyay_biswas", "urn"].includes(design.rule) && select("Better outcomes are", design.targetOptions, "better", BETTER),
+    design.rule === "bandyopadhyay_biswas" && numeric("Scale", design.targetOptions, "scale"),
+    design.rule === "fixed" && numeric("Share on treatment", design.targetOptions, "share"),
+    numeric("Burn-in per arm", design.options, "burn_in", { placeholder: 10 }),
+  ];
+}
+
+function one(draft, design, place, redraw) {
+  const constrained = isAdaptive(design) && design.rule === "optimal";
+  const changed = () => {
+    design.options = { stratify_by: design.options.stratify_by };
+    redraw();
+  };
+  const addConstraint = () => (design.constraints.push(constraintDraft({}, draft.arms)), redraw());
+  return h(
+    "fieldset",
+    { class: "box" },
+    h("legend", {}, `Design ${place + 1}`),
+    row(
+      text("Name", design, "name"),
+      select("Method", design, "method", METHODS, { changed }),
+      options(design, redraw),
+      constrained && button("Add a constraint", addConstraint, "quiet"),
+      draft.designs.length > 1 && button("Remove design", () => (draft.designs.splice(place, 1), redraw()), "quiet"),
+    ),
+    constrained && design.constraints.map((item, i) => constraint(design, item, i, redraw)),
+  );
+}
+
+export const designsForm = (draft) =>
+  redrawable((redraw) => {
+    const add = () => {
+      const name = `Design ${draft.designs.length + 1}`;
+      draft.designs.push({ name, method: "dbcd", options: {}, rule: "optimal", targetOptions: {}, constraints: [] });
+      redraw();
+    };
+    return [draft.designs.map((design, place) => one(draft, design, place, redraw)), actions(button("Add a design", add))];
+  });
