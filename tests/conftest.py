@@ -2,6 +2,7 @@ import pytest
 from hypothesis import settings
 
 import allocara
+from tests.support.browser import chromium, find_chromium
 from tests.support.needs import need
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.server import Server
@@ -56,6 +57,13 @@ def lite(sqlite_server):
     """For behaviour in which the kind of database plays no part."""
     with sqlite_server.everyone() as client:
         yield client
+
+
+@pytest.fixture(scope="module")
+def browser():
+    need(find_chromium(), "Chromium is not installed, so the console was NOT tested")
+    with chromium() as running:
+        yield running
 
 
 @pytest.fixture(scope="session")

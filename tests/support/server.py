@@ -166,6 +166,9 @@ class Server:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
+        self.wait_for_its_port()
+
+    def wait_for_its_port(self):
         until(self._port_is_free)
 
     def _port_is_free(self):

@@ -39,7 +39,7 @@ export function chart(description, traces, { x = {}, y = {}, height = 320, ...mo
     height,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#17262e" },
     margin: { t: 10, r: 14, b: 10, l: 10 },
-    legend: { orientation: "h", x: 0, xref: "container", y: 1.02, yanchor: "bottom", traceorder: "normal" },
+    legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
     xaxis: axis(x),
     yaxis: axis(y),
     ...more,
@@ -67,7 +67,7 @@ export function rowChart(description, names, traces, x, more) {
   const y = {
     tickvals: names.map((_, i) => i),
     ticktext: names.map((name) => label(name)),
-    ticksuffix: " ",
+    ticklabelstandoff: 8,
     range: [names.length - 0.5, -0.5],
     zeroline: false,
     showgrid: false,

@@ -5,12 +5,14 @@ import { stratum } from "../format.js";
 const RESPONSES = { title: "Responses in" };
 const tooEarly = () => empty("There are too few responses for this chart.");
 
-/** The first few points swing widely, and would squash the rest of the chart. */
-function settled(points, values) {
-  const seen = points.slice(Math.floor(points.length / 6)).flatMap(values).filter((v) => v != null);
-  const [low, high] = [Math.min(...seen), Math.max(...seen)];
+function padded(values) {
+  const known = values.filter((value) => value != null);
+  const [low, high] = [Math.min(...known), Math.max(...known)];
   return high > low ? [low - 0.06 * (high - low), high + 0.06 * (high - low)] : undefined;
 }
+
+/** The first few points swing widely, and would squash the rest of the chart. */
+const settled = (points, values) => padded(points.slice(Math.floor(points.length / 6)).flatMap(values));
 
 export function overTime(all) {
   const points = all.filter((p) => p.estimate !== null);
@@ -52,7 +54,7 @@ export function forest(result) {
     dots(rows.slice(-1), result.strata.length, { symbol: "diamond", size: 16, color: AMBER }),
   ];
   const names = [...result.strata.map((s) => stratum(s.factors)), "Overall"];
-  return rowChart("Forest plot of the effect in each stratum", names, traces, { title: "Effect", rangemode: "tozero" }, { showlegend: false });
+  return rowChart("Forest plot of the effect in each stratum", names, traces, { title: "Effect", range: padded([0, ...rows.flatMap((r) => [r.effect, ...(r.confidence_interval ?? [])])]) }, { showlegend: false });
 }
 
 export function shares({ strata }) {

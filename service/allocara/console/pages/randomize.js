@@ -64,7 +64,7 @@ export function randomize(trial) {
           ["Code", assigned.arm && assigned.code],
           ...Object.entries(assigned.factors),
           ["Site", siteIsFactor ? null : assigned.site],
-          ["Randomized", time(assigned.assigned_at)],
+          ["Time", time(assigned.assigned_at)],
         ]),
       ),
       actions(button("Print slip", () => print(), "primary"), button("Next participant", () => enter({ factors: {}, site, actor }))),

@@ -21,7 +21,7 @@ function issue(trials, changed) {
       text("Name", request, "name", { required: true }),
       select("Trial", request, "trial", trials.map(({ id }) => [id, id]), { prompt: "Every trial" }),
       text("Site (optional)", request, "site"),
-      text("Last day, UTC (optional)", request, "expires_at", { type: "date", read: (day) => `${day}T23:59:59Z` }),
+      text("Last day (optional)", request, "expires_at", { type: "date", read: (day) => `${day}T23:59:59Z` }),
     ),
     h("fieldset", {}, h("legend", {}, "Roles"), ROLES.map(([role, name]) => checkbox(name, roles, role))),
   ];

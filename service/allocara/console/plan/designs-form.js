@@ -3,9 +3,9 @@ import { button, numeric, redrawable, select, text } from "../forms.js";
 import { constraintDraft, isAdaptive } from "./draft.js";
 
 const METHODS = [
-  ["dbcd", "Adaptive (DBCD)"],
-  ["cadbcd", "Adaptive (CADBCD)"],
-  ["erade", "Adaptive (ERADE)"],
+  ["dbcd", "DBCD"],
+  ["cadbcd", "CADBCD"],
+  ["erade", "ERADE"],
   ["permuted_block", "Permuted blocks"],
   ["complete", "Complete"],
   ["efron", "Efron's coin"],

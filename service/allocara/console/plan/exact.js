@@ -20,7 +20,7 @@ export async function exactResults(draft) {
     across("Bound", (r) => number(r.bound, 4)),
     across("Variance", (r) => number(r.design_variance, 4)),
     across("Patients saved against 1:1", (r) => percent(saved(r.design_variance, r.equal_allocation_variance), 1)),
-    across("Participants for 80% power", (r) => count(r.sample_size)),
+    across("Participants for 80% power", (r) => (r.sample_size && r.sample_size < 30 ? "under 30" : count(r.sample_size))),
     across("Mean outcome", (r) => number(r.mean_outcome, 4)),
     ...strata.map((name) => across(`Target, ${name}`, (r) => target(r, name, "target"))),
   ];
@@ -64,6 +64,6 @@ export async function priceOfEthics(draft, better) {
     curve("stratum", "A limit in each stratum", AMBER, "dash", "square"),
     curve("trial", "A limit over the trial", BLUE, "solid", "circle"),
   ]);
-  const x = { title: "Mean outcome in the trial (better →)", autorange: better === "lower" ? "reversed" : true, zeroline: false };
+  const x = { title: "Mean outcome (better →)", autorange: better === "lower" ? "reversed" : true, zeroline: false };
   return chart("The bound as a constraint on the outcome tightens", traces, { x, y: { title: "Bound on the variance" } });
 }

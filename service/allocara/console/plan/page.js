@@ -48,7 +48,7 @@ function workspace(draft, start) {
     "div",
     {},
     card("1. Scenario", soft("What you expect of each stratum and arm. Start from:"), starters(start, draft), scenarioForm(draft)),
-    card("2. Designs", soft("The ways of randomizing that you want to compare."), designsForm(draft)),
+    card("2. Designs", soft("The ways of randomizing to compare. DBCD, CADBCD and ERADE adapt to the responses."), designsForm(draft)),
   );
   const update = () => {
     updateExact().then(updatePrice);

@@ -1,0 +1,144 @@
+"""The simulator's speed and memory, as ratios within one run: `python -m benchmarks.speed`."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from statistics import median
+
+import numba
+import numpy as np
+
+import allocara
+from allocara.simulation.chunks import Chunk
+from allocara.simulation.executors import Threads
+from allocara.simulation.rerandomization import run_rerandomization
+from allocara.simulation.schemas import RerandomizationRequest
+from benchmarks import paper, report, simulated
+from benchmarks.report import by_turns, goal, seconds
+from tests.support.server import Server, until
+
+SCENARIO, ROW = paper.SCENARIOS["continuous"], paper.capped(17)
+
+
+def request(design: paper.Json = ROW, n: int = 500, replicates: int = 10_000) -> paper.Json:
+    return {
+        "scenario": SCENARIO,
+        "designs": {"d": design},
+        "n": n,
+        "replicates": replicates,
+        "seed": 1,
+    }
+
+
+def simulation(threads: int = 1, **changes: object) -> Callable[[], object]:
+    return lambda: allocara.simulate(request(**changes), threads=threads)
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Confine every thread of this process to one core (Linux)."""
+
+    def confine(cores: set[int]) -> None:
+        for thread in os.listdir("/proc/self/task"):  # noqa: PTH208
+            os.sched_setaffinity(int(thread), cores)
+
+    allowed = os.sched_getaffinity(0)
+    confine({min(allowed)})
+    yield
+    confine(allowed)
+
+
+@numba.njit
+def only_draw(rng: np.random.Generator, participants: int, shape: float) -> float:
+    """A stratum's uniform, an arm's uniform, and the normal and gamma of a noncentral t."""
+    total = 0.0
+    for _ in range(participants):
+        total += rng.random() + rng.random() + rng.standard_normal() + rng.standard_gamma(shape)
+    return total
+
+
+def cores() -> None:
+    rng = Chunk(1, 0, 0).generator()
+    with one_core():
+        row, draws = by_turns(simulation(), lambda: only_draw(rng, 5_000_000, 2.5), rounds=21)
+    goal("Table 2's c = 17 ÷ only drawing", row / draws, f"{row:.3f} s, {draws:.3f} s", most=2)
+    one, two = by_turns(simulation(1), simulation(2), rounds=21)
+    goal("One core ÷ two", one / two, f"{one:.3f} s, {two:.3f} s", least=1.7)
+
+
+def flatness() -> None:
+    for name, design in {
+        "dbcd": ROW,
+        "cadbcd": paper.OPTIMAL | paper.CADBCD,
+        "trial-wide outcome": paper.capped(13.5, scope="trial"),
+        "trial-wide cost": paper.budget(300),
+    }.items():
+        sizes = (simulation(design=design, n=n, replicates=2_000_000 // n) for n in (500, 5000))
+        small, large = by_turns(*sizes, rounds=5)
+        detail = f"{large * 500:.0f} ns, {small * 500:.0f} ns"
+        goal(f"Time per participant, n = 5000 ÷ 500, {name}", large / small, detail, most=1.3)
+
+
+def memory() -> None:
+    def peak(replicates: int) -> int:
+        program = (
+            "import allocara, json, sys; allocara.simulate(json.loads(sys.argv[1]));"
+            "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        )
+        argument = json.dumps(request(replicates=replicates))
+        return int(subprocess.check_output([sys.executable, "-c", program, argument])) >> 10
+
+    simulation(replicates=1)()
+    few, many = peak(20_000), peak(200_000)
+    goal("Peak memory, 10 × the replicates", many / few, f"{many} MiB, {few} MiB", most=1.2)
+
+
+def rerandomization() -> None:
+    (course,) = simulated.courses(SCENARIO, ROW, simulated.trials(SCENARIO, ROW, 500, 1))
+    asked, thread = RerandomizationRequest(replicates=10_000), Threads(1)
+    test, simulating = by_turns(
+        lambda: run_rerandomization(course, asked, thread), simulation(), rounds=9
+    )
+    goal("Re-randomization ÷ simulation", test / simulating, f"{test:.3f} s, {simulating:.3f} s", 2)
+
+
+def server() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        with (
+            Server(folder, NUMBA_CACHE_DIR=f"{folder}/cache") as running,
+            running.everyone() as api,
+        ):
+            api.headers["Prefer"] = "wait=180"
+            cold = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
+            running.kill()
+            running.start()
+            warm = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
+            goal(
+                "First simulation, restarted ÷ cold",
+                warm / cold,
+                f"{warm:.1f} s, {cold:.1f} s",
+                0.25,
+            )
+
+            trial, idle, busy, numbers = api.new_trial(), [], [], iter(range(10**6))
+            for _ in range(5):
+                idle += [seconds(lambda: trial.assign(next(numbers))) for _ in range(100)]
+                long = api.post(
+                    "/simulate", json=request(replicates=10**7), headers={"Prefer": "respond-async"}
+                )
+                job = long.headers["Location"]
+                until(lambda job=job: api.read(job)["progress"])
+                busy += [seconds(lambda: trial.assign(next(numbers))) for _ in range(100)]
+                assert api.delete(job).json()["status"] == "cancelled"
+                time.sleep(1)  # for the worker to stop
+            detail = f"{1000 * median(busy):.1f} ms, {1000 * median(idle):.1f} ms"
+            goal("/assign, beside a simulation ÷ idle", median(busy) / median(idle), detail, 3)
+
+
+if __name__ == "__main__":
+    report.main(cores, flatness, memory, rerandomization, server)

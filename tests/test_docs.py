@@ -1,0 +1,65 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import yaml
+
+from allocara import limits
+from tests.support.server import ALLOCARA, Api, Server, environment
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_tutorials_commands_work(tmp_path, compiled):
+    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    assert "make run" in blocks[0] and "export ALLOCARA_TOKEN" in blocks[1]
+    with Server(tmp_path, None, "--demo") as server:
+        settings = environment(
+            PATH=f"{ALLOCARA.parent}:/usr/bin:/bin",
+            ALLOCARA_URL=server.url,
+            ALLOCARA_TOKEN=re.search(r"alc_\S+", server.log.read_text())[0],
+        )
+        script = ["sh", "-ec", "".join(blocks[2:])]
+        done = subprocess.run(script, cwd=tmp_path, env=settings, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        assert "Standard error" in done.stdout and "locked" in done.stdout
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text()):
+            assert (page.parent / target).exists(), (page.name, target)
+    assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
+
+
+def test_the_api_page_has_every_route_and_limit(lite):
+    page = (ROOT / "docs/api.md").read_text()
+    for path in lite.read("/openapi.json")["paths"]:
+        assert path.replace("/trials/{trial}/", "/") in page, path
+    for name, value in vars(limits).items():
+        if name.isupper():
+            shown = f"{value >> 20} MiB" if name.endswith("BYTES") else f"{value:,}"
+            assert shown in page, name
+
+
+def test_compose_has_no_default_secret_and_its_commands_run_natively(tmp_path, postgres):
+    services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+    for service in services.values():
+        assert "healthcheck" in service
+        for name, value in service.get("environment", {}).items():
+            assert ":?" in value or not re.search("PASSWORD|TOKEN", name)
+    program, verb, *options = (
+        o.replace("0.0.0.0", "127.0.0.1") for o in services["allocara"]["command"]
+    )
+    assert (program, verb) == ("allocara", "serve")
+    with (
+        Server(tmp_path, postgres.new_database(), *options) as server,
+        Api(server.url, None) as api,
+    ):
+        check = services["allocara"]["healthcheck"]["test"][-1].replace("8000", str(server.port))
+        subprocess.run([sys.executable, "-c", check], check=True)
+        assert api.get("/trials").status_code == 401
+        server.process.kill()  # the supervisor alone: its workers must not keep the port
+        server.wait_for_its_port()
