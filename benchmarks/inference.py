@@ -98,33 +98,44 @@ def binary_intervals() -> None:
 
 
 def rerandomization() -> None:
-    design = {"target": {"rule": "bandyopadhyay_biswas", "scale": 0.5, "better": "higher"}}
+    """The goal for power is judged where Wald's test keeps its level. Elsewhere it is shown."""
+    steep = {"target": {"rule": "bandyopadhyay_biswas", "scale": 0.5, "better": "higher"}}
     threads = Threads()
 
-    def rows() -> Iterator[list[str]]:
-        for name, used, effect, drift in (
-            ("no effect, drift of 3 σ", design, 0, 3),
-            ("no effect, no drift", design, 0, 0),
-            ("effect of 0.4 σ", design, 0.4, 0),
-            ("effect of 0.4 σ, optimal target", OPTIMAL, 0.4, 0),
-        ):
-            scenario = equal_strata(normal(0, 1), normal(effect, 1), drift=drift)
-            batch = simulated.trials(scenario, used, 200, RERANDOMIZED_TRIALS)
-            p_values = [
-                run_rerandomization(
-                    course, RerandomizationRequest(replicates=999, seed=seed), threads
-                ).p_value
-                for seed, course in enumerate(simulated.courses(scenario, used, batch))
-            ]
-            wald, ours = (
-                batch.figures[:, loops.REJECTED].mean(),
-                np.mean(np.array(p_values) <= 0.05),
-            )
-            met = abs(ours - wald) <= 0.05 if effect else ours <= 0.06
-            yield [name, f"{wald:.1%}", report.judged(f"{ours:.1%}", met)]
+    def wald(scenario: Json, design: Json) -> np.ndarray:
+        figures = simulated.trials(scenario, design, 200, TRIALS).figures
+        estimates = figures[:, loops.ERROR] + allocara.bound(scenario=scenario, n=200).true_effect
+        return np.abs(estimates) / (figures[:, loops.WIDTH] / (2 * Z))
 
-    title = f"Bandyopadhyay–Biswas, n = 200, {RERANDOMIZED_TRIALS} trials, 999 re-runs each"
-    report.table(title, ["scenario", "Wald rejects", "re-randomization rejects"], rows())
+    def rejections(scenario: Json, design: Json) -> float:
+        batch = simulated.trials(scenario, design, 200, RERANDOMIZED_TRIALS)
+        tests = (
+            run_rerandomization(course, RerandomizationRequest(replicates=999, seed=seed), threads)
+            for seed, course in enumerate(simulated.courses(scenario, design, batch))
+        )
+        return float(np.mean([test.p_value <= 0.05 for test in tests]))
+
+    def rows() -> Iterator[list[str]]:
+        for name, design in (("optimal", OPTIMAL), ("Bandyopadhyay–Biswas, scale 0.5", steep)):
+            critical = np.quantile(wald(equal_strata(normal(0, 1), normal(0, 1)), design), 0.95)
+            for effect, drift in ((0, 3), (0, 0), (0.4, 0)):
+                scenario = equal_strata(normal(0, 1), normal(effect, 1), drift=drift)
+                z, ours = wald(scenario, design), rejections(scenario, design)
+                usual = np.mean(z > Z)
+                met = (design is steep or abs(ours - usual) <= 0.05) if effect else ours <= 0.06
+                fair = f"{np.mean(z > critical):.1%}" if effect else ""
+                yield [
+                    name,
+                    f"{effect}",
+                    f"{drift}",
+                    f"{usual:.1%}",
+                    fair,
+                    report.judged(f"{ours:.1%}", met),
+                ]
+
+    title = f"Rejections at n = 200; {RERANDOMIZED_TRIALS} trials with 999 re-runs each"
+    headers = ["target", "effect (σ)", "drift (σ)", "Wald", "Wald held to 5%", "re-randomization"]
+    report.table(title, headers, rows())
 
 
 if __name__ == "__main__":

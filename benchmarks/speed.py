@@ -108,36 +108,36 @@ def rerandomization() -> None:
 
 
 def server() -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        with (
-            Server(folder, NUMBA_CACHE_DIR=f"{folder}/cache") as running,
-            running.everyone() as api,
-        ):
-            api.headers["Prefer"] = "wait=180"
-            cold = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
-            running.kill()
-            running.start()
-            warm = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
-            goal(
-                "First simulation, restarted ÷ cold",
-                warm / cold,
-                f"{warm:.1f} s, {cold:.1f} s",
-                0.25,
-            )
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Server(folder, NUMBA_CACHE_DIR=f"{folder}/cache") as running,
+        running.everyone() as api,
+    ):
+        api.headers["Prefer"] = "wait=180"
+        cold = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
+        running.kill()
+        running.start()
+        warm = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
+        goal(
+            "First simulation, restarted ÷ cold",
+            warm / cold,
+            f"{warm:.1f} s, {cold:.1f} s",
+            0.25,
+        )
 
-            trial, idle, busy, numbers = api.new_trial(), [], [], iter(range(10**6))
-            for _ in range(5):
-                idle += [seconds(lambda: trial.assign(next(numbers))) for _ in range(100)]
-                long = api.post(
-                    "/simulate", json=request(replicates=10**7), headers={"Prefer": "respond-async"}
-                )
-                job = long.headers["Location"]
-                until(lambda job=job: api.read(job)["progress"])
-                busy += [seconds(lambda: trial.assign(next(numbers))) for _ in range(100)]
-                assert api.delete(job).json()["status"] == "cancelled"
-                time.sleep(1)  # for the worker to stop
-            detail = f"{1000 * median(busy):.1f} ms, {1000 * median(idle):.1f} ms"
-            goal("/assign, beside a simulation ÷ idle", median(busy) / median(idle), detail, 3)
+        trial, idle, busy, numbers = api.new_trial(), [], [], iter(range(10**6))
+        for _ in range(5):
+            idle += [seconds(lambda: trial.assign(next(numbers))) for _ in range(100)]
+            long = api.post(
+                "/simulate", json=request(replicates=10**7), headers={"Prefer": "respond-async"}
+            )
+            job = long.headers["Location"]
+            until(lambda job=job: api.read(job)["progress"])
+            busy += [seconds(lambda: trial.assign(next(numbers))) for _ in range(100)]
+            assert api.delete(job).json()["status"] == "cancelled"
+            time.sleep(1)  # for the worker to stop
+        detail = f"{1000 * median(busy):.1f} ms, {1000 * median(idle):.1f} ms"
+        goal("/assign, beside a simulation ÷ idle", median(busy) / median(idle), detail, 3)
 
 
 if __name__ == "__main__":

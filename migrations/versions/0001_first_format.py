@@ -49,7 +49,7 @@ def upgrade() -> None:
         *_required(sa.Text, "key", "participant_id", "code", "profile", "assigned_at"),
         *_optional(sa.Text, "corrected_profile", "site", "site_key", "responded_at"),
         *_required(sa.Integer, "arm"),
-        *_optional(sa.Double, "probability", "target", "value"),
+        *_optional(sa.Double, "probability", "target", "value", "withdrawn_value"),
         *_required(sa.Boolean, "imported", "voided", "unblinded"),
     )
     op.create_table(

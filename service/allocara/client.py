@@ -269,8 +269,11 @@ class Client:
         self, path: str, rows: _Rows, options: BatchOptions, repeatable: bool
     ) -> BatchReport:
         if isinstance(rows, str | PathLike):
-            rows = Path(rows).read_bytes()
-        body = {"content": rows} if isinstance(rows, bytes) else _json(list(rows))
+            is_json = Path(rows).suffix.lower() == ".json"  # the server tells xlsx by its content
+            headers = {"Content-Type": "application/json" if is_json else "text/csv"}
+            body = {"content": Path(rows).read_bytes(), "headers": headers}
+        else:
+            body = {"content": rows} if isinstance(rows, bytes) else _json(list(rows))
         return BatchReport(
             **self._send("POST", path, repeatable, params=_given(**options), **body).json()
         )

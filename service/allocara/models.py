@@ -66,7 +66,6 @@ Moment = Annotated[
     str, AfterValidator(as_moment), WithJsonSchema({"type": "string", "format": "date-time"})
 ]
 Number = Annotated[float, Field(ge=-limits.MAGNITUDE, le=limits.MAGNITUDE)]
-Positive = Annotated[float, Field(gt=0, le=limits.MAGNITUDE)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Share = Annotated[float, Field(ge=1e-6, le=1 - 1e-6)]
 WHOLE = BeforeValidator(_whole)

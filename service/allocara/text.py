@@ -57,9 +57,10 @@ def as_prose(text: str) -> str:
 
 def as_web_address(text: str) -> str:
     try:
-        parts = urlsplit(text)
-        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
-            return text
+        parts = urlsplit(address := trim(text))
+        usable = address.isprintable() and parts.hostname and parts.port != 0
+        if usable and parts.scheme in ("http", "https"):
+            return address
     except ValueError:
         pass
     raise Invalid(f"{quoted(text)} is not an address like https://HOST:PORT.", "bad_address")

@@ -263,3 +263,20 @@ def test_logs_are_json_lines_with_request_ids(sqlite_server, lite):
     ]
     (line,) = [line for line in lines if line.get("request_id") == "from-the-edc"]
     assert (line["route"], line["status"]) == ("/me", 200)
+
+
+def test_the_corrected_site_can_unblind_its_participant(lite):
+    trial = lite.new_trial(factors={"site": ["A", "B"]}, blinded=True)
+    first = trial.assign("P", site="A")
+    trial.send("correct-factors", participant_id="P", factors={"site": "B"}, reason="transferred")
+    for site, status in (("A", 404), ("B", 200)):
+        doctor = trial.seen_by(lite.holding("investigator", site=site))
+        doctor.send("unblind", status, participant_id="P", reason="overdose")
+    assert trial.assign("P", 200, site="A") == first
+    trial.verified()
+
+
+@pytest.mark.parametrize("role", ["pharmacist", "investigator"])
+def test_no_list_adds_up_to_a_count_by_arm_even_in_an_open_trial(lite, role):
+    trial = lite.new_trial().load([(0, 1)]).seen_by(lite.holding(role))
+    assert [(p["arm"], p["value"]) for p in trial.read("participants")["items"]] == [(None, None)]

@@ -162,7 +162,10 @@ def test_html_in_names_shows_as_text_under_a_strict_policy(browser, lite):
     visit.sees_charts(4)
     expect(visit.page.locator(".chart .ytick", has_text=link)).to_have_count(2)
     visit.assert_clean()
-    inline = "document.body.append(Object.assign(document.createElement('script'), {text: 'window.ran = 1'})) || window.ran"
+    inline = """() => {
+        document.body.append(Object.assign(document.createElement("script"), {text: "ran = 1"}));
+        return window.ran;
+    }"""
     assert visit.page.evaluate(inline) is None
     assert "script-src 'self';" in lite.get("/").headers["Content-Security-Policy"]
 

@@ -152,6 +152,15 @@ REFUSED = {
         "more cells",
     ),
     "text": (with_value("<5"), "Row 2, column value: '<5' is not a number"),
+    "unquoted decimal commas in every row": (
+        text([[*HEADER, "note"], ["A", 1, "contrôle", "1,5", ""], ["B", 1, "actif", "2,5", ""]]),
+        "'1,5' may be one number",
+    ),
+    "ditto marks": (
+        text([[*HEADER, "note"], *([*row, '"'] for row in ROWS[:8]), ROWS[8]]),
+        "swallows the next row",
+    ),
+    "1.500 among tabs and whole numbers": (with_value("1.500", "\t"), "option decimal"),
     "infinite": (with_value("1e999"), "Row 2"),
     "stray quote": (with_value('"1'), "quotation mark"),
     "no column": (text([r[:2] + r[3:] for r in (HEADER, *ROWS)]), "no column 'arm'"),
@@ -255,3 +264,38 @@ def test_analyze_asks_which_arm_and_which_event():
         pytest.approx(1 / 3),
         "other_arms_left_out",
     )
+
+
+def test_a_missing_code_matches_however_it_is_written(lite):
+    def read(cell, **options):
+        reply = lite.new_trial(**SPEC).upload("import", with_value(cell, ";"), **options)
+        return reply.json()["preview"][0]["value"]
+
+    assert read("999,90", missing="999.9") is None
+    assert read("99,000", missing="99", decimal="point") == 99_000
+
+
+def test_ids_and_levels_that_a_spreadsheet_changed_are_not_misread(lite):
+    book = openpyxl.load_workbook(
+        io.BytesIO(workbook([HEADER, [7, 1, "actif", 1], [8, 1, "actif", 1]]))
+    )
+    book.active["A2"].number_format, book.active["A3"].number_format = '"P-"000', "000"
+    book.save(file := io.BytesIO())
+    trial = lite.new_trial(arms=SPEC["arms"], factors={"dose": [1, 1000]})
+    trial.assign(101, dose=1)
+    assert [e["code"] for e in trial.upload("import", file.getvalue()).json()["errors"]] == [
+        "formatted_id"
+    ]
+    rows = [HEADER, ["101.0", 1, "actif", 1], ["E-7", '"1,000"', "actif", 1]]
+    errors = trial.upload("import", text(rows)).json()["errors"]
+    assert [e["code"] for e in errors] == ["participant_exists", "unknown_level"]
+
+
+def test_na_is_no_reason_for_a_correction(lite):
+    trial = lite.new_trial().load([(0, 1)])
+    assert trial.upload("responses", "participant_id,value,reason\nI0,2,NA").status_code == 409
+
+
+def test_an_outcome_called_voided_is_an_outcome():
+    data = b"g,voided\na,no\na,no\nb,yes\nb,no"
+    assert allocara.analyze(data, arm="g", control="a", outcome="voided").estimate == 0.5

@@ -169,6 +169,8 @@ def test_warnings_appear_when_they_should_and_not_otherwise(lite):
         return codes(lite.new_trial(**fields).load(rows).read("estimate"))
 
     assert warned(lambda i, e: e) == set()
+    waiting = capped(9, scope="trial") | {"burn_in": 101}
+    assert warned(lambda i, e: e, design=waiting) == {"constraint_waiting", "sequence_not_started"}
     assert warned(lambda i, e: e + i / 100) == {"drift"}
     assert warned(lambda i, e: None if i % 8 < 2 else e) == {"many_missing"}
     assert warned(lambda i, e: None if i % 8 == 0 else e) == {"unequal_missing"}

@@ -104,7 +104,9 @@ def test_responses_their_corrections_and_missing_codes(redcap, lite):
     assert link.sync().responses == 2
     assert link.stored("value") == {"a": 120.5, "b": None, "c": 99, "d": None}
     redcap.records["a"]["ldl"], redcap.records["c"]["ldl"] = "121", ""
-    assert (link.sync().corrections, link.sync().corrections) == (2, 0)
+    report = link.sync()
+    assert (report.corrections, problems(report)) == (1, {"c": "response_removed"})
+    assert [link.sync(withdraw_if_blank=True).corrections for _ in range(2)] == [1, 0]
     assert link.stored("value") == {"a": 121, "b": None, "c": None, "d": None}
 
 
@@ -159,6 +161,8 @@ def test_a_blinded_trial_gets_the_code_and_an_open_one_may_use_choices(redcap, l
     cured = coded.config["response"] | {"field": "cured"}
     with pytest.raises(AllocaraError, match="not plainly 1 or 0"):
         coded.sync(arm="rand_group", response=cured)
+    with pytest.raises(AllocaraError, match="lacks the code 1"):
+        coded.sync(arm="rand_group", response=cured | {"values": {"2": 1}})
     coded.sync(arm="rand_group", response=cured | {"values": {"1": 0, "2": 1}})
     assert coded.written("rand_group")["1"] == str(int(coded.stored("arm")["1"] == "treatment"))
     assert coded.stored("value") == {"1": 1}
@@ -199,3 +203,11 @@ def test_the_poller_outlasts_an_outage_and_finds_new_records(redcap, lite, tmp_p
     finally:
         process.kill()
         process.wait()
+
+
+def test_a_reused_record_number_is_not_given_the_old_arm(redcap, lite):
+    link = Link(redcap, lite)
+    link.trial.assign("7", risk="low")
+    redcap.add("7", screening_complete="0", ldl="100")
+    assert problems(link.sync()) == {"7": "not_ready"}
+    assert link.written() == {} and link.stored("value") == {"7": None}

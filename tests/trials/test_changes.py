@@ -15,6 +15,7 @@ def test_a_response_is_recorded_repeated_corrected_and_withdrawn(api):
     assert trial.respond("P", 16, 200, reason="misread", actor="nurse")["result"] == "corrected"
     assert trial.respond("P", None, 200, reason="wrong patient")["result"] == "withdrawn"
     assert trial.respond("P", None, 200, reason="wrong patient")["result"] == "unchanged"
+    assert trial.respond("P", 16, 409)["code"] == "reason_required"  # a late retry
     assert trial.read()["outstanding"] == 1
     changes = [e for e in trial.read("audit")["items"] if e["type"].startswith("response")]
     assert [(e["data"]["old"], e["data"]["new"], e["reason"], e["actor"]) for e in changes] == [
@@ -140,6 +141,8 @@ def test_participants_and_audit_are_paged_to_their_end(api):
         ({"arms": ["a", " A"]}, "given twice"),
         ({"arms": ["a", "b", "c"]}, "arms"),
         ({"id": "a/b"}, "id"),
+        ({"outcome": {"type": "binary", "min": 2}}, "0 or 1"),
+        ({"design": {"target": {"constraints": [{"at_most": 17}]}}}, "a rate"),
         ({"factors": {"f": []}}, "factors.f"),
         ({"factors": {f"f{i}": list(range(30)) for i in range(3)}}, "27000 strata"),
         ({"factors": {f"f{i}": [1] for i in range(21)}}, "at most 20"),

@@ -25,8 +25,10 @@ tokens = typer.Typer(help="Issue, list and revoke tokens.", no_args_is_help=True
 def _from_plan(plan: dict[str, Any], chosen: str | None, file: Path) -> dict[str, Any]:
     """A trial from a request for `simulate` or `bound`, or from a simulation's result."""
     designs = plan.get("designs") or {"design": plan.get("design", {})}
+    if not isinstance(designs, dict):
+        raise Invalid(f"In {file}, designs must be an object of named designs.")
     names = [name for name in designs if chosen in (None, str(name))]
-    if not isinstance(designs, dict) or len(names) != 1:
+    if len(names) != 1:
         raise Invalid(f"Choose one of the designs in {file} with --design: {listed(designs)}.")
     design = designs[names[0]]
     population = Population(parse(Scenario, plan["scenario"]))

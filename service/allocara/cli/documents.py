@@ -44,7 +44,7 @@ def read_document(path: Path) -> dict[str, Any]:
             document = yaml.load(text, _Loader)
         else:
             document = json.loads(text, object_pairs_hook=without_repeats)
-    except (ValueError, yaml.YAMLError, RecursionError) as error:
+    except (ValueError, KeyError, AttributeError, yaml.YAMLError, RecursionError) as error:
         kinds = {".toml": "TOML", ".yaml": "YAML", ".yml": "YAML"}
         raise Invalid(f"{path} is not valid {kinds.get(suffix, 'JSON')}: {error}") from None
     if not isinstance(document, dict):

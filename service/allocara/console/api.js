@@ -27,7 +27,7 @@ export async function send(method, path, body, headers = {}) {
       body: isFile ? body : JSON.stringify(body),
       headers: {
         Authorization: `Bearer ${session.token}`,
-        "Content-Type": isFile ? "application/octet-stream" : "application/json",
+        "Content-Type": isFile ? "text/csv" : "application/json", // the server tells xlsx by its content
         ...headers,
       },
     });

@@ -144,6 +144,9 @@ class Plan:
             costs = dict(zip(arms, constraint.costs.values(), strict=True))
             if len(costs) != 2:
                 raise Invalid("A constraint's costs must name both arms.")
+        sides = [limit for limit in (constraint.at_most, constraint.at_least) if limit is not None]
+        if self.binary and constraint.on == "outcome" and not all(0 <= s <= 1 for s in sides):
+            raise Invalid("A limit on a binary outcome is a rate, from 0 to 1.")
         return [
             (places, (sign, limit, constraint.on == "cost", (costs[0], costs[1])))
             for sign, limit in ((1, constraint.at_most), (-1, constraint.at_least))

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from allocara import limits
-from allocara.models import WHOLE, Key, Levels, Name, Number, Positive, Share, Spec
+from allocara.models import WHOLE, Key, Levels, Name, Number, Share, Spec
 
 Better = Literal["lower", "higher"]
 
@@ -177,7 +177,7 @@ class Efron(Stratified):
 class Minimization(Stratified):
     method: Literal["minimization"]
     p: Bias = 0.75
-    weights: dict[Key, Positive | Literal[0]] = Field(
+    weights: dict[Key, Annotated[float, Field(ge=0, le=1e12)]] = Field(
         {}, max_length=limits.FACTORS, description="By factor name; 1 for a factor left out."
     )
 

@@ -1,13 +1,13 @@
 """Reads a table's columns as names, levels, flags or responses, noting each cell that fails."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from allocara.design.layout import Choices
 from allocara.errors import Invalid
-from allocara.files.grid import Cell, Unreadable
-from allocara.files.numbers import NumberReader
+from allocara.files.grid import Cell, Dressed, Unreadable
+from allocara.files.numbers import NumberReader, readings
 from allocara.files.table import Table
 from allocara.models import Notice
 from allocara.text import as_name, fold, quoted
@@ -17,14 +17,14 @@ T = TypeVar("T")
 MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "null"})
 _FLAGS = {"1": True, "yes": True, "y": True, "true": True}
 _FLAGS |= {"0": False, "no": False, "n": False, "false": False}
-_WHOLE = re.compile(r"(-?\d+)[.,]0+")
+_WHOLE = re.compile(r"(-?\d+)[.,](?!000$)0+|(0)[.,]000")  # 1,000 may be a thousand
 _SHORTENED = re.compile(r"\d[.,]\d+E\+\d+")
 
 
 def plain(text: str) -> str:
     """Undo a spreadsheet's 1.0 for 1."""
     whole = _WHOLE.fullmatch(text)
-    return whole[1] if whole else text
+    return whole[1] or whole[2] if whole else text
 
 
 def as_flag(text: str) -> bool | None:
@@ -57,19 +57,29 @@ def names(table: Table, place: int | None, required: bool = True) -> list[str | 
 
 
 def texts(table: Table, place: int | None) -> list[str | None]:
-    return _each(table, place, lambda cell: str(cell) or None)
+    return _each(table, place, lambda cell: None if fold(str(cell)) in MISSING else str(cell))
 
 
 def ids(table: Table, place: int | None) -> list[str | None]:
+    """A misread id would be randomized a second time under its right spelling."""
+
     def read(cell: str | float) -> str:
+        if isinstance(cell, Dressed):
+            message = (
+                f"The id is a number shown in the format {quoted(cell.format)}. Enter it as text."
+            )
+            raise Invalid(message, "formatted_id")
         if _SHORTENED.fullmatch(str(cell)) or (isinstance(cell, float) and abs(cell) >= 1e15):
             message = f"A spreadsheet has rounded the id {quoted(cell)}. Format the column as text."
             raise Invalid(message, "rounded_id")
         return _name(cell)
 
+    if table.is_export:
+        return names(table, place)
     found = _each(table, place, read)
-    if all(name and re.fullmatch(r"\d+[.,]0", name) for name in found):
-        message = "Every id ends in .0, as numbers from a spreadsheet do. That ending was dropped."
+    decimals = [name for name in found if name and re.fullmatch(r"\d+[.,]\d+", name)]
+    if decimals and all(name[-2:] in (".0", ",0") for name in decimals):
+        message = "Ids end in .0, as numbers from a spreadsheet do. That ending was dropped."
         table.notices.append(Notice(code="ids_were_numbers", message=message))
         return [name and plain(name) for name in found]
     return found
@@ -82,7 +92,7 @@ def choices(
         if cell == "" and not required:
             return None
         name = _name(cell) if cell != "" else ""
-        forms = (name, plain(name), name.replace(",", "."))
+        forms = (name, plain(name), name.replace(",", ".") if len(readings(name)) == 1 else name)
         known = next((form for form in forms if allowed.get(form) is not None), name)
         return allowed.names[allowed.find(known)]
 
@@ -100,13 +110,39 @@ def flags(table: Table, place: int | None) -> list[bool | None]:
     return _each(table, place, lambda cell: cell != "" and _flag(cell))
 
 
+def voided(table: Table, taken: Collection[int | None]) -> list[bool]:
+    """Which rows a column `voided` marks, unless it has another role or is not yes or no."""
+    place = table.find("voided")
+    marks = [cell != "" and as_flag(str(cell)) for cell in table.cells(place)]
+    if place in taken or None in marks:
+        return [False] * len(marks)
+    if any(marks):
+        message = f"{marks.count(True)} rows are marked as voided, and are in no estimate."
+        table.notices.append(Notice(code="voided_rows", message=message))
+    return [bool(mark) for mark in marks]
+
+
 def missing_test(table: Table) -> Callable[[Cell], bool]:
-    codes = MISSING | {plain(fold(code)) for code in table.upload.missing}
-    return lambda cell: plain(fold(str(cell))) in codes
+    """A numeric code matches however it is written: 999.9 and 999,90 are one code."""
+    codes = MISSING | {fold(code) for code in table.upload.missing}
+    numbers = {value for code in table.upload.missing for value in readings(code).values()}
+
+    def is_missing(cell: Cell) -> bool:
+        if fold(str(cell)) in codes:
+            return True
+        meanings = set(readings(str(cell)).values()) if numbers else set()
+        return bool(meanings) and meanings <= numbers
+
+    return is_missing
 
 
 def responses(table: Table, place: int | None, binary: bool) -> list[float | None]:
     is_missing = missing_test(table)
+    if place is not None and not binary:
+        table.check_split_numbers(place)
+    if any(isinstance(cell, Dressed) and "%" in cell.format for cell in table.cells(place)):
+        message = "Cells shown as percentages were read as fractions: 15% is 0.15."
+        table.notices.append(Notice(code="percentages", message=message))
     written = (cell for cell in table.cells(place) if isinstance(cell, str) and not binary)
     numbers = NumberReader(written, table.upload.decimal, table.delimiter)
 

@@ -78,6 +78,12 @@ def _cell(text: str) -> Cell:
     return kept[1] if kept else text
 
 
+def _swallows_a_row(cells: list[str], delimiter: str) -> bool:
+    """A cell may span lines, but two ditto marks make one that holds a whole row."""
+    inner = (line for cell in cells for line in cell.splitlines()[1:])
+    return any(line.count(delimiter) >= max(1, len(cells) - 1) for line in inner)
+
+
 def _lines(lines: list[str], start: int, delimiter: str) -> Iterator[Line]:
     source = itertools.islice(lines, start, None)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=True)
@@ -86,6 +92,8 @@ def _lines(lines: list[str], start: int, delimiter: str) -> Iterator[Line]:
         for cells in reader:
             if len(cells) > limits.COLUMNS:
                 raise TooLarge(f"Row {number} has more than {limits.COLUMNS} columns.")
+            if start + reader.line_num > number and _swallows_a_row(cells, delimiter):
+                raise csv.Error("a quoted cell swallows the next row")
             yield number, [_cell(cell) for cell in cells]
             number = start + reader.line_num + 1
     except csv.Error as error:

@@ -8,6 +8,7 @@ from allocara import limits
 from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid, RowProblems
 from allocara.files import columns
+from allocara.files.grid import Unreadable
 from allocara.files.options import Upload
 from allocara.files.table import Table
 from allocara.models import Notice
@@ -58,13 +59,16 @@ def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
     table = Table(upload, {name: [name] for name in wanted}, problems, notices)
     if len({table.find(name) for name in wanted}) < len(wanted):
         raise Invalid("The arm, the outcome and each stratum must be different columns.")
-    voided = columns.flags(table, table.find("voided"))
-    _keep(table, [not flag for flag in voided], "voided_left_out", "are marked as voided")
+    voided = columns.voided(table, [table.find(name) for name in wanted])
+    table.rows = [row for row, marked in zip(table.rows, voided, strict=True) if not marked]
 
     arms = columns.names(table, table.find(roles.arm))
     pair = _two_arms(_distinct(arms), roles)
     compared = [arm is None or _key(arm) in pair for arm in arms]
-    _keep(table, compared, "other_arms_left_out", "are in other arms")
+    if dropped := compared.count(False):
+        table.rows = [row for row, kept in zip(table.rows, compared, strict=True) if kept]
+        message = f"{dropped} rows are in other arms, and are left out."
+        notices.append(Notice(code="other_arms_left_out", message=message))
     arms = [arm for arm, kept in zip(arms, compared, strict=True) if kept]
 
     binary, values = _outcomes(table, roles)
@@ -86,12 +90,6 @@ def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
     return FinishedTrial(layout, binary, dict(sorted(cells.items())), notices)
 
 
-def _keep(table: Table, kept: Sequence[bool], code: str, why: str) -> None:
-    if dropped := len(kept) - sum(kept):
-        table.rows = [row for row, keep in zip(table.rows, kept, strict=True) if keep]
-        table.notices.append(Notice(code=code, message=f"{dropped} rows {why}, and are left out."))
-
-
 def _two_arms(found: dict[str, str], roles: Roles) -> dict[str, str]:
     """The control's and the treatment's key and name."""
     control = _key(roles.control)
@@ -101,7 +99,7 @@ def _two_arms(found: dict[str, str], roles: Roles) -> dict[str, str]:
         raise Invalid(f"No row has the control arm {quoted(roles.control)}. {has}", "unknown_arm")
     if roles.treatment is not None:
         others = [key for key in others if key == _key(roles.treatment)]
-    if len(others) != 1:
+    if len(others) != 1 or (roles.treatment is None and others[0] in columns.MISSING):
         raise Invalid(f"Name one other arm with the option treatment. {has}", "unknown_arm")
     return {key: found[key] for key in (control, others[0])}
 
@@ -110,6 +108,9 @@ def _outcomes(table: Table, roles: Roles) -> tuple[bool, list[float | None]]:
     """Whether the outcome is binary, and each row's response."""
     place, is_missing = table.find(roles.outcome), columns.missing_test(table)
     written = [None if is_missing(cell) else str(cell) for cell in table.cells(place)]
+    if any(isinstance(cell, Unreadable) for cell in table.cells(place)):
+        columns.texts(table, place)  # notes each one
+        table.problems.refuse_if_any()
     found = _distinct(written)
     flags = {key: columns.as_flag(key) for key in found}
     has = f"The column {quoted(roles.outcome)} has: {listed(found.values())}."

@@ -18,6 +18,12 @@ class Unreadable(NamedTuple):
         return self.shown
 
 
+class Dressed(float):
+    """A spreadsheet's number whose format adds to it, as in 15% or P-007."""
+
+    format = ""
+
+
 Cell = str | float | Unreadable
 Line = tuple[int, list[Cell]]  # its number, as an editor or a spreadsheet shows it
 

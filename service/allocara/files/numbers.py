@@ -20,7 +20,7 @@ def _pattern(mark: str, other: str) -> re.Pattern[str]:
 _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
-def _readings(text: str) -> dict[str, float]:
+def readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that makes a number of the text."""
     text = text.replace("\u2212", "-")
     return {
@@ -36,12 +36,14 @@ class NumberReader:
     def __init__(
         self, texts: Iterable[str], decimal: DecimalMark | None, delimiter: str | None
     ) -> None:
-        self._readings = {text: _readings(text) for text in set(texts)}
+        self._readings = {text: readings(text) for text in set(texts)}
         self._chosen = _MARKS[decimal] if decimal else None
         shown = {mark for found in self._readings.values() if len(found) == 1 for mark in found}
-        # Without a sign either way a point is decimal, but not in a semicolon file: those
-        # come from places where 1.500 is a thousand and a half.
-        self._decimal = shown or (set() if delimiter == ";" else {"."})
+        # Without a sign either way a point is decimal. But semicolon files come from places where
+        # 1.500 is a thousand and a half, and so may a tab file that has whole numbers beside it.
+        whole = any(text.isdecimal() for text in self._readings)
+        doubtful = delimiter == ";" or (delimiter == "\t" and whole)
+        self._decimal = shown or (set() if doubtful else {"."})
 
     def read(self, text: str) -> float:
         found = self._readings[text]

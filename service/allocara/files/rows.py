@@ -6,11 +6,12 @@ from typing import Any
 from allocara.design.layout import Layout
 from allocara.errors import RowProblems
 from allocara.files import columns
-from allocara.files.export import FIXED_COLUMNS, corrected_header, factor_header
-from allocara.files.grid import absent, loosely
+from allocara.files.export import corrected_header, factor_header
+from allocara.files.grid import loosely
 from allocara.files.options import Upload
 from allocara.files.table import Table
 from allocara.models import Notice
+from allocara.text import fold
 
 Numbered = tuple[int, Any]
 
@@ -77,10 +78,15 @@ def import_rows(
         "factors": _by_row(levels, len(table.rows)),
         "value": columns.responses(table, value, binary),
         "site": columns.names(table, site, required=False),
-        "voided": [bool(flag) for flag in columns.flags(table, table.find("voided"))],
+        "voided": columns.voided(table, [value]),
     }
+    if not table.is_export and any(
+        fold(name) in columns.MISSING for name in fields["site"] if name
+    ):
+        message = "A site such as NA was taken as a site's name. Leave it blank for none."
+        notices.append(Notice(code="missing_level", message=message))
     # In any other file, a column called code or target may well mean something else.
-    if not absent(table.header, {name: [name] for name in FIXED_COLUMNS}):
+    if table.is_export:
         fields |= _exported_fields(table, layout)
     return _numbered(table, fields)
 

@@ -1,12 +1,14 @@
 """A file as a table: the one way in for CSV, TSV and xlsx."""
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+import re
+from collections.abc import Iterator
+from functools import cached_property
 
 from allocara import limits
 from allocara.errors import Invalid, RowProblems, TooLarge
 from allocara.files.delimited import read_delimited
-from allocara.files.grid import Cell, Line, Wanted, places
+from allocara.files.export import FIXED_COLUMNS
+from allocara.files.grid import Cell, Line, Wanted, absent, places
 from allocara.files.options import Upload
 from allocara.models import Notice
 from allocara.text import quoted
@@ -44,23 +46,44 @@ class Table:
         return lines
 
     def _check_widths(self) -> None:
-        """A cell too many shifts all those after it, as an unquoted 1,5 does in a comma file."""
+        """A cell too many or too few shifts all those after it."""
         named = max(place for place, cell in enumerate(self.header) if cell != "") + 1
-        shortest = max(len(self.header), min(len(cells) for _, cells in self.rows))
+        delimiter = self.delimiter or ","
         for number, cells in self.rows:
-            extra = [cell for cell in cells[named:] if cell != ""]
-            if extra or (len(cells) > shortest and cells[named - 1] != "" and self._splits(cells)):
+            if extra := [cell for cell in cells[named:] if cell != ""]:
                 message = (
-                    f"It has more cells than the header. A value that contains "
-                    f"{quoted(self.delimiter)} must be in quotation marks."
+                    "It has more cells than the header. A value that contains "
+                    f"{quoted(delimiter)} must be in quotation marks."
                 )
-                value = extra[0] if extra else cells[named - 1]
-                self.problems.add(number, None, value, Invalid(message, "too_many_cells"))
+                self.problems.add(number, None, extra[0], Invalid(message, "too_many_cells"))
+        if short := [number for number, cells in self.rows if len(cells) < named]:
+            message = (
+                f"{len(short)} rows, from row {short[0]} on, have fewer cells than the header. "
+                "Their last cells were taken as blank."
+            )
+            self.notices.append(Notice(code="short_rows", message=message))
 
-    def _splits(self, cells: Sequence[Cell]) -> bool:
-        """Whether two neighbours could be the halves of a number with a decimal comma."""
-        digits = [str(cell).lstrip("-").isdecimal() for cell in cells]
-        return self.delimiter == "," and any(map(all, pairwise(digits)))
+    def check_split_numbers(self, place: int) -> None:
+        """An unquoted 1,5 in a comma file is 1, and a 5 in whatever column comes next."""
+        if self.delimiter != "," or self.upload.decimal == "point":
+            return
+        usual = min(len(self.header), *(len(cells) for _, cells in self.rows))
+        for number, cells in self.rows:
+            text = ",".join(map(str, cells[place : place + 2]))
+            spills = place + 1 < len(self.header) and len(cells) > usual
+            if spills and re.fullmatch(r"-?\d+,\d+", text):
+                message = (
+                    f"It has more cells than the header or other rows, and {quoted(text)} may be "
+                    "one number. If so, quote it; if not, set the option decimal to point."
+                )
+                self.problems.add(
+                    number, str(self.header[place]), text, Invalid(message, "too_many_cells")
+                )
+
+    @cached_property
+    def is_export(self) -> bool:
+        """Whether Allocara wrote this file, so that every column means what it does there."""
+        return not absent(self.header, {name: [name] for name in FIXED_COLUMNS})
 
     def find(self, *names: str) -> int | None:
         """The place of the column with the first of these names that the file has."""

@@ -17,6 +17,7 @@ from allocara.errors import AllocaraError, Invalid, TooLarge
 from allocara.files.grid import (
     HEADER_LINES,
     Cell,
+    Dressed,
     Line,
     Unreadable,
     Wanted,
@@ -27,6 +28,7 @@ from allocara.files.options import Upload
 from allocara.text import fold, listed, quoted, trim
 
 _LAST_ROW = 1_048_576  # of any worksheet
+_ADDITIONS = re.compile(r'["\\%]|0[-/]0')
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 # openpyxl warns of styles and extensions that it skips. None of them bears on a value.
@@ -114,6 +116,10 @@ def _cell(cell: Any) -> Cell:
     if isinstance(value, int | float):
         if float(value).is_integer() and re.fullmatch("00+", cell.number_format or ""):
             return f"{int(value):0{len(cell.number_format)}}"  # as it is shown
+        if _ADDITIONS.search(cell.number_format or ""):
+            dressed = Dressed(value)
+            dressed.format = cell.number_format
+            return dressed
         return float(value)
     if cell.data_type == "e" and value != "#N/A":
         return Unreadable(str(value), "a spreadsheet error")

@@ -66,6 +66,7 @@ def report(
         *warnings.about_strata(names, records),
         *warnings.about_missing(records),
         *warnings.about_targets(rule, names, records["target"], feasible),
+        *warnings.about_burn_in(rule, names, records),
         *warnings.about_drift(cell for stratum in strata for cell in sums[stratum]),
     ]
     return estimate

@@ -58,6 +58,15 @@ def about_targets(rule: Rule, names: Names, targets: Floats, feasible: bool) -> 
     )
 
 
+def about_burn_in(rule: Rule, names: Names, strata: Records) -> list[Notice]:
+    waiting = strata["weight"] == 0
+    message = (
+        f"Still at the target ½ for want of burn-in responses: {_labels(names, waiting)}. "
+        "Constraints do not count them yet, so the trial as a whole may be past a limit."
+    )
+    return _notices([(len(rule.constraints) and waiting.any(), "constraint_waiting", message)])
+
+
 def about_strata(names: Names, strata: Records) -> list[Notice]:
     fewest = strata["responded"].min(axis=1)
     left_out, single, sparse = fewest == 0, fewest == 1, (fewest > 0) & (fewest < _SPARSE)

@@ -40,3 +40,4 @@ class Config(Spec):
     arm: Mapped
     response: Mapped | None = None
     response_ready: list[Condition] = Field([])
+    withdraw_if_blank: bool = False

@@ -6,10 +6,10 @@ from typing import Any
 from allocara.client import Trial
 from allocara.design.layout import Choices, Layout
 from allocara.errors import Invalid
-from allocara.files.columns import as_flag
+from allocara.files.columns import MISSING, as_flag
 from allocara.redcap.api import Redcap, Row
 from allocara.redcap.config import Condition, Config, Source
-from allocara.text import listed, quoted
+from allocara.text import fold, listed, quoted
 
 ACCESS_GROUP = "redcap_data_access_group"
 _FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
@@ -162,12 +162,14 @@ class Mapping:
 
     def _check_response(self) -> None:
         source = self.config.response
-        if source is None or self.trial.outcome.type != "binary":
+        if source is None:
             return
         for code, label in (self._codes(source.field) or {}).items():
-            flag = as_flag(source.values.get(code, code))
-            if flag is None or (not source.values and as_flag(label) not in (None, flag)):
-                self._fault(
-                    source.field,
-                    f"the code {code} ({label}) is not plainly 1 or 0. Map it in values",
-                )
+            meaning = source.values.get(code, code)
+            if source.values and code not in source.values:
+                self._fault(source.field, f"values lacks the code {code} ({label}). NA is missing")
+            elif self.trial.outcome.type == "binary" and fold(meaning) not in MISSING:
+                flag = as_flag(meaning)
+                if flag is None or (not source.values and as_flag(label) not in (None, flag)):
+                    message = f"the code {code} ({label}) is not plainly 1 or 0. Map it in values"
+                    self._fault(source.field, message)

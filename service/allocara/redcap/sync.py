@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from allocara.client import Client, Participant
 from allocara.errors import AllocaraError, Conflict, Forbidden, Invalid, Unauthorized, Unavailable
-from allocara.files.columns import as_flag
+from allocara.files.columns import MISSING, as_flag
 from allocara.files.numbers import NumberReader
 from allocara.models import Result
 from allocara.redcap.api import Redcap, Row
@@ -36,6 +36,10 @@ class SyncReport(Result):
     corrections: int = 0
     not_ready: int = 0
     problems: list[RecordProblem] = []  # noqa: RUF012 (pydantic copies it)
+
+
+class _OtherPerson(AllocaraError):
+    """The record may not be the participant's, so nothing more is done with it."""
 
 
 class _Record:
@@ -121,6 +125,9 @@ class _Pass:
         if (present := record.raw(source)) and fold(present) != fold(wanted):
             message = f"{source.field} isn't what Allocara assigned. Clear it to have it rewritten."
             raise Conflict(message, "arm_differs")
+        if not present and not record.meets(self.config.ready):
+            message = "Allocara has this id, but the record is not ready. Was its number reused?"
+            raise _OtherPerson(message, "not_ready")
         if not present:
             event = self.mapping.event(source)
             place = {"redcap_event_name": event} if event else {}
@@ -144,13 +151,16 @@ class _Pass:
             return
         text = record.mapped(source)
         value: float | None = None
-        if text:
+        if fold(text) not in MISSING:
             flag = as_flag(text) if self.trial.outcome.type == "binary" else None
             value = NumberReader([text], None, None).read(text) if flag is None else float(flag)
         if value == participant.value:
             return
+        if value is None and not self.config.withdraw_if_blank:
+            message = "Allocara has a response and REDCap has none. Enter it, or withdraw it."
+            raise Conflict(message, "response_removed")
         first = participant.value is None
-        reason = None if first else "Changed in REDCap." if text else "Removed in REDCap."
+        reason = None if first else "Removed in REDCap." if value is None else "Changed in REDCap."
         self.client.respond(self.trial.id, record.name, value, reason=reason, actor=_ACTOR)
         self.report.responses += first
         self.report.corrections += not first

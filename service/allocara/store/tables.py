@@ -69,11 +69,12 @@ participants = Table(
     Column("profile", Text, nullable=False),  # level positions, as randomized
     Column("corrected_profile", Text),
     Column("site", Text),
-    Column("site_key", Text),
+    Column("site_key", Text),  # folded, and following a correction: whose tokens reach them
     Column("arm", Integer, nullable=False),
     Column("probability", Double),
     Column("target", Double),
     Column("value", Double),
+    Column("withdrawn_value", Double),  # while the response stands withdrawn
     Column("assigned_at", Text, nullable=False),
     Column("responded_at", Text),
     Column("imported", Boolean, nullable=False),

@@ -20,6 +20,7 @@ class Permission(StrEnum):
     READ_DESIGN = "read_design"
     READ_PARTICIPANTS = "read_participants"
     READ_VALUES = "read_values"
+    READ_OPEN_ARMS = "read_open_arms"
     READ_BLINDED_ARM = "read_blinded_arm"
     UNBLIND = "unblind"
     READ_RESULTS = "read_results"
@@ -39,6 +40,7 @@ _ROLES = {
     Permission.READ_DESIGN: ("admin", "statistician"),
     Permission.READ_PARTICIPANTS: ("edc", "pharmacist", "investigator", "statistician"),
     Permission.READ_VALUES: ("edc", "statistician"),
+    Permission.READ_OPEN_ARMS: ("edc", "statistician"),
     Permission.READ_BLINDED_ARM: ("pharmacist", "statistician"),
     Permission.UNBLIND: ("investigator",),
     Permission.READ_RESULTS: ("statistician",),

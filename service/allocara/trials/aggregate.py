@@ -61,7 +61,7 @@ def read_trial(database: Database, who: Principal, trial_id: str) -> StoredTrial
 
 
 def reachable(who: Principal, row: Row | None, participant_id: str) -> Row:
-    if row is None or not who.reaches_site(row.site):
+    if row is None or not who.reaches_site(row.site_key):
         raise NotFound(f"There is no participant {quoted(participant_id)}.", "unknown_participant")
     return row
 

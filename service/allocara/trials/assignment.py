@@ -53,7 +53,7 @@ def _check_retry(
     trial: LockedTrial, row: ledger.Row, factors: dict[str, str], site: str | None
 ) -> None:
     name = quoted(row.participant_id)
-    if site is not None and row.site_key != fold(site):
+    if site is not None and fold(row.site or "") != fold(site):
         raise Conflict(f"The id {name} was randomized with another site.", "site_differs")
     if row.voided:
         raise Conflict(f"{name} was voided and cannot be assigned again.", "participant_voided")
@@ -61,7 +61,7 @@ def _check_retry(
     if stored != factors:
         differing = ", ".join(f"{k} = {v}" for k, v in stored.items() if factors[k] != v)
         raise Conflict(
-            f"{name} was already randomized, with {differing}. The arm stands; "
-            "use correct-factors to record the right levels.",
+            f"{name} was already randomized, with {differing}. The arm stands. A retry needs "
+            "those levels; correct-factors records others beside them.",
             "factors_differ",
         )

@@ -59,7 +59,11 @@ def _validated(model: type[M], rows: list[Numbered], problems: RowProblems) -> l
         except ValidationError as error:
             for raw, found in zip(error.errors(), refusal(error.errors()).errors, strict=False):
                 value = None if raw["type"] == "missing" else raw["input"]
-                problems.add(line, found["field"], value, Invalid(f"It {found['message']}."))
+                message = found["message"] if raw["loc"] else "must be an object"
+                message = message.removeprefix("Input ")
+                problems.add(
+                    line, found["field"] if raw["loc"] else None, value, Invalid(f"It {message}.")
+                )
     return valid
 
 

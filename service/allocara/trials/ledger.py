@@ -57,6 +57,7 @@ class Row(NamedTuple):
     probability: float | None
     target: float | None
     value: float | None
+    withdrawn_value: float | None
     assigned_at: str
     responded_at: str | None
     imported: bool
@@ -80,6 +81,7 @@ def first_row(layout: Layout, event: Event, data: dict[str, Any]) -> Row:
         probability=data["probability"],
         target=data["target"],
         value=None,
+        withdrawn_value=None,
         assigned_at=data.get("assigned_at") or event.at,
         responded_at=None,
         imported=event.type == IMPORTED,
@@ -91,9 +93,12 @@ def first_row(layout: Layout, event: Event, data: dict[str, Any]) -> Row:
 def next_row(layout: Layout, row: Row, event: Event, data: dict[str, Any]) -> Row:
     if event.type in RESPONSES:
         at = None if data["new"] is None else data.get("responded_at") or event.at
-        return row._replace(value=data["new"], responded_at=at)
+        withdrawn = row.value if data["new"] is None else None
+        return row._replace(value=data["new"], withdrawn_value=withdrawn, responded_at=at)
     if event.type == FACTORS_CORRECTED:
         corrected = encode(layout.profile(data["new"]))
+        if (site := layout.factors.get("site")) is not None:
+            row = row._replace(site_key=fold(data["new"][layout.factors.names[site]]))
         return row._replace(corrected_profile=None if corrected == row.profile else corrected)
     if event.type == VOIDED:
         return row._replace(voided=True)

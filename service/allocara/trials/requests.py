@@ -34,6 +34,8 @@ class Outcome(Spec):
     def _ordered(self) -> Self:
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be below max")
+        if self.type == "binary" and (self.min not in (None, 0) or self.max not in (None, 1)):
+            raise ValueError("a binary outcome is 0 or 1, and takes no other min or max")
         return self
 
 

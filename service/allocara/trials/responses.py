@@ -44,6 +44,9 @@ def set_response(
     if row.value is not None and request.reason is None:
         message = f"{name} already has another response. Give a reason to change it."
         raise Conflict(message, "reason_required")
+    if value == row.withdrawn_value and request.reason is None:  # a late retry, or an old file
+        message = f"This response of {name} was withdrawn. Give a reason to bring it back."
+        raise Conflict(message, "reason_required")
     author = trial.who.author(request.actor, request.reason)
     if row.value is None:
         return trial.change(row, ledger.RECORDED, author, new=value), "recorded"

@@ -58,7 +58,7 @@ def participant_view(
     trial: StoredTrial, row: Row, who: Principal, look_is_logged: bool = False
 ) -> views.Participant:
     fields = everything(trial, row)
-    if not (look_is_logged if trial.spec.blinded else who.may(Permission.READ_PARTICIPANTS)):
+    if not look_is_logged and (trial.spec.blinded or not who.may(Permission.READ_OPEN_ARMS)):
         fields["arm"] = None
     if not who.may(Permission.READ_VALUES):
         fields["value"] = None

@@ -15,7 +15,7 @@ function lookUp(trial) {
     const found = await get(trialPath(trial, `/participants/${encodeURIComponent(request.participant_id)}`));
     return facts([
       ["Participant", found.participant_id],
-      ["Arm", found.arm ?? "Blinded"],
+      ["Arm", found.arm ?? "Not shown to this token"],
       ["Code", found.code],
       ["Randomized as", stratum(found.factors)],
       ["Corrected to", found.corrected_factors && stratum(found.corrected_factors)],
@@ -73,7 +73,7 @@ function voiding(trial) {
 export function participant(trial) {
   const changeable = trial.status !== "locked";
   return pair(
-    may("unblind") && trial.blinded && unblind(trial),
+    may("unblind") && unblind(trial),
     may("read_participants") && lookUp(trial),
     changeable && may("correct_factors") && Object.keys(trial.factors).length > 0 && correct(trial),
     changeable && may("void") && voiding(trial),
