@@ -7,6 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from statistics import median
 
@@ -21,6 +22,7 @@ from allocara.simulation.schemas import RerandomizationRequest
 from benchmarks import paper, report, simulated
 from benchmarks.report import by_turns, goal, seconds
 from tests.support.server import Server, until
+from tests.support.simulated import experiment
 
 SCENARIO, ROW = paper.SCENARIOS["continuous"], paper.capped(17)
 
@@ -67,8 +69,16 @@ def cores() -> None:
     with one_core():
         row, draws = by_turns(simulation(), lambda: only_draw(rng, 5_000_000, 2.5), rounds=21)
     goal("Table 2's c = 17 ÷ only drawing", row / draws, f"{row:.3f} s, {draws:.3f} s", most=2)
-    one, two = by_turns(simulation(1), simulation(2), rounds=21)
-    goal("One core ÷ two", one / two, f"{one:.3f} s, {two:.3f} s", least=1.7)
+    # A virtual machine's two cores are at times halves of one. The same loop in two bare
+    # threads shows what the machine allows.
+    bare = experiment(SCENARIO, ROW, 500)
+    with ThreadPoolExecutor(2) as pool:
+        halves = [Chunk(1, place, 5000) for place in (0, 1)]
+        one, two, best = by_turns(
+            simulation(1), simulation(2), lambda: list(pool.map(bare, halves)), rounds=41
+        )
+    detail = f"{one:.3f} s, {two:.3f} s; two bare threads {best:.3f} s"
+    goal("One core ÷ two", one / two, detail, least=1.7)
 
 
 def flatness() -> None:

@@ -25,6 +25,8 @@ def fold(text: str) -> str:
 
     Folded ids are stored as keys, so a change here is a change of the data format.
     """
+    if text.isascii():
+        return text.lower().strip()
     return trim(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()))
 
 

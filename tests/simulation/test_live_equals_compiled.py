@@ -51,8 +51,8 @@ def test_the_live_service_and_the_compiled_loop_give_identical_arms(lite, case):
     answered = batch.answered[0] if late else np.arange(N + 1)
     # Before participant i the log holds the creation, i assignments and the responses so far.
     secret = draws.new_secret(1)
-    batch.arm_draws[:, 0] = [draws.uniform(secret, 2 + i + answered[i]) for i in range(N)]
-    made.run(batch, rng)
+    uniforms = np.array([[draws.uniform(secret, 2 + i + answered[i])] for i in range(N)])
+    made.run(batch._replace(arm_draws=uniforms), rng)
 
     profiles = [stratum["factors"] for stratum in scenario["strata"]]
     factors = {name: list(dict.fromkeys(p[name] for p in profiles)) for name in profiles[0]}

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Few enough to stay in the processor's cache, and enough to dwarf the Python around the loop.
-_PARTICIPANTS = 1 << 17
+# About 10 ms of work: enough to dwarf the Python around the loop, which threads cannot share.
+_PARTICIPANTS = 1 << 18
 
 
 class Chunk(NamedTuple):

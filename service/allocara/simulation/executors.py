@@ -57,7 +57,7 @@ def _run_remotely(work: Callable[[Chunk], R], batch: Sequence[Chunk], fingerprin
 class Dask:
     """Dask runs a lost worker's chunks again elsewhere, and they give the same numbers."""
 
-    _CHUNKS_PER_TASK = 16  # a chunk takes about as long as scheduling a task
+    _CHUNKS_PER_TASK = 8  # a chunk takes about as long as scheduling a task
     _PATIENCE = 10
 
     def __init__(self, address: str) -> None:

@@ -12,6 +12,9 @@ from allocara.simulation.loops import FIGURES, Batch, Groups, World
 from allocara.simulation.study import Study
 from allocara.simulation.summary import Tally
 
+# Enough trials to keep the processor busy, and few enough to stay in its first cache.
+_ABREAST = 32
+
 
 class Experiment:
     def __init__(self, study: Study, n: int, level: float = 0.95, monitor: bool = False) -> None:
@@ -36,13 +39,15 @@ class Experiment:
 
     def __call__(self, chunk: Chunk) -> Tally:
         rng = chunk.generator()
-        return Tally.of(self.run(self.prepare(chunk.trials, rng), rng).figures)
+        return Tally.of(self.run(self.prepare(chunk.trials, rng, keep=False), rng).figures)
 
-    def prepare(self, trials: int, rng: np.random.Generator) -> Batch:
-        """Draw the uniforms that choose the arms, and the order of the responses."""
-        shape, strata = (self.n, trials), len(self.rule.applies)
+    def prepare(self, trials: int, rng: np.random.Generator, keep: bool = True) -> Batch:
+        """Room for the trials; with `keep`, for each participant's group, arm and outcome."""
+        shape = (self.n if keep or self.delay is not None else 1, trials)
+        strata = len(self.rule.applies)
         return Batch(
-            rng.random(shape),
+            self.n,
+            np.empty((0, trials)),
             *self._response_order((trials, self.n), rng),
             groups=np.empty(shape, dtype=np.uint16),
             arms=np.empty(shape, dtype=np.uint8),
@@ -53,8 +58,7 @@ class Experiment:
 
     def run(self, batch: Batch, rng: np.random.Generator) -> Batch:
         state = new_state(self.rule, self.margin_count)
-        trials = len(batch.figures)
-        states = State._make(None if a is None else np.repeat(a[None], trials, 0) for a in state)
+        states = State._make(None if a is None else np.repeat(a[None], _ABREAST, 0) for a in state)
         world = self.world._replace(sources=self.world.sources.fresh())
         kernels.simulate_trials(self.rule, states, world, self.analysis, self.monitor, batch, rng)
         return batch

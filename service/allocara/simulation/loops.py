@@ -47,12 +47,14 @@ class World(NamedTuple):
 class Batch(NamedTuple):
     """Simulated trials. Arrays are [participant, trial] unless they say otherwise."""
 
-    arm_draws: Floats
+    n: int
+    arm_draws: Floats  # with no rows, the loop draws them itself
     # With delays, by trial: participants in the order of their responses, and how many had
-    # responded when each participant was enrolled (and, last, at the end). Without delays, no rows.
+    # responded when each participant was enrolled (and, last, at the end). Otherwise no rows.
     responders: Ints
     answered: Ints
-    groups: Groups  # this and the rest are filled in by the loop
+    # The loop fills in the rest. Given one row of these three, it uses it for everyone in turn.
+    groups: Groups
     arms: Arms
     outcomes: Floats  # NaN where missing
     totals: Floats  # [trial, stratum]: outcomes, missing ones too
@@ -142,13 +144,20 @@ def _draw_groups(keep: Floats, alias: Groups, groups: Groups, rng: np.random.Gen
 
 
 @jitable
-def _row(duals: Records | None, trial: int) -> Records | None:
-    return None if duals is None else duals[trial]
+def _row(duals: Records | None, lane: int) -> Records | None:
+    return None if duals is None else duals[lane]
 
 
 @jitable
-def _state_of(states: State, trial: int) -> State:
-    return State(states.strata[trial], states.margins[trial], _row(states.duals, trial))
+def _state_of(states: State, lane: int) -> State:
+    return State(states.strata[lane], states.margins[lane], _row(states.duals, lane))
+
+
+@jitable
+def _deliver(strata: Records, world: World, batch: Batch, trial: int, place: int) -> None:
+    who = batch.responders[trial, place]
+    stratum = strata[world.stratum[batch.groups[who, trial]]]
+    _add_response(stratum, batch.arms[who, trial], batch.outcomes[who, trial])
 
 
 @jitable_apart
@@ -161,48 +170,55 @@ def simulate_trials(
     batch: Batch,
     rng: np.random.Generator,
 ) -> None:
-    """Fill in the batch. Each array of `states` has a first axis for the trial.
+    """Fill in the batch. Each array of `states` has a first axis for the trials that run abreast.
 
-    The trials run abreast. Within one trial each step waits for the square roots and divisions
-    of the step before; taking one step in every trial lets the processor overlap them.
+    Within one trial each step waits for the square roots and divisions of the step before.
+    Taking one step in many trials lets the processor overlap them.
     """
-    n, trials = batch.arms.shape
-    delayed = len(batch.responders) > 0
+    given, delayed, kept = len(batch.arm_draws) > 0, len(batch.responders) > 0, len(batch.arms) > 1
     any_missing = world.missing[0] + world.missing[1] > 0
-    for i in range(n):
-        groups, arms, outcomes = batch.groups[i], batch.arms[i], batch.outcomes[i]
-        draws, drift = batch.arm_draws[i], world.drift * i / (n - 1)
-        _draw_groups(world.keep, world.alias, groups, rng)
-        for trial in range(trials):
-            x, margins = world.stratum[groups[trial]], world.margins[groups[trial]]
-            arms[trial] = _enrol(rule, _state_of(states, trial), x, margins, draws[trial])
-        for trial in range(trials):
-            group, arm = groups[trial], arms[trial]
-            outcomes[trial] = sample(world.sources, 2 * group + arm, drift, rng)
-            batch.totals[trial, world.stratum[group]] += outcomes[trial]
-            if any_missing and rng.random() < world.missing[arm]:
-                outcomes[trial] = math.nan
-        if delayed:
-            for trial in range(trials):
-                for place in range(batch.answered[trial, i], batch.answered[trial, i + 1]):
-                    who = batch.responders[trial, place]
-                    stratum = states.strata[trial, world.stratum[batch.groups[who, trial]]]
-                    _add_response(stratum, batch.arms[who, trial], batch.outcomes[who, trial])
-                    if monitor:
-                        _look(states.strata[trial], analysis, world.effect, batch.figures[trial])
-            continue
-        for trial in range(trials):
-            stratum = states.strata[trial, world.stratum[groups[trial]]]
-            _add_response(stratum, arms[trial], outcomes[trial])
-        if is_adaptive(rule):  # ahead of need, while it can be overlapped
-            for trial in range(trials):
-                update_target(rule, states.strata[trial], world.stratum[groups[trial]])
-        if monitor:
-            for trial in range(trials):
-                _look(states.strata[trial], analysis, world.effect, batch.figures[trial])
-    for trial in range(trials):
-        totals, figures = batch.totals[trial], batch.figures[trial]
-        _record(states.strata[trial], analysis, world.effect, n, totals, figures)
+    for first in range(0, len(batch.figures), len(states.strata)):
+        lanes = min(len(states.strata), len(batch.figures) - first)
+        last = first + lanes
+        totals, figures = batch.totals[first:last], batch.figures[first:last]
+        for lane in range(lanes):
+            _reset(_state_of(states, lane))
+        for i in range(batch.n):
+            row, drift = i if kept else 0, world.drift * i / (batch.n - 1)
+            groups, arms = batch.groups[row][first:last], batch.arms[row][first:last]
+            outcomes = batch.outcomes[row][first:last]
+            _draw_groups(world.keep, world.alias, groups, rng)
+            for lane in range(lanes):
+                uniform = batch.arm_draws[i, first + lane] if given else rng.random()
+                x, margins = world.stratum[groups[lane]], world.margins[groups[lane]]
+                arms[lane] = _enrol(rule, _state_of(states, lane), x, margins, uniform)
+            for lane in range(lanes):
+                group, arm = groups[lane], arms[lane]
+                value, x = sample(world.sources, 2 * group + arm, drift, rng), world.stratum[group]
+                totals[lane, x] += value
+                if any_missing and rng.random() < world.missing[arm]:
+                    value = math.nan
+                outcomes[lane] = value
+                if not delayed:
+                    _add_response(states.strata[lane, x], arm, value)
+            if delayed:
+                for lane in range(lanes):
+                    due = batch.answered[first + lane]
+                    for place in range(due[i], due[i + 1]):
+                        _deliver(states.strata[lane], world, batch, first + lane, place)
+                        if monitor:
+                            _look(states.strata[lane], analysis, world.effect, figures[lane])
+                continue
+            if is_adaptive(rule):  # ahead of need, while it can be overlapped
+                for lane in range(lanes):
+                    update_target(rule, states.strata[lane], world.stratum[groups[lane]])
+            if monitor:
+                for lane in range(lanes):
+                    _look(states.strata[lane], analysis, world.effect, figures[lane])
+        for lane in range(lanes):
+            _record(
+                states.strata[lane], analysis, world.effect, batch.n, totals[lane], figures[lane]
+            )
 
 
 @jitable_apart
