@@ -63,7 +63,7 @@ def error_rates() -> None:
                 design.stratified.rejection_rate.value,
                 design.stratified.coverage.value,
             )
-            misses = design.sequence_miss_rate.value
+            misses = design.stratified.sequence_miss_rate.value
             yield [
                 name,
                 "" if result.true_effect else report.judged(f"{rejects:.1%}", rejects <= 0.065),

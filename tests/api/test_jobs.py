@@ -64,17 +64,16 @@ def test_no_job_stays_running_when_its_process_is_gone(tmp_path, database_url):
         assert api.read(location)["error"]["code"] == "interrupted"
 
 
-def test_too_much_work_is_refused_at_once(lite):
-    assert "limit" in lite.call("/simulate", LONG | {"n": 5000}, 422)["detail"]
-    assert (
-        "Design 'd'"
-        in lite.call("/simulate", SMALL | {"designs": {"d": {"stratify_by": ["y"]}}}, 422)["detail"]
-    )
-    locations = [start(lite, LONG) for _ in range(limits.UNFINISHED_JOBS)]
-    refused = lite.post("/simulate", json=SMALL)
-    for location in locations:
-        lite.delete(location)
-    assert (refused.status_code, refused.headers["Retry-After"]) == (429, "10")
+def test_too_much_work_is_refused_at_once(tmp_path):
+    with Server(tmp_path) as server, server.everyone() as api:
+        assert "limit" in api.call("/simulate", LONG | {"n": 5000}, 422)["detail"]
+        unfit = SMALL | {"designs": {"d": {"stratify_by": ["y"]}}}
+        assert "Design 'd'" in api.call("/simulate", unfit, 422)["detail"]
+        locations = [start(api, LONG) for _ in range(limits.UNFINISHED_JOBS)]
+        refused = api.post("/simulate", json=SMALL)
+        assert (refused.status_code, refused.headers["Retry-After"]) == (429, "10")
+        api.delete(locations[0])
+        start(api, SMALL)
 
 
 @pytest.mark.long

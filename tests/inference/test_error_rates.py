@@ -15,10 +15,10 @@ def test_errors_stay_near_five_percent_with_no_effect(case):
     design = result.designs["d"]
     assert 0.04 < design.stratified.rejection_rate.value <= 0.065
     assert 0.935 <= design.stratified.coverage.value < 0.965
-    assert 0.005 < design.sequence_miss_rate.value <= 0.05
+    assert 0.005 < design.stratified.sequence_miss_rate.value <= 0.05
 
 
 def test_the_binary_interval_covers_with_many_small_strata():
     result = allocara.simulate(scenario=rates(0.1, 0.9, 20), designs={"d": {}}, n=200, seed=1)
     assert result.designs["d"].stratified.coverage.value >= 0.935
-    assert result.designs["d"].sequence_miss_rate is None
+    assert result.designs["d"].stratified.sequence_miss_rate is None

@@ -82,8 +82,8 @@ def _figures(design: DesignSummary) -> dict[str, str]:
         "Mean outcome": _with_error(design.mean_outcome),
         "Share on treatment": _with_error(design.share, True),
     }
-    if design.sequence_miss_rate:
-        figures["Sequence ever misses"] = _with_error(design.sequence_miss_rate, True)
+    if stratified.sequence_miss_rate:
+        figures["Sequence ever misses"] = _with_error(stratified.sequence_miss_rate, True)
     return figures
 
 

@@ -38,7 +38,7 @@ export function chart(description, traces, { x = {}, y = {}, height = 320, ...mo
   const layout = {
     height,
     font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#17262e" },
-    margin: { t: 10, r: 14, b: 10, l: 10 },
+    margin: { t: 10, r: 24, b: 10, l: 10 },
     legend: { orientation: "h", x: 0, y: 1.02, yanchor: "bottom", traceorder: "normal" },
     xaxis: axis(x),
     yaxis: axis(y),

@@ -20,7 +20,7 @@ from allocara.simulation.executors import Dask, Executor, Threads
 from allocara.simulation.rerandomization import run_rerandomization
 from allocara.simulation.run import run_simulation
 
-_NICENESS = 19
+_NICENESS = 10  # /assign comes first, yet a busy machine does not starve a job
 _REPORT_EVERY = 0.2  # seconds
 
 

@@ -23,6 +23,11 @@ class Experiment:
         self.n = n
         self.rule = study.rule
         self.monitor = monitor
+        # One trial's cost, counted in participants. Its figures take room too.
+        strata = len(study.strata)
+        self.work = max(
+            n * (1 + strata // 16 if plan.uses_all_strata or monitor else 1), 2 * strata
+        )
         self.margin_count = plan.margin_count
         self.analysis = new_analysis(plan.binary, level, n, plan.burn_in)
         self.delay = None if delay is None else as_sources([delay])

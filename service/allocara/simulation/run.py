@@ -17,15 +17,13 @@ from allocara.version import __version__
 def run_simulation(
     request: schemas.SimulationRequest, executor: Executor, progress: Progress | None = None
 ) -> schemas.Simulation:
-    """Every design meets the same participants, so designs compare with less noise."""
+    """A design's numbers do not depend on which other designs run with it."""
     seed = chosen_seed(request.seed)
-    # A trial's figures take room too, and with many strata more than its participants.
-    trial_size = max(request.n, 2 * len(request.scenario.strata))
     summaries, done = {}, 0
     for name, study in studies(request.scenario, request.designs).items():
         experiment = Experiment(study, request.n, request.level, request.monitor)
-        total = None
-        with closing(executor.map(experiment, chunks(seed, request.replicates, trial_size))) as run:
+        total, pieces = None, chunks(seed, request.replicates, experiment.work)
+        with closing(executor.map(experiment, pieces)) as run:
             for tally in run:
                 total = tally if total is None else total + tally
                 done += int(tally.count[loops.SHARE])
@@ -64,11 +62,11 @@ def _summary(
             coverage=tally.average(loops.COVERED),
             interval_width=tally.average(loops.WIDTH),
             rejection_rate=tally.average(loops.REJECTED),
+            sequence_miss_rate=tally.average(loops.MISSED) if request.monitor else None,
         ),
         unstratified=schemas.EstimatorSummary(
             bias=tally.average(loops.PLAIN_ERROR), variance=tally.variance(loops.PLAIN_ERROR)
         ),
-        sequence_miss_rate=tally.average(loops.MISSED) if request.monitor else None,
         strata=[
             schemas.StratumSummary(
                 factors=stratum.factors,

@@ -48,6 +48,7 @@ class StratifiedSummary(EstimatorSummary):
     coverage: MonteCarlo
     interval_width: MonteCarlo
     rejection_rate: MonteCarlo
+    sequence_miss_rate: MonteCarlo | None = Field(description="Null without monitor.")
 
 
 class StratumSummary(Result):
@@ -66,7 +67,6 @@ class DesignSummary(Result):
     share: MonteCarlo
     stratified: StratifiedSummary
     unstratified: EstimatorSummary
-    sequence_miss_rate: MonteCarlo | None = Field(description="Null without monitor.")
     strata: list[StratumSummary]
     warnings: list[Notice]
 
