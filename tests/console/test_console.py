@@ -1,9 +1,11 @@
+import json
 import re
 
 import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import PHONE, Visit
+from tests.support.scenarios import CONTINUOUS
 from tests.support.server import Server
 
 TABS = ["monitor", "randomize", "responses", "participant", "administer"]
@@ -105,7 +107,7 @@ def test_a_blinded_role_is_shown_and_sent_no_arm_or_result(browser, lite, role, 
             visit.press("Confirm and randomize")
             visit.sees(trial.assign("new")["code"])
         if tab == "participant" and role != "admin":
-            visit.fill({"Participant id": "I1"}, visit.card("Look up"))
+            visit.fill({"Participant id or code": trial.assign("I1")["code"].lower()})
             visit.press("Look up")
             visit.sees("Randomized as")
         seen.append(visit.page.content())
@@ -131,6 +133,7 @@ def test_emergency_unblinding_and_tokens(browser, lite):
     admin.page.get_by_label("Investigator", exact=True).check()
     admin.press("Issue token")
     token = admin.page.locator(".note code").inner_text()
+    assert admin.page.locator("input:checked").count() == 0  # no role passes to the next holder
     doctor = Visit(browser, lite.base_url)
     doctor.fill({"Token": token})
     doctor.press("Sign in")
@@ -194,4 +197,21 @@ def test_a_long_simulation_shows_progress_and_can_be_cancelled(browser, lite, co
     visit.press("Cancel")
     visit.sees("Cancelled.")
     visit.page.get_by_label("SD", exact=True).first.fill("-1")
-    visit.sees("greater than or equal to 0")
+    visit.sees("Stratum 1, control, SD: should be greater than or equal to 0")
+
+
+def test_a_plan_from_a_file_keeps_and_shows_its_whole_design(browser, lite):
+    constraint = {"at_most": 17, "where": {"x": "2"}}
+    design = {"gamma": 5, "target_limits": [0.2, 0.8], "target": {"constraints": [constraint]}}
+    plan = {"scenario": CONTINUOUS, "designs": {"mine": design}, "n": 500}
+    visit = Visit(browser, lite.base_url, lite.token).open("plan")
+    file = {"name": "p.json", "mimeType": "application/json", "buffer": json.dumps(plan).encode()}
+    visit.page.get_by_label("A plan as JSON").set_input_files(file)
+    visit.sees("target_limits [0.2,0.8]")
+    expect(visit.page.get_by_label("Only where x is")).to_have_value("2")
+    visit.fill({"Chosen design": "mine", "Trial id": "from-a-file"})
+    visit.press("Create trial")
+    visit.sees("Results appear here")
+    expected = lite.new_trial(factors={"x": [1, 2, 3]}, design=design).read()["design"]
+    assert lite.read("/trials/from-a-file")["design"] == expected
+    visit.assert_clean()

@@ -129,3 +129,8 @@ def test_missing_responses_cost_precision():
 def test_a_design_that_cannot_be_honoured_is_refused(design, cause):
     with pytest.raises(Invalid, match=cause):
         allocara.bound(scenario=CONTINUOUS, design=design, n=100)
+
+
+def test_a_scenario_that_is_only_partly_binary_gets_a_warning():
+    scenario = one_stratum({"distribution": "bernoulli", "p": 0.5}, normal(1, 1))
+    assert codes(allocara.bound(scenario=scenario, n=100)) == ["mixed_outcomes"]

@@ -106,6 +106,7 @@ def restore(file: options.File, as_json: AsJson = False) -> None:
     emit(results, as_json, reports.show_verifications)
     if not all(result.ok for result in results.values()):
         raise Conflict("The backup was restored, but it does not verify.")
+    err.print("The backup is restored.")
 
 
 @app.command(epilog=example("allocara migrate"))

@@ -9,7 +9,7 @@ import typer
 from allocara.cli import options, reports
 from allocara.cli.documents import write_private
 from allocara.cli.options import Url
-from allocara.cli.output import AsJson, emit, example, number, progress_bar, say, warn
+from allocara.cli.output import AsJson, emit, err, example, number, progress_bar, safe, say, warn
 from allocara.client import BatchOptions, Client
 from allocara.errors import Invalid
 from allocara.files.columns import as_flag
@@ -152,7 +152,10 @@ def rerandomization_test(
     """A test that stays valid when outcomes drift over time."""
     with Client(url) as client, progress_bar("Re-randomizing") as progress:
         result = client.rerandomization_test(trial, replicates, seed, progress=progress)
-    line = f"p = {number(result.p_value)} ± {number(result.mc_error, 2)} (seed {result.seed})"
+    line = (
+        f"p = {number(result.p_value, 2)} ± {number(result.mc_error, 2)}: {result.as_extreme} of "
+        f"{result.replicates} runs were as extreme (seed {result.seed})."
+    )
     if not as_json:
         reports.mark_test(result.test_trial)
         warn(result.warnings)
@@ -179,5 +182,6 @@ def export(
         data = client.export_file(trial, format)
     if output:
         write_private(output, data)
+        err.print(safe(f"Wrote {output}."))
     else:
         sys.stdout.buffer.write(data)

@@ -166,8 +166,7 @@ def show_batch(report: views.BatchReport) -> None:
 
 def show_verifications(results: dict[str, views.Verification]) -> None:
     for name, result in results.items():
-        say(
-            f"{name}: {'ok' if result.ok else 'FAILED'}, {result.events} events, head {result.head}"
-        )
+        verdict = "ok" if result.ok else "FAILED"
+        say(f"{name}: {verdict}, to event {result.events}, head {result.head}")
         for problem in result.problems:
             say(f"  {problem.message}")

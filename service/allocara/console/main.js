@@ -30,7 +30,8 @@ const TRIAL_PAGES = [
 const top = document.getElementById("top");
 const main = document.getElementById("page");
 const allowed = (pages) => pages.filter(([, , , needs]) => needs.some(may));
-const nothing = () => card(null, empty("There is no such page, or this token's roles do not include it."));
+const nothing = () =>
+  card(null, empty(may("read_trials") ? "There is no such page, or this token's roles do not include it." : "This token is for /metrics alone."));
 
 function links(label, pages, base, current) {
   const link = ([id, name]) => h("a", { href: `${base}/${id}`, "aria-current": id === current && "page" }, name);

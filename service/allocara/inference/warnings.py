@@ -8,7 +8,7 @@ import numpy as np
 from allocara.design.jitable import Flags, Floats, Records
 from allocara.design.moments import CellSums
 from allocara.design.rule import Rule, is_adaptive
-from allocara.inference.estimator import p_value
+from allocara.inference.estimator import fit, p_value
 from allocara.inference.results import Estimate
 from allocara.models import Notice
 
@@ -78,7 +78,7 @@ def about_strata(names: Names, strata: Records) -> list[Notice]:
                 f"Left out of the estimate, as an arm has no response: {_labels(names, left_out)}.",
             ),
             (
-                single.any(),
+                single.any() and not math.isnan(fit(strata).within),
                 "variance_borrowed",
                 f"An arm has one response in {_labels(names, single)}, "
                 "and borrows that arm's pooled variance.",

@@ -26,6 +26,9 @@ def compute_bound(request: BoundRequest) -> Bound:
     if request.scenario.drift:
         message = "The bound, variances and targets leave the drift out; a simulation includes it."
         notices.append(Notice(code="drift_ignored", message=message))
+    if study.population.mixed:
+        message = "Only some outcomes are yes or no, so the outcome is treated as continuous."
+        notices.append(Notice(code="mixed_outcomes", message=message))
     return Bound(
         true_effect=study.population.groups.effect,
         n=n,

@@ -2,13 +2,17 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from allocara import limits
 from allocara.models import Key, Levels, Name, Number, Spec
 from allocara.simulation.distributions import Distribution
 
 MissingChance = Annotated[float, Field(ge=0, le=0.999)]
+Missing = Annotated[
+    Annotated[MissingChance, Tag("both")] | Annotated[dict[Key, MissingChance], Tag("by_arm")],
+    Discriminator(lambda given: "by_arm" if isinstance(given, dict) else "both"),
+]
 Amount = Annotated[float, Field(ge=1e-12, le=1e12)]
 
 
@@ -27,7 +31,7 @@ class Scenario(Spec):
     delay: Distribution | None = Field(
         None, description="The time to a response, in that unit. A negative draw is 0."
     )
-    missing: MissingChance | dict[Key, MissingChance] = Field(
+    missing: Missing = Field(
         0.0, description="The chance that a response never comes: one number, or one by arm."
     )
     drift: Number = Field(

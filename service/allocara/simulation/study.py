@@ -33,6 +33,7 @@ class Population:
             self.outcomes += [by_arm[0], by_arm[1]]
         rates = [outcome.p for outcome in self.outcomes if isinstance(outcome, Bernoulli)]
         self.binary = len(rates) == len(self.outcomes)
+        self.mixed = bool(rates) and not self.binary
         if any(not -1e-12 <= rate + scenario.drift <= 1 + 1e-12 for rate in rates):
             raise Invalid("The scenario's drift takes a bernoulli p outside 0 to 1.")
         weights = np.array([stratum.weight for stratum in scenario.strata])

@@ -79,5 +79,9 @@ def require_existing(database: Database) -> str:
         except exc.DatabaseError as error:
             raise Conflict(f"{database.url} cannot be read: {error.orig}", "bad_database") from None
     if found is None:
-        raise Conflict(f"There is no Allocara database at {database.url}.", "no_database")
+        raise Conflict(
+            f"There is no Allocara database at {database.url}. Name yours in "
+            "ALLOCARA_DATABASE_URL; the demo's is sqlite:///allocara-demo.db.",
+            "no_database",
+        )
     return found

@@ -61,7 +61,7 @@ def _check_retry(
     if stored != factors:
         differing = ", ".join(f"{k} = {v}" for k, v in stored.items() if factors[k] != v)
         raise Conflict(
-            f"{name} was already randomized, with {differing}. The arm stands. A retry needs "
-            "those levels; correct-factors records others beside them.",
+            f"{name} was already randomized, with {differing}, and that arm stands. "
+            "Send those factors to see it again. If they were wrong, correct the factors.",
             "factors_differ",
         )

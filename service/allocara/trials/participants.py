@@ -15,11 +15,18 @@ from allocara.trials.visibility import participant_view
 
 
 def list_participants(
-    database: Database, who: Principal, trial_id: str, after: int, limit: int
+    database: Database,
+    who: Principal,
+    trial_id: str,
+    after: int,
+    limit: int,
+    code: str | None = None,
 ) -> views.ParticipantPage:
     """In a blinded trial the list shows no arms to anyone: they would add up to a result."""
     trial = read_trial(database, who, trial_id)
     query = select(participants).filter_by(trial=trial.key).where(participants.c.number > after)
+    if code is not None:
+        query = query.where(participants.c.code.in_([code, code.upper()]))
     if who.site is not None:
         query = query.filter_by(site_key=fold(who.site))
     with database.read() as connection:

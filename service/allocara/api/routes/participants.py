@@ -128,10 +128,14 @@ def import_participants(
 
 @router.get("/trials/{trial}/participants")
 def list_participants(
-    call: Reader, trial: TrialId, after: Position = 0, limit: PageSize = 100
+    call: Reader,
+    trial: TrialId,
+    after: Position = 0,
+    limit: PageSize = 100,
+    code: Annotated[Key | None, Query(description="Only this randomization code.")] = None,
 ) -> views.ParticipantPage:
     """In order of enrolment. In a blinded trial, without arms."""
-    return participants.list_participants(call.database, call.who, trial, after, limit)
+    return participants.list_participants(call.database, call.who, trial, after, limit, code)
 
 
 @router.get("/trials/{trial}/participants/{participant_id:path}")

@@ -16,7 +16,7 @@ const settled = (points, values) => padded(points.slice(Math.floor(points.length
 
 export function overTime(all) {
   const points = all.filter((p) => p.estimate !== null);
-  if (points.length < 2) return tooEarly();
+  if (new Set(points.map((p) => p.responded)).size < 3) return tooEarly();
   const series = (name, pick, color, dash) => {
     const known = points.filter((p) => pick(p) != null);
     return line(name, known.map((p) => p.responded), known.map(pick), color, dash);

@@ -12,7 +12,8 @@ const reason = (request) => text("Reason", request, "reason", { required: true }
 function lookUp(trial) {
   const request = {};
   const find = async () => {
-    const found = await get(trialPath(trial, `/participants/${encodeURIComponent(request.participant_id)}`));
+    const { items } = await get(trialPath(trial, `/participants?code=${encodeURIComponent(request.typed)}`));
+    const found = await get(trialPath(trial, `/participants/${encodeURIComponent(items[0]?.participant_id ?? request.typed)}`));
     return facts([
       ["Participant", found.participant_id],
       ["Arm", found.arm ?? "Not shown to this token"],
@@ -25,8 +26,8 @@ function lookUp(trial) {
       ["Notes", ["imported", "voided", "unblinded"].filter((flag) => found[flag]).join(", ")],
     ]);
   };
-  const logged = may("read_blinded_arm") ? "Your look at the arm is logged." : "Their code, factors and response.";
-  return card("Look up", soft(logged), form(id(request), "Look up", find));
+  const logged = may("read_blinded_arm") ? "Your look at the arm is logged." : "Their code and factors, and whether their response is in.";
+  return card("Look up", soft(logged), form(text("Participant id or code", request, "typed", { required: true, autocapitalize: "off" }), "Look up", find));
 }
 
 /** A form for a step that cannot be taken back. */

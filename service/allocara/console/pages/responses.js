@@ -18,7 +18,7 @@ export function responses(trial) {
   ];
   const submit = async () => {
     const { withdraw, value, ...rest } = entry;
-    if (!withdraw && typeof value !== "number") throw new Error("Give the response as a number, without thousands separators.");
+    if (!withdraw && typeof value !== "number") throw new Error("Give the response. A number is written like 1500 or 1.5.");
     const receipt = await post(trialPath(trial, "/responses"), { ...rest, value: withdraw ? null : value });
     // A reason left in the form would let the next slip of the hand overwrite a response.
     one.querySelector("form").reset();

@@ -1,5 +1,5 @@
 import { get, post, send, session } from "../api.js";
-import { card, empty, h, later, note, nowrap, row, soft, table } from "../dom.js";
+import { card, empty, fill, h, later, note, nowrap, row, soft, table } from "../dom.js";
 import { time } from "../format.js";
 import { checkbox, form, select, task, text } from "../forms.js";
 import { auditTrail } from "./audit.js";
@@ -13,7 +13,8 @@ const ROLES = [
   ["metrics", "Metrics"],
 ];
 
-function issue(trials, changed) {
+/** Each token gets a new form: roles left ticked from the last one could unblind the next holder. */
+function issue(trials, changed, region = h("div"), last = null) {
   const request = { trial: session.me.trial ?? undefined };
   const roles = {};
   const fields = [
@@ -25,13 +26,16 @@ function issue(trials, changed) {
     ),
     h("fieldset", {}, h("legend", {}, "Roles"), ROLES.map(([role, name]) => checkbox(name, roles, role))),
   ];
-  return form(fields, "Issue token", async () => {
+  const submit = async () => {
     const chosen = Object.keys(roles).filter((role) => roles[role]);
     if (!chosen.length) throw new Error("Choose at least one role.");
-    const issued = await post("tokens", { ...request, roles: chosen });
+    const { name, trial, site, token } = await post("tokens", { ...request, roles: chosen });
+    const holder = `For ${name}, as ${chosen.join(" and ")}, in ${trial ?? "every trial"}, at ${site ?? "every site"}.`;
+    issue(trials, changed, region, note("success", `${holder} Copy it now: it is shown this once. `, h("code", {}, token)));
+    region.querySelector("input").focus();
     changed();
-    return note("success", "Copy it now: it is shown this once. ", h("code", {}, issued.token));
-  });
+  };
+  return fill(region, form(fields, "Issue token", submit, { outcome: h("div", {}, last) }));
 }
 
 async function list(changed) {

@@ -1,5 +1,5 @@
-import { actions, h, row } from "../dom.js";
-import { button, numeric, redrawable, select, text } from "../forms.js";
+import { actions, h, row, soft } from "../dom.js";
+import { button, numeric, readNumber, redrawable, select, text } from "../forms.js";
 import { constraintDraft, isAdaptive } from "./draft.js";
 
 const METHODS = [
@@ -21,10 +21,11 @@ const TARGETS = [
 ];
 export const BETTER = [["lower", "Lower"], ["higher", "Higher"]];
 
-function constraint(design, item, place, redraw) {
+function constraint(draft, design, item, place, redraw) {
   return row(
     select("Constraint on", item, "on", [["outcome", "Mean outcome"], ["cost", "Mean cost"]], { changed: redraw }),
-    select("Holds", item, "scope", [["stratum", item.where && Object.keys(item.where).length ? "In chosen strata" : "In each stratum"], ["trial", "Over the trial"]]),
+    select("Holds", item, "scope", [["stratum", "In each stratum"], ["trial", "Over the trial"]]),
+    draft.factors.map((name) => text(`Only where ${name} is`, item.where, name, { placeholder: "any" })),
     numeric("At most", item, "at_most"),
     numeric("At least", item, "at_least"),
     item.on === "cost" && [numeric("Cost of control", item.costs, 0), numeric("Cost of treatment", item.costs, 1)],
@@ -36,7 +37,12 @@ function options(design, redraw) {
   if (["efron", "minimization"].includes(design.method)) return numeric("Chance for the arm behind", design.options, "p", { placeholder: 0.75 });
   if (!isAdaptive(design)) {
     design.options.ratio ??= [1, 1];
-    return [numeric("Ratio: control", design.options.ratio, 0), numeric("Ratio: treatment", design.options.ratio, 1)];
+    const read = (typed) => typed.trim().split(/[\s,]+/).map(readNumber);
+    return [
+      numeric("Ratio: control", design.options.ratio, 0),
+      numeric("Ratio: treatment", design.options.ratio, 1),
+      design.method === "permuted_block" && text("Block sizes", design.options, "block_sizes", { read, placeholder: "the default" }),
+    ];
   }
   const changed = (rule) => {
     design.targetOptions = { bandyopadhyay_biswas: { scale: 30 }, fixed: { share: 0.5 } }[rule] ?? {};
@@ -48,7 +54,14 @@ function options(design, redraw) {
     design.rule === "bandyopadhyay_biswas" && numeric("Scale", design.targetOptions, "scale"),
     design.rule === "fixed" && numeric("Share on treatment", design.targetOptions, "share"),
     numeric("Burn-in per arm", design.options, "burn_in", { placeholder: 10 }),
+    design.method === "erade" ? numeric("Alpha", design.options, "alpha", { placeholder: 0.5 }) : numeric("Gamma", design.options, "gamma", { placeholder: 2 }),
   ];
+}
+
+/** Options that came with a file and have no field. They are kept, so they must be seen. */
+function others({ options: { stratify_by, target_limits, weights } }) {
+  const given = Object.entries({ stratify_by, target_limits, weights }).filter(([, value]) => value != null);
+  return given.length > 0 && soft(`Also, from the file: ${given.map(([name, value]) => `${name} ${JSON.stringify(value)}`).join("; ")}.`);
 }
 
 function one(draft, design, place, redraw) {
@@ -69,7 +82,8 @@ function one(draft, design, place, redraw) {
       constrained && button("Add a constraint", addConstraint, "quiet"),
       draft.designs.length > 1 && button("Remove design", () => (draft.designs.splice(place, 1), redraw()), "quiet"),
     ),
-    constrained && design.constraints.map((item, i) => constraint(design, item, i, redraw)),
+    others(design),
+    constrained && design.constraints.map((item, i) => constraint(draft, design, item, i, redraw)),
   );
 }
 

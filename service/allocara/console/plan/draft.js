@@ -6,6 +6,7 @@ const byArm = (arms, values) => Object.fromEntries(arms.map((arm, i) => [arm, va
 export const constraintDraft = ({ at_most, at_least, costs, ...rest }, arms) => ({
   on: "outcome",
   scope: "stratum",
+  where: {},
   ...rest,
   at_most: at_most ?? undefined,
   at_least: at_least ?? undefined,

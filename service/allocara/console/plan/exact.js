@@ -12,7 +12,7 @@ export async function exactResults(draft) {
   const ask = (design) => post("bound", { scenario: scenarioOf(draft), design, n: draft.n });
   const designs = Object.entries(designsOf(draft));
   const free = await ask({});
-  const results = await Promise.all(designs.map(([, design]) => ask(design)));
+  const results = await Promise.all(designs.map(([about, design]) => ask(design).catch((error) => Promise.reject(Object.assign(error, { about })))));
   const strata = [...new Set([free, ...results].flatMap((r) => r.strata.map((s) => stratum(s.factors))))];
   const target = (r, name, key) => percent(r.strata.find((s) => stratum(s.factors) === name)?.[key], 1);
   const across = (label, pick) => [label, ...results.map(pick)];

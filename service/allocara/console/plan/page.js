@@ -4,6 +4,7 @@ import { button, form, numeric, select, task } from "../forms.js";
 import { createForm } from "./create.js";
 import { BETTER, designsForm } from "./designs-form.js";
 import { requestOf, toDraft } from "./draft.js";
+import { planProblem } from "./errors.js";
 import { exactResults, priceOfEthics } from "./exact.js";
 import { PRESETS } from "./presets.js";
 import { scenarioForm } from "./scenario-form.js";
@@ -18,7 +19,7 @@ function live(work) {
   let latest = 0;
   const update = async () => {
     const turn = ++latest;
-    const content = await work().catch(problem);
+    const content = await work().catch(planProblem);
     if (turn === latest) fill(region, content);
   };
   return [region, update];
@@ -31,7 +32,7 @@ function starters(start, draft) {
     try {
       start(JSON.parse(await file.files[0].text()));
     } catch {
-      fill(outcome, problem(new Error("That file is not a plan: JSON with a scenario, as simulate takes it.")));
+      fill(outcome, problem(new Error("The console opens plans in JSON only. `allocara scenario` makes one from pilot data, and `allocara simulate --json` from YAML.")));
     }
   });
   const download = () => save(new Blob([JSON.stringify(requestOf(draft), null, 2)]), "plan.json");
@@ -79,7 +80,7 @@ function workspace(draft, start) {
       row(select("Better outcomes are", ethics, "better", BETTER, { changed: updatePrice })),
       price,
     ),
-    card("5. Simulate", soft("What happens at this size, with burn-in, delays and chance."), form(settings, "Simulate", simulate, { outcome: simulated })),
+    card("5. Simulate", soft("What happens at this size, with burn-in, delays and chance."), form(settings, "Simulate", (region) => simulate(region).catch(planProblem), { outcome: simulated })),
     may("manage_trials") && !session.me.trial && card("6. Create the trial", soft("Its design cannot change afterwards."), creation),
   ];
 }

@@ -23,6 +23,7 @@ export function simulationResults(result) {
   const power = result.true_effect ? "Power" : "Type I error";
   return [
     table("Simulated results", ["", ...names], [
+      across("Method", (d) => [d.design.method, d.design.target?.rule].filter(Boolean).join(", ").replaceAll("_", " ")),
       across("Variance", (d) => withError(d.stratified.variance)),
       across("Bound", (d) => number(d.bound, 4)),
       across("Patients saved against 1:1", (d) => rate(patientsSaved(d))),
@@ -32,7 +33,7 @@ export function simulationResults(result) {
       across("Mean outcome", (d) => withError(d.mean_outcome)),
       across("Share on treatment", (d) => percent(d.share.value, 1)),
     ]),
-    soft(`${count(result.replicates)} trials of ${count(result.n)} for each design; seed ${result.seed}; ± is the Monte Carlo error. Savings are against the exact variance at 1:1.`),
+    soft(`${count(result.replicates)} trials of ${count(result.n)} for each design; seed ${result.seed}; ± is the Monte Carlo error, and the charts' whiskers are 95% intervals. Savings are against the exact variance at 1:1.`),
     designs.map((design, i) => warnings(design.warnings, `${names[i]}: `)),
     pair(
       plot("Variance against the bound", (d) => d.stratified.variance, {}, [diamonds("Bound", designs.map((d) => d.bound))]),
