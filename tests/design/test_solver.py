@@ -83,7 +83,9 @@ def scipy_optimum(variance, rows, limits, low):
     return found.x
 
 
-@pytest.mark.parametrize("first", range(0, 400, 100))
+@pytest.mark.parametrize(
+    "first", [0, *(pytest.param(n, marks=pytest.mark.long) for n in (100, 200, 300))]
+)
 def test_solver_agrees_with_scipy_on_generated_problems(first):
     solved = infeasible = 0
     for seed in range(first, first + 100):

@@ -30,6 +30,7 @@ def test_table_2_is_reproduced_over_http(lite, compiled):
     assert missed == []
 
 
+@pytest.mark.long
 def test_trial_wide_constraints_reach_their_bound_and_limit():
     designs = {"outcome": paper.capped(13.5, scope="trial"), "cost": paper.budget(300)}
     result = allocara.simulate(

@@ -35,9 +35,12 @@ export async function send(method, path, body, headers = {}) {
     throw new Error("The server did not answer. Check the connection and try again.");
   }
   if (reply.ok) return reply;
-  const refusal = await reply.json().catch(() => ({ detail: `The server answered ${reply.status}.` }));
+  const refusal = await reply
+    .json()
+    .catch(() => ({ detail: `The server answered ${reply.status}.` }));
   const error = Object.assign(new Error(refusal.detail), refusal);
-  if (reply.status === 401 && session.me) dispatchEvent(new CustomEvent("signed-out", { detail: error }));
+  if (reply.status === 401 && session.me)
+    dispatchEvent(new CustomEvent("signed-out", { detail: error }));
   throw error;
 }
 
@@ -47,7 +50,9 @@ export const post = async (path, body = {}) => (await send("POST", path, body)).
 /** Run a job to its end, with its progress and a Cancel button in `region`. */
 export async function runJob(path, body, region) {
   const bar = h("progress", { max: 1, value: 0, "aria-label": "Progress" });
-  const status = soft("Starting. A first run compiles the simulator, which can take half a minute.");
+  const status = soft(
+    "Starting. A first run compiles the simulator, which can take half a minute.",
+  );
   fill(region, bar, status);
   let job = await (await send("POST", path, body, { Prefer: "respond-async" })).json();
   const address = `simulations/${job.id}`;

@@ -15,7 +15,9 @@ function plotly() {
       library = null;
       reject(new Error("The chart could not be loaded."));
     };
-    document.head.append(h("script", { src: "console/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+    document.head.append(
+      h("script", { src: "console/plotly.min.js", onload: () => resolve(window.Plotly), onerror }),
+    );
   });
   return library;
 }
@@ -85,8 +87,19 @@ export const bars = (name, x, errors) => ({
   marker: { color: PALE },
   error_x: errors && { array: errors, color: BLUE, thickness: 1.5 },
 });
-export const diamonds = (name, x) => ({ mode: "markers", name, x, marker: { symbol: "diamond", size: 11, color: AMBER } });
-export const line = (name, x, y, color, dash) => ({ mode: "lines", name, x, y, line: { color, dash, width: 2 } });
+export const diamonds = (name, x) => ({
+  mode: "markers",
+  name,
+  x,
+  marker: { symbol: "diamond", size: 11, color: AMBER },
+});
+export const line = (name, x, y, color, dash) => ({
+  mode: "lines",
+  name,
+  x,
+  y,
+  line: { color, dash, width: 2 },
+});
 
 function resizeAll(width) {
   for (const area of document.querySelectorAll(".chart")) {

@@ -22,8 +22,10 @@ export const nowrap = (text) => h("span", { class: "nowrap" }, text);
 export const row = (...children) => h("div", { class: "row" }, children);
 export const pair = (...children) => h("div", { class: "pair" }, children);
 export const actions = (...buttons) => h("div", { class: "actions" }, buttons);
-export const badge = (text, caution) => h("span", { class: caution ? "badge caution" : "badge" }, text);
-export const card = (title, ...body) => h("section", { class: "card" }, title && h("h2", {}, title), body);
+export const badge = (text, caution) =>
+  h("span", { class: caution ? "badge caution" : "badge" }, text);
+export const card = (title, ...body) =>
+  h("section", { class: "card" }, title && h("h2", {}, title), body);
 export const note = (kind, ...body) =>
   h("div", { class: `note ${kind}`, role: kind === "error" ? "alert" : "status" }, body);
 export const warnings = (list, about = "") => list.map((w) => note("warning", about, w.message));
@@ -41,8 +43,18 @@ export function problem(error) {
 }
 
 export function table(label, headers, rows) {
-  const head = h("tr", {}, headers.map((text) => h(text ? "th" : "td", {}, text)));
-  const body = rows.map((cells) => h("tr", {}, cells.map((cell) => h("td", {}, cell))));
+  const head = h(
+    "tr",
+    {},
+    headers.map((text) => h(text ? "th" : "td", {}, text)),
+  );
+  const body = rows.map((cells) =>
+    h(
+      "tr",
+      {},
+      cells.map((cell) => h("td", {}, cell)),
+    ),
+  );
   const grid = h("table", {}, h("thead", {}, head), h("tbody", {}, body));
   return h("div", { class: "scroll", role: "region", "aria-label": label, tabindex: 0 }, grid);
 }
@@ -56,7 +68,11 @@ export function stats(items) {
 
 export function facts(items) {
   const known = items.filter(([, value]) => value != null && value !== "");
-  return h("dl", { class: "facts" }, known.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]));
+  return h(
+    "dl",
+    { class: "facts" },
+    known.map(([name, value]) => [h("dt", {}, name), h("dd", {}, value)]),
+  );
 }
 
 /** A region that shows the loading state, and then what `work` returns or why it failed. */

@@ -13,8 +13,16 @@ export function labelled(label, control, hint) {
 
 /** A blank field leaves its key undefined, so that JSON omits it and the default holds. */
 export function text(label, object, key, { hint, read = String, ...attributes } = {}) {
-  const input = h("input", { type: "text", autocomplete: "off", value: object[key], ...attributes });
-  input.addEventListener("input", () => (object[key] = input.value.trim() ? read(input.value) : undefined));
+  const input = h("input", {
+    type: "text",
+    autocomplete: "off",
+    value: object[key],
+    ...attributes,
+  });
+  input.addEventListener(
+    "input",
+    () => (object[key] = input.value.trim() ? read(input.value) : undefined),
+  );
   return labelled(label, input, hint);
 }
 
@@ -33,7 +41,9 @@ export function readNumber(typed) {
 /** `choices` are [value, label] pairs. With `prompt`, nothing is chosen at first. */
 export function select(label, object, key, choices, { prompt, changed, hint, ...attributes } = {}) {
   if (!prompt) object[key] ??= choices[0][0];
-  const options = choices.map(([value, name], i) => h("option", { value: i, selected: value === object[key] }, name));
+  const options = choices.map(([value, name], i) =>
+    h("option", { value: i, selected: value === object[key] }, name),
+  );
   const control = h("select", attributes, prompt && h("option", { value: "" }, prompt), options);
   control.addEventListener("input", () => {
     object[key] = choices[control.value]?.[0];
@@ -44,10 +54,16 @@ export function select(label, object, key, choices, { prompt, changed, hint, ...
 
 export function checkbox(label, object, key) {
   const oninput = (event) => (object[key] = event.target.checked);
-  return h("label", { class: "check" }, h("input", { type: "checkbox", checked: !!object[key], oninput }), label);
+  return h(
+    "label",
+    { class: "check" },
+    h("input", { type: "checkbox", checked: !!object[key], oninput }),
+    label,
+  );
 }
 
-export const button = (label, onclick, kind) => h("button", { type: "button", class: kind, onclick }, label);
+export const button = (label, onclick, kind) =>
+  h("button", { type: "button", class: kind, onclick }, label);
 
 /** Run `work` unless it is running already, and show its result or its error in `outcome`. */
 async function once(control, outcome, work) {

@@ -31,18 +31,38 @@ const top = document.getElementById("top");
 const main = document.getElementById("page");
 const allowed = (pages) => pages.filter(([, , , needs]) => needs.some(may));
 const nothing = () =>
-  card(null, empty(may("read_trials") ? "There is no such page, or this token's roles do not include it." : "This token is for /metrics alone."));
+  card(
+    null,
+    empty(
+      may("read_trials")
+        ? "There is no such page, or this token's roles do not include it."
+        : "This token is for /metrics alone.",
+    ),
+  );
 
 function links(label, pages, base, current) {
-  const link = ([id, name]) => h("a", { href: `${base}/${id}`, "aria-current": id === current && "page" }, name);
+  const link = ([id, name]) =>
+    h("a", { href: `${base}/${id}`, "aria-current": id === current && "page" }, name);
   return h("nav", { "aria-label": label }, allowed(pages).map(link));
 }
 
 function frame(current) {
   const me = session.me;
-  const brand = h("span", { class: "brand" }, h("img", { src: "console/icon.svg", alt: "" }), "Allocara");
+  const brand = h(
+    "span",
+    { class: "brand" },
+    h("img", { src: "console/icon.svg", alt: "" }),
+    "Allocara",
+  );
   const name = me && h("span", { class: "soft" }, me.name, me.site && ` at ${me.site}`);
-  const who = me && h("div", { class: "who" }, name, button("Sign out", () => signOut(), "quiet"));
+  const who =
+    me &&
+    h(
+      "div",
+      { class: "who" },
+      name,
+      button("Sign out", () => signOut(), "quiet"),
+    );
   fill(top, h("div", {}, brand, me && links("Main", PAGES, "#", current), who));
 }
 

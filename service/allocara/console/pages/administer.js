@@ -26,18 +26,42 @@ function status(trial, reload) {
     select("Change", request, "action", choices, { prompt: "Choose…", required: true }),
     text("Reason", request, "reason", { required: true }),
   ];
-  return card("Status", soft(`The trial is ${trial.status}.`), choices.length > 0 && form(fields, "Change status", submit));
+  return card(
+    "Status",
+    soft(`The trial is ${trial.status}.`),
+    choices.length > 0 && form(fields, "Change status", submit),
+  );
 }
 
 function verify(trial) {
   const request = {};
   const submit = async () => {
     const { ok, events, head, problems } = await post(trialPath(trial, "/verify"), request);
-    if (ok) return note("success", `All ${count(events)} events verify. Keep this head elsewhere: `, h("code", {}, head));
-    return note("error", "The trial does not verify.", h("ul", {}, problems.map((p) => h("li", {}, p.message))));
+    if (ok)
+      return note(
+        "success",
+        `All ${count(events)} events verify. Keep this head elsewhere: `,
+        h("code", {}, head),
+      );
+    return note(
+      "error",
+      "The trial does not verify.",
+      h(
+        "ul",
+        {},
+        problems.map((p) => h("li", {}, p.message)),
+      ),
+    );
   };
-  const head = text("An earlier head (optional)", request, "head", { read: (typed) => typed.trim(), hint: "Shows that the log was not cut short since." });
-  return card("Verify", soft("Checks the hash chain, replays every draw, and recomputes participants and strata."), form(head, "Verify", submit));
+  const head = text("An earlier head (optional)", request, "head", {
+    read: (typed) => typed.trim(),
+    hint: "Shows that the log was not cut short since.",
+  });
+  return card(
+    "Verify",
+    soft("Checks the hash chain, replays every draw, and recomputes participants and strata."),
+    form(head, "Verify", submit),
+  );
 }
 
 export function administer(trial, reload) {
@@ -46,11 +70,20 @@ export function administer(trial, reload) {
   return [
     pair(
       may("manage_trials") && status(trial, reload),
-      imports && card("Import", soft(`Participants randomized elsewhere. Columns: ${columns}.`), upload(trial, "import")),
+      imports &&
+        card(
+          "Import",
+          soft(`Participants randomized elsewhere. Columns: ${columns}.`),
+          upload(trial, "import"),
+        ),
     ),
     may("read_results") && [
       verify(trial),
-      card("Audit trail", soft("Every change, and every look at an arm or a result, this one too."), auditTrail(trialPath(trial, "/audit"))),
+      card(
+        "Audit trail",
+        soft("Every change, and every look at an arm or a result, this one too."),
+        auditTrail(trialPath(trial, "/audit")),
+      ),
     ],
   ];
 }

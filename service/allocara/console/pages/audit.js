@@ -10,7 +10,9 @@ const SHOWN = ["participant_id", "name", "roles", "trial", "site", "what"];
 
 function details({ type, data }) {
   const value = (v) => (v === null ? "none" : typeof v === "object" ? stratum(v) : v);
-  const parts = SHOWN.filter((key) => data[key] != null).map((key) => [data[key]].flat().join(" + "));
+  const parts = SHOWN.filter((key) => data[key] != null).map((key) =>
+    [data[key]].flat().join(" + "),
+  );
   if (type === "assigned" || type === "imported") parts.push(data.arm);
   if ("new" in data) parts.push(`${value(data.old)} → ${value(data.new)}`);
   return parts.join(", ");
@@ -25,11 +27,25 @@ export function auditTrail(path) {
       if (!end) return empty("Nothing has been logged yet.");
       const after = Math.max(0, end - PAGE);
       const { items } = await get(`${path}?after=${after}&until=${end}&limit=${PAGE}`);
-      const cells = (e) => [e.seq, nowrap(time(e.at)), nowrap(words(e.type)), details(e), e.actor ? `${e.actor} (${e.token_name})` : e.token_name, e.reason];
+      const cells = (e) => [
+        e.seq,
+        nowrap(time(e.at)),
+        nowrap(words(e.type)),
+        details(e),
+        e.actor ? `${e.actor} (${e.token_name})` : e.token_name,
+        e.reason,
+      ];
       return [
-        table("Audit trail", ["No.", "When", "What", "Details", "Who", "Why"], items.reverse().map(cells)),
+        table(
+          "Audit trail",
+          ["No.", "When", "What", "Details", "Who", "Why"],
+          items.reverse().map(cells),
+        ),
         soft(`Events ${after + 1} to ${end}, the newest first.`),
-        actions(after > 0 && button("Older", () => show(after)), button("Newest", () => show())),
+        actions(
+          after > 0 && button("Older", () => show(after)),
+          button("Newest", () => show()),
+        ),
       ];
     }, region);
   return show();

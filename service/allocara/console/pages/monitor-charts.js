@@ -12,17 +12,28 @@ function padded(values) {
 }
 
 /** The first few points swing widely, and would squash the rest of the chart. */
-const settled = (points, values) => padded(points.slice(Math.floor(points.length / 6)).flatMap(values));
+const settled = (points, values) =>
+  padded(points.slice(Math.floor(points.length / 6)).flatMap(values));
 
 export function overTime(all) {
   const points = all.filter((p) => p.estimate !== null);
   if (new Set(points.map((p) => p.responded)).size < 3) return tooEarly();
   const series = (name, pick, color, dash) => {
     const known = points.filter((p) => pick(p) != null);
-    return line(name, known.map((p) => p.responded), known.map(pick), color, dash);
+    return line(
+      name,
+      known.map((p) => p.responded),
+      known.map(pick),
+      color,
+      dash,
+    );
   };
-  const band = (end) => ({ ...series("95% interval", (p) => p.confidence_interval?.[end]), line: { width: 0 } });
-  const edge = (end) => series("95% confidence sequence", (p) => p.confidence_sequence?.[end], AMBER, "dash");
+  const band = (end) => ({
+    ...series("95% interval", (p) => p.confidence_interval?.[end]),
+    line: { width: 0 },
+  });
+  const edge = (end) =>
+    series("95% confidence sequence", (p) => p.confidence_sequence?.[end], AMBER, "dash");
   const traces = [
     { ...band(0), showlegend: false },
     { ...band(1), fill: "tonexty", fillcolor: "rgba(23, 96, 122, 0.16)" },
@@ -30,9 +41,19 @@ export function overTime(all) {
     edge(1),
     series("Estimate", (p) => p.estimate, BLUE),
   ];
-  const range = settled(points, (p) => [0, p.estimate, ...(p.confidence_interval ?? []), ...(p.confidence_sequence ?? [])]);
+  const range = settled(points, (p) => [
+    0,
+    p.estimate,
+    ...(p.confidence_interval ?? []),
+    ...(p.confidence_sequence ?? []),
+  ]);
   const y = { title: "Effect", range };
-  return chart("The estimate, its interval and its confidence sequence over time", traces, { x: RESPONSES, y, height: 360, hovermode: "x unified" });
+  return chart("The estimate, its interval and its confidence sequence over time", traces, {
+    x: RESPONSES,
+    y,
+    height: 360,
+    hovermode: "x unified",
+  });
 }
 
 export function forest(result) {
@@ -43,24 +64,58 @@ export function forest(result) {
     hoverinfo: "x",
     marker: { color: BLUE, opacity: 1, ...marker },
   });
-  const rows = [...result.strata, { effect: result.estimate, confidence_interval: result.confidence_interval }];
+  const rows = [
+    ...result.strata,
+    { effect: result.estimate, confidence_interval: result.confidence_interval },
+  ];
   const whiskers = {
-    ...line("", rows.flatMap((r) => [...(r.confidence_interval ?? [null, null]), null]), rows.flatMap((_, i) => [i, i, null]), BLUE),
+    ...line(
+      "",
+      rows.flatMap((r) => [...(r.confidence_interval ?? [null, null]), null]),
+      rows.flatMap((_, i) => [i, i, null]),
+      BLUE,
+    ),
     hoverinfo: "x",
   };
   const traces = [
     whiskers,
-    dots(result.strata, 0, { symbol: "square", size: result.strata.map((s) => 6 + 12 * Math.sqrt(s.weight)) }),
+    dots(result.strata, 0, {
+      symbol: "square",
+      size: result.strata.map((s) => 6 + 12 * Math.sqrt(s.weight)),
+    }),
     dots(rows.slice(-1), result.strata.length, { symbol: "diamond", size: 16, color: AMBER }),
   ];
   const names = [...result.strata.map((s) => stratum(s.factors)), "Overall"];
-  return rowChart("Forest plot of the effect in each stratum", names, traces, { title: "Effect", range: padded([0, ...rows.flatMap((r) => [r.effect, ...(r.confidence_interval ?? [])])]) }, { showlegend: false });
+  return rowChart(
+    "Forest plot of the effect in each stratum",
+    names,
+    traces,
+    {
+      title: "Effect",
+      range: padded([0, ...rows.flatMap((r) => [r.effect, ...(r.confidence_interval ?? [])])]),
+    },
+    { showlegend: false },
+  );
 }
 
 export function shares({ strata }) {
-  const traces = [bars("Share", strata.map((s) => s.share)), diamonds("Target", strata.map((s) => s.target))];
+  const traces = [
+    bars(
+      "Share",
+      strata.map((s) => s.share),
+    ),
+    diamonds(
+      "Target",
+      strata.map((s) => s.target),
+    ),
+  ];
   const x = { title: "Share on treatment", range: [0, 1], tickformat: ".0%" };
-  return rowChart("Each stratum's share and target", strata.map((s) => stratum(s.factors)), traces, x);
+  return rowChart(
+    "Each stratum's share and target",
+    strata.map((s) => stratum(s.factors)),
+    traces,
+    x,
+  );
 }
 
 export function variance(all) {
@@ -68,8 +123,23 @@ export function variance(all) {
   if (points.length < 2) return tooEarly();
   // Times the responses, a variance levels off, and a gap of a few percent can be seen.
   const scaled = (p, key) => (p[key] === null ? null : p[key] * p.responded);
-  const series = (name, key, color, dash) => line(name, points.map((p) => p.responded), points.map((p) => scaled(p, key)), color, dash);
+  const series = (name, key, color, dash) =>
+    line(
+      name,
+      points.map((p) => p.responded),
+      points.map((p) => scaled(p, key)),
+      color,
+      dash,
+    );
   const traces = [series("Achieved", "achieved", BLUE), series("Bound", "bound", AMBER, "dash")];
-  const y = { title: "Variance × responses", range: settled(points, (p) => [scaled(p, "achieved"), scaled(p, "bound")]) };
-  return chart("The achieved variance and the bound over time", traces, { x: RESPONSES, y, height: 280, hovermode: "x unified" });
+  const y = {
+    title: "Variance × responses",
+    range: settled(points, (p) => [scaled(p, "achieved"), scaled(p, "bound")]),
+  };
+  return chart("The achieved variance and the bound over time", traces, {
+    x: RESPONSES,
+    y,
+    height: 280,
+    hovermode: "x unified",
+  });
 }

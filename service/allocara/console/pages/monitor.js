@@ -1,7 +1,21 @@
 // Enrolment for everyone; for a statistician, the report for a monitoring committee.
 
 import { get, may, runJob, save, send, session, trialPath } from "../api.js";
-import { actions, card, empty, h, later, note, nowrap, pair, soft, stats, table, warnings, withClass } from "../dom.js";
+import {
+  actions,
+  card,
+  empty,
+  h,
+  later,
+  note,
+  nowrap,
+  pair,
+  soft,
+  stats,
+  table,
+  warnings,
+  withClass,
+} from "../dom.js";
 import { count, interval, number, percent, pValue, stratum, time, words } from "../format.js";
 import { button, task } from "../forms.js";
 import { forest, overTime, shares, variance } from "./monitor-charts.js";
@@ -11,12 +25,22 @@ function headline(trial, result) {
   const what = trial.outcome.type === "binary" ? "the rate of" : "mean";
   return card(
     "Treatment effect",
-    soft(`The difference in ${what} ${trial.outcome.name ?? "response"}: ${result.arm} minus ${result.versus}.`),
+    soft(
+      `The difference in ${what} ${trial.outcome.name ?? "response"}: ${result.arm} minus ${result.versus}.`,
+    ),
     stats([
       ["Estimate", number(result.estimate), `standard error ${number(result.std_error)}`],
-      ["95% confidence sequence", interval(result.confidence_sequence), "for interim looks; asymptotic"],
+      [
+        "95% confidence sequence",
+        interval(result.confidence_sequence),
+        "for interim looks; asymptotic",
+      ],
       ["95% interval", interval(result.confidence_interval), "for one planned analysis"],
-      [`${words(result.test.method)} test, p`, pValue(result.test.p_value), "for one planned analysis"],
+      [
+        `${words(result.test.method)} test, p`,
+        pValue(result.test.p_value),
+        "for one planned analysis",
+      ],
       ["Efficiency", percent(result.efficiency.ratio), "bound ÷ achieved variance"],
     ]),
     result.warnings.length ? warnings(result.warnings) : soft("There are no warnings."),
@@ -25,7 +49,8 @@ function headline(trial, result) {
 
 function strata(result) {
   const names = [result.versus, result.arm];
-  const arm = (a) => nowrap(`${number(a.mean)} (${number(a.sd)}), ${a.responded} of ${a.randomized}`);
+  const arm = (a) =>
+    nowrap(`${number(a.mean)} (${number(a.sd)}), ${a.responded} of ${a.randomized}`);
   const cells = (s) => [
     stratum(s.factors),
     percent(s.weight),
@@ -36,7 +61,11 @@ function strata(result) {
     percent(s.target),
   ];
   const headers = ["Stratum", "Weight", ...names, "Effect", "95% interval", "Share", "Target"];
-  return card("Strata", soft("Each arm: mean (standard deviation), and responses of those randomized."), table("Strata", headers, result.strata.map(cells)));
+  return card(
+    "Strata",
+    soft("Each arm: mean (standard deviation), and responses of those randomized."),
+    table("Strata", headers, result.strata.map(cells)),
+  );
 }
 
 function tools(trial) {
@@ -63,17 +92,33 @@ function tools(trial) {
 }
 
 async function report(trial) {
-  const [result, { points }] = await Promise.all([get(trialPath(trial, "/estimate")), get(trialPath(trial, "/history?points=80"))]);
-  if (!result.randomized) return card("Treatment effect", empty("Results appear here once participants have responded."));
+  const [result, { points }] = await Promise.all([
+    get(trialPath(trial, "/estimate")),
+    get(trialPath(trial, "/history?points=80")),
+  ]);
+  if (!result.randomized)
+    return card("Treatment effect", empty("Results appear here once participants have responded."));
   return [
     headline(trial, result),
     result.estimate !== null && [
-      card("The estimate over time", soft("The sequence allows for looking as often as you like. The interval does not."), overTime(points)),
+      card(
+        "The estimate over time",
+        soft("The sequence allows for looking as often as you like. The interval does not."),
+        overTime(points),
+      ),
       pair(
-        card("Effect by stratum", soft("With 95% intervals, not adjusted for their number."), forest(result)),
+        card(
+          "Effect by stratum",
+          soft("With 95% intervals, not adjusted for their number."),
+          forest(result),
+        ),
         card("Share against target", soft(`The share on ${result.arm}.`), shares(result)),
       ),
-      card("Variance against the bound", soft("The bound is the least that any design could reach, at the estimates of the time."), variance(points)),
+      card(
+        "Variance against the bound",
+        soft("The bound is the least that any design could reach, at the estimates of the time."),
+        variance(points),
+      ),
     ],
     strata(result),
     tools(trial),

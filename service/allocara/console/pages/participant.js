@@ -6,14 +6,22 @@ import { stratum, time } from "../format.js";
 import { checkbox, form, text } from "../forms.js";
 import { factorFields } from "./randomize.js";
 
-const id = (request) => text("Participant id", request, "participant_id", { required: true, autocapitalize: "off" });
+const id = (request) =>
+  text("Participant id", request, "participant_id", { required: true, autocapitalize: "off" });
 const reason = (request) => text("Reason", request, "reason", { required: true });
 
 function lookUp(trial) {
   const request = {};
   const find = async () => {
-    const { items } = await get(trialPath(trial, `/participants?code=${encodeURIComponent(request.typed)}`));
-    const found = await get(trialPath(trial, `/participants/${encodeURIComponent(items[0]?.participant_id ?? request.typed)}`));
+    const { items } = await get(
+      trialPath(trial, `/participants?code=${encodeURIComponent(request.typed)}`),
+    );
+    const found = await get(
+      trialPath(
+        trial,
+        `/participants/${encodeURIComponent(items[0]?.participant_id ?? request.typed)}`,
+      ),
+    );
     return facts([
       ["Participant", found.participant_id],
       ["Arm", found.arm ?? "Not shown to this token"],
@@ -26,8 +34,18 @@ function lookUp(trial) {
       ["Notes", ["imported", "voided", "unblinded"].filter((flag) => found[flag]).join(", ")],
     ]);
   };
-  const logged = may("read_blinded_arm") ? "Your look at the arm is logged." : "Their code and factors, and whether their response is in.";
-  return card("Look up", soft(logged), form(text("Participant id or code", request, "typed", { required: true, autocapitalize: "off" }), "Look up", find));
+  const logged = may("read_blinded_arm")
+    ? "Your look at the arm is logged."
+    : "Their code and factors, and whether their response is in.";
+  return card(
+    "Look up",
+    soft(logged),
+    form(
+      text("Participant id or code", request, "typed", { required: true, autocapitalize: "off" }),
+      "Look up",
+      find,
+    ),
+  );
 }
 
 /** A form for a step that cannot be taken back. */
@@ -45,7 +63,8 @@ function grave(trial, route, promise, label, show) {
 }
 
 function unblind(trial) {
-  const show = (told) => note("warning", `${told.participant_id} is on `, h("strong", {}, told.arm), ".");
+  const show = (told) =>
+    note("warning", `${told.participant_id} is on `, h("strong", {}, told.arm), ".");
   return card(
     "Emergency unblinding",
     soft("Only when a participant's care depends on knowing. It is logged with your reason."),
@@ -57,17 +76,30 @@ function correct(trial) {
   const request = { factors: {} };
   const submit = async () => {
     const now = await post(trialPath(trial, "/correct-factors"), request);
-    return note("success", `Recorded for ${now.participant_id}: ${stratum(now.corrected_factors ?? now.factors)}.`);
+    return note(
+      "success",
+      `Recorded for ${now.participant_id}: ${stratum(now.corrected_factors ?? now.factors)}.`,
+    );
   };
-  const fields = [id(request), factorFields(trial, request.factors, { prompt: "No change" }), reason(request)];
-  return card("Correct factors", soft("The arm and the stratum stay as randomized."), form(fields, "Record the correction", submit));
+  const fields = [
+    id(request),
+    factorFields(trial, request.factors, { prompt: "No change" }),
+    reason(request),
+  ];
+  return card(
+    "Correct factors",
+    soft("The arm and the stratum stay as randomized."),
+    form(fields, "Record the correction", submit),
+  );
 }
 
 function voiding(trial) {
   return card(
     "Void",
     soft("For someone randomized in error. They leave the estimate but stay in the export."),
-    grave(trial, "/void", "This cannot be undone", "Void the participant", (p) => note("success", `${p.participant_id} is voided.`)),
+    grave(trial, "/void", "This cannot be undone", "Void the participant", (p) =>
+      note("success", `${p.participant_id} is voided.`),
+    ),
   );
 }
 

@@ -6,16 +6,28 @@ import { time } from "../format.js";
 import { button, form, select, task, text } from "../forms.js";
 
 export function factorFields(trial, levels, options = { prompt: "Choose…", required: true }) {
-  const field = ([name, allowed]) => select(name, levels, name, allowed.map((l) => [l, l]), options);
+  const field = ([name, allowed]) =>
+    select(
+      name,
+      levels,
+      name,
+      allowed.map((l) => [l, l]),
+      options,
+    );
   return Object.entries(trial.factors).map(field);
 }
 
 export function randomize(trial) {
-  if (trial.status !== "active") return card(null, empty(`The trial is ${trial.status}, so nobody can be randomized.`));
+  if (trial.status !== "active")
+    return card(null, empty(`The trial is ${trial.status}, so nobody can be randomized.`));
   const region = h("section", { class: "card narrow" });
   // The second click of a double click would land on the next step's button.
   const secondClick = (event) => event.detail > 1 && event.target.closest("button");
-  region.addEventListener("click", (e) => secondClick(e) && (e.preventDefault(), e.stopPropagation()), true);
+  region.addEventListener(
+    "click",
+    (e) => secondClick(e) && (e.preventDefault(), e.stopPropagation()),
+    true,
+  );
   const siteIsFactor = Object.keys(trial.factors).some((name) => name.toLowerCase() === "site");
 
   function step(title, ...content) {
@@ -25,12 +37,21 @@ export function randomize(trial) {
 
   function enter(request = { factors: {} }) {
     const fields = [
-      text("Participant id", request, "participant_id", { required: true, pattern: ".*\\S.*", autocapitalize: "off", spellcheck: "false" }),
+      text("Participant id", request, "participant_id", {
+        required: true,
+        pattern: ".*\\S.*",
+        autocapitalize: "off",
+        spellcheck: "false",
+      }),
       factorFields(trial, request.factors),
       !siteIsFactor && !session.me.site && text("Site (optional)", request, "site"),
       text("Your name (optional)", request, "actor", { hint: "For the audit trail." }),
     ];
-    step("Randomize a participant", soft("You will be asked to confirm."), form(fields, "Continue", () => confirm(request)));
+    step(
+      "Randomize a participant",
+      soft("You will be asked to confirm."),
+      form(fields, "Continue", () => confirm(request)),
+    );
   }
 
   function confirm(request) {
@@ -42,8 +63,15 @@ export function randomize(trial) {
     step(
       "Is this right?",
       soft("Randomizing cannot be undone."),
-      facts([["Participant", request.participant_id], ...Object.entries(request.factors), ["Site", request.site]]),
-      actions(task("Confirm and randomize", outcome, assign, "primary"), button("Go back", () => enter(request))),
+      facts([
+        ["Participant", request.participant_id],
+        ...Object.entries(request.factors),
+        ["Site", request.site],
+      ]),
+      actions(
+        task("Confirm and randomize", outcome, assign, "primary"),
+        button("Go back", () => enter(request)),
+      ),
       outcome,
     );
   }
@@ -67,7 +95,10 @@ export function randomize(trial) {
           ["Time", time(assigned.assigned_at)],
         ]),
       ),
-      actions(button("Print slip", () => print(), "primary"), button("Next participant", () => enter({ factors: {}, site, actor }))),
+      actions(
+        button("Print slip", () => print(), "primary"),
+        button("Next participant", () => enter({ factors: {}, site, actor })),
+      ),
     );
   }
 

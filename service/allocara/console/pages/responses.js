@@ -4,32 +4,61 @@ import { checkbox, form, numeric, select, text } from "../forms.js";
 import { upload } from "./upload.js";
 
 export function responses(trial) {
-  if (trial.status === "locked") return card(null, empty("The trial is locked, so responses cannot change."));
+  if (trial.status === "locked")
+    return card(null, empty("The trial is locked, so responses cannot change."));
   const entry = {};
   const { type, name, min, max } = trial.outcome;
-  const range = [min != null && `at least ${min}`, max != null && `at most ${max}`].filter(Boolean).join(" and ");
+  const range = [min != null && `at least ${min}`, max != null && `at most ${max}`]
+    .filter(Boolean)
+    .join(" and ");
   const fields = [
     text("Participant id", entry, "participant_id", { required: true, autocapitalize: "off" }),
     type === "binary"
-      ? select(name ?? "Response", entry, "value", [[1, "Yes (1)"], [0, "No (0)"]], { prompt: "Choose…" })
-      : numeric(name ?? "Response", entry, "value", { hint: range ? `A number, ${range}.` : "A number." }),
+      ? select(
+          name ?? "Response",
+          entry,
+          "value",
+          [
+            [1, "Yes (1)"],
+            [0, "No (0)"],
+          ],
+          { prompt: "Choose…" },
+        )
+      : numeric(name ?? "Response", entry, "value", {
+          hint: range ? `A number, ${range}.` : "A number.",
+        }),
     text("Reason (for a change)", entry, "reason"),
     checkbox("Withdraw the response instead", entry, "withdraw"),
   ];
   const submit = async () => {
     const { withdraw, value, ...rest } = entry;
-    if (!withdraw && typeof value !== "number") throw new Error("Give the response. A number is written like 1500 or 1.5.");
-    const receipt = await post(trialPath(trial, "/responses"), { ...rest, value: withdraw ? null : value });
+    if (!withdraw && typeof value !== "number")
+      throw new Error("Give the response. A number is written like 1500 or 1.5.");
+    const receipt = await post(trialPath(trial, "/responses"), {
+      ...rest,
+      value: withdraw ? null : value,
+    });
     // A reason left in the form would let the next slip of the hand overwrite a response.
     one.querySelector("form").reset();
     for (const key of Object.keys(entry)) delete entry[key];
     one.querySelector("input").focus();
     const stands = receipt.value === null ? "" : `: ${receipt.value}`;
-    return note("success", `The response of ${receipt.participant_id} is ${receipt.result}${stands}.`);
+    return note(
+      "success",
+      `The response of ${receipt.participant_id} is ${receipt.result}${stands}.`,
+    );
   };
   const one = form(fields, "Save response", submit);
   return pair(
-    card("One response", soft("Enter, correct or withdraw. The old value stays in the audit trail."), one),
-    card("A file of responses", soft("With the columns participant_id and value. All rows are stored, or none."), upload(trial, "responses")),
+    card(
+      "One response",
+      soft("Enter, correct or withdraw. The old value stays in the audit trail."),
+      one,
+    ),
+    card(
+      "A file of responses",
+      soft("With the columns participant_id and value. All rows are stored, or none."),
+      upload(trial, "responses"),
+    ),
   );
 }

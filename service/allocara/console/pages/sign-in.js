@@ -4,7 +4,11 @@ import { form, text } from "../forms.js";
 
 export function signIn(done, error) {
   const typed = {};
-  const token = text("Token", typed, "token", { type: "password", required: true, autofocus: true });
+  const token = text("Token", typed, "token", {
+    type: "password",
+    required: true,
+    autofocus: true,
+  });
   const submit = async () => {
     session.token = encodeURI((typed.token ?? "").trim());
     try {

@@ -20,18 +20,37 @@ function issue(trials, changed, region = h("div"), last = null) {
   const fields = [
     row(
       text("Name", request, "name", { required: true }),
-      select("Trial", request, "trial", trials.map(({ id }) => [id, id]), { prompt: "Every trial" }),
+      select(
+        "Trial",
+        request,
+        "trial",
+        trials.map(({ id }) => [id, id]),
+        { prompt: "Every trial" },
+      ),
       text("Site (optional)", request, "site"),
-      text("Last day (optional)", request, "expires_at", { type: "date", read: (day) => `${day}T23:59:59Z` }),
+      text("Last day (optional)", request, "expires_at", {
+        type: "date",
+        read: (day) => `${day}T23:59:59Z`,
+      }),
     ),
-    h("fieldset", {}, h("legend", {}, "Roles"), ROLES.map(([role, name]) => checkbox(name, roles, role))),
+    h(
+      "fieldset",
+      {},
+      h("legend", {}, "Roles"),
+      ROLES.map(([role, name]) => checkbox(name, roles, role)),
+    ),
   ];
   const submit = async () => {
     const chosen = Object.keys(roles).filter((role) => roles[role]);
     if (!chosen.length) throw new Error("Choose at least one role.");
     const { name, trial, site, token } = await post("tokens", { ...request, roles: chosen });
     const holder = `For ${name}, as ${chosen.join(" and ")}, in ${trial ?? "every trial"}, at ${site ?? "every site"}.`;
-    issue(trials, changed, region, note("success", `${holder} Copy it now: it is shown this once. `, h("code", {}, token)));
+    issue(
+      trials,
+      changed,
+      region,
+      note("success", `${holder} Copy it now: it is shown this once. `, h("code", {}, token)),
+    );
     region.querySelector("input").focus();
     changed();
   };
@@ -53,9 +72,19 @@ async function list(changed) {
     control.ariaLabel = `Revoke ${token.name}`;
     return control;
   };
-  const cells = (t) => [t.name, t.roles.join(", "), t.trial ?? "Every", t.site ?? "Every", nowrap(time(t.expires_at) ?? "Never"), state(t)];
+  const cells = (t) => [
+    t.name,
+    t.roles.join(", "),
+    t.trial ?? "Every",
+    t.site ?? "Every",
+    nowrap(time(t.expires_at) ?? "Never"),
+    state(t),
+  ];
   if (!found.length) return empty("No token has been issued yet.");
-  return [table("Tokens", ["Name", "Roles", "Trial", "Site", "Expires", ""], found.reverse().map(cells)), outcome];
+  return [
+    table("Tokens", ["Name", "Roles", "Trial", "Site", "Expires", ""], found.reverse().map(cells)),
+    outcome,
+  ];
 }
 
 export async function tokens() {

@@ -13,16 +13,32 @@ function summary(report) {
     [report.unchanged, "unchanged"],
     [report.missing, "without a value"],
   ];
-  return `${report.rows} rows: ${counts.filter(([n]) => n).map((part) => part.join(" ")).join(", ")}.`;
+  return `${report.rows} rows: ${counts
+    .filter(([n]) => n)
+    .map((part) => part.join(" "))
+    .join(", ")}.`;
 }
 
 function preview(report) {
-  const headers = { row: "Row", participant_id: "Participant", factors: "Factors", arm: "Arm", value: "Value", result: "Effect" };
+  const headers = {
+    row: "Row",
+    participant_id: "Participant",
+    factors: "Factors",
+    arm: "Arm",
+    value: "Value",
+    result: "Effect",
+  };
   const keys = Object.keys(headers).filter((key) => key in (report.preview[0] ?? {}));
-  const cells = (item) => keys.map((key) => (key === "factors" ? stratum(item[key]) : (item[key] ?? "–")));
+  const cells = (item) =>
+    keys.map((key) => (key === "factors" ? stratum(item[key]) : (item[key] ?? "–")));
   return [
-    table("Preview", keys.map((key) => headers[key]), report.preview.map(cells)),
-    report.rows > report.preview.length && soft(`These are the first ${report.preview.length} rows.`),
+    table(
+      "Preview",
+      keys.map((key) => headers[key]),
+      report.preview.map(cells),
+    ),
+    report.rows > report.preview.length &&
+      soft(`These are the first ${report.preview.length} rows.`),
   ];
 }
 
@@ -32,13 +48,24 @@ export function upload(trial, route) {
   const input = h("input", { type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx" });
   const fields = [
     labelled("File", input, "CSV, TSV or xlsx."),
-    text("Reason for this file (optional)", options, "reason", { hint: route === "responses" && "Needed if it changes responses." }),
+    text("Reason for this file (optional)", options, "reason", {
+      hint: route === "responses" && "Needed if it changes responses.",
+    }),
     h(
       "details",
       {},
       h("summary", {}, "How to read the file"),
       row(
-        select("Decimal mark", options, "decimal", [["point", "Point"], ["comma", "Comma"]], { prompt: "Detect" }),
+        select(
+          "Decimal mark",
+          options,
+          "decimal",
+          [
+            ["point", "Point"],
+            ["comma", "Comma"],
+          ],
+          { prompt: "Detect" },
+        ),
         text("Code for missing", options, "missing"),
         text("Sheet", options, "sheet"),
         text("Encoding", options, "encoding"),
@@ -51,7 +78,8 @@ export function upload(trial, route) {
     const path = trialPath(trial, `/${route}?${query}`);
     const report = await post(`${path}&dry_run=true`, file);
     const failure = h("div");
-    const store = async () => void fill(outcome, note("success", `Stored. ${summary(await post(path, file))}`));
+    const store = async () =>
+      void fill(outcome, note("success", `Stored. ${summary(await post(path, file))}`));
     return [
       note("info", `Nothing is stored yet. ${summary(report)}`),
       warnings(report.warnings),

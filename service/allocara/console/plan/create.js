@@ -22,8 +22,19 @@ export function createForm(draft, typed) {
   if (!draft.designs.includes(typed.design)) delete typed.design;
   const fields = [
     row(
-      select("Chosen design", typed, "design", draft.designs.map((d) => [d, d.name]), { prompt: "Choose…", required: true }),
-      text("Trial id", typed, "id", { required: true, pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]*", hint: "No spaces.", title: "Letters, digits, dots and hyphens, without spaces." }),
+      select(
+        "Chosen design",
+        typed,
+        "design",
+        draft.designs.map((d) => [d, d.name]),
+        { prompt: "Choose…", required: true },
+      ),
+      text("Trial id", typed, "id", {
+        required: true,
+        pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]*",
+        hint: "No spaces.",
+        title: "Letters, digits, dots and hyphens, without spaces.",
+      }),
       text("Title (optional)", typed, "title"),
       text("Outcome (optional)", typed, "outcome"),
       numeric("Size limit (optional)", typed, "max_size"),

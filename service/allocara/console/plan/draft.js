@@ -14,7 +14,13 @@ export const constraintDraft = ({ at_most, at_least, costs, ...rest }, arms) => 
 });
 
 export function toDraft(request) {
-  const { scenario, designs = { Design: request.design ?? {} }, n = 500, replicates = 10000, seed } = structuredClone(request);
+  const {
+    scenario,
+    designs = { Design: request.design ?? {} },
+    n = 500,
+    replicates = 10000,
+    seed,
+  } = structuredClone(request);
   const { arms = ["control", "treatment"], strata, missing, ...conditions } = scenario;
   const factors = Object.keys(strata[0].factors ?? {});
   return {
@@ -33,7 +39,14 @@ export function toDraft(request) {
     designs: Object.entries(designs).map(([name, given]) => {
       const { method = "dbcd", target = {}, ...options } = given.design ?? given;
       const { rule = "optimal", constraints = [], ...targetOptions } = target;
-      return { name, method, options, rule, targetOptions, constraints: constraints.map((c) => constraintDraft(c, arms)) };
+      return {
+        name,
+        method,
+        options,
+        rule,
+        targetOptions,
+        constraints: constraints.map((c) => constraintDraft(c, arms)),
+      };
     }),
   };
 }
@@ -41,7 +54,8 @@ export function toDraft(request) {
 export const isAdaptive = (design) => ["dbcd", "cadbcd", "erade"].includes(design.method);
 
 function requireDistinct(names, what) {
-  if (names.includes(undefined) || new Set(names).size < names.length) throw new Error(`Give each ${what} a name of its own.`);
+  if (names.includes(undefined) || new Set(names).size < names.length)
+    throw new Error(`Give each ${what} a name of its own.`);
 }
 
 export function scenarioOf(draft) {
@@ -60,11 +74,19 @@ export function scenarioOf(draft) {
 }
 
 export function designsOf(draft) {
-  requireDistinct(draft.designs.map((design) => design.name), "design");
-  const constraint = ({ costs, ...rest }) => ({ ...rest, costs: rest.on === "cost" ? byArm(draft.arms, costs) : undefined });
+  requireDistinct(
+    draft.designs.map((design) => design.name),
+    "design",
+  );
+  const constraint = ({ costs, ...rest }) => ({
+    ...rest,
+    costs: rest.on === "cost" ? byArm(draft.arms, costs) : undefined,
+  });
   const one = (design) => {
     const constraints = design.rule === "optimal" ? design.constraints.map(constraint) : undefined;
-    const target = isAdaptive(design) ? { rule: design.rule, ...design.targetOptions, constraints } : undefined;
+    const target = isAdaptive(design)
+      ? { rule: design.rule, ...design.targetOptions, constraints }
+      : undefined;
     return { method: design.method, ...design.options, target };
   };
   return Object.fromEntries(draft.designs.map((design) => [design.name, one(design)]));

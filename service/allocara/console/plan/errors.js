@@ -19,21 +19,26 @@ const LABELS = {
   at_least: "At least",
 };
 const NUMBERED = { strata: "Stratum", constraints: "Constraint" };
-const UNSEEN = /^(scenario|outcomes|designs?|target|by_arm|both|dbcd|cadbcd|erade|optimal|normal|bernoulli|\d+)$/;
+const UNSEEN =
+  /^(scenario|outcomes|designs?|target|by_arm|both|dbcd|cadbcd|erade|optimal|normal|bernoulli|\d+)$/;
 
 function place(path) {
   const name = (part, i, parts) =>
-    Object.hasOwn(NUMBERED, part) && parts[i + 1] ? `${NUMBERED[part]} ${Number(parts[i + 1]) + 1}` : !UNSEEN.test(part) && (LABELS[part] ?? part);
+    Object.hasOwn(NUMBERED, part) && parts[i + 1]
+      ? `${NUMBERED[part]} ${Number(parts[i + 1]) + 1}`
+      : !UNSEEN.test(part) && (LABELS[part] ?? part);
   return path.split(".").map(name).filter(Boolean);
 }
 
 /** `error.about` names the design, where the request did not. */
 export function planProblem(error) {
-  if (!error.status) return problem(error);
+  if (error.status !== 422) return problem(error);
   const faults = error.errors?.length ? error.errors : [{ field: "", message: error.message }];
   const errors = faults.map(({ field, message }) => ({
     field: [error.about, ...place(field)].filter(Boolean).join(", ") || "The plan",
-    message: message.replace(/^Input /, "").replace(/\w+_\w+/g, (word) => (LABELS[word] ? `“${LABELS[word]}”` : word)),
+    message: message
+      .replace(/^Input /, "")
+      .replace(/\w+_\w+/g, (word) => (LABELS[word] ? `“${LABELS[word]}”` : word)),
   }));
   return problem({ message: `${errors[0].field}: ${errors[0].message}`, errors });
 }

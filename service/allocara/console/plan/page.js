@@ -27,17 +27,39 @@ function live(work) {
 
 function starters(start, draft) {
   const outcome = h("div");
-  const file = h("input", { type: "file", accept: ".json", hidden: true, "aria-label": "A plan as JSON" });
+  const file = h("input", {
+    type: "file",
+    accept: ".json",
+    hidden: true,
+    "aria-label": "A plan as JSON",
+  });
   file.addEventListener("change", async () => {
     try {
       start(JSON.parse(await file.files[0].text()));
     } catch {
-      fill(outcome, problem(new Error("The console opens plans in JSON only. `allocara scenario` makes one from pilot data, and `allocara simulate --json` from YAML.")));
+      fill(
+        outcome,
+        problem(
+          new Error(
+            "The console opens plans in JSON only. `allocara scenario` makes one from pilot data, and `allocara simulate --json` from YAML.",
+          ),
+        ),
+      );
     }
   });
   const download = () => save(new Blob([JSON.stringify(requestOf(draft), null, 2)]), "plan.json");
-  const presets = Object.entries(PRESETS).map(([name, request]) => button(name, () => start(request)));
-  return [actions(presets, button("Open a file", () => file.click(), "quiet"), task("Save as a file", outcome, download, "quiet")), file, outcome];
+  const presets = Object.entries(PRESETS).map(([name, request]) =>
+    button(name, () => start(request)),
+  );
+  return [
+    actions(
+      presets,
+      button("Open a file", () => file.click(), "quiet"),
+      task("Save as a file", outcome, download, "quiet"),
+    ),
+    file,
+    outcome,
+  ];
 }
 
 function workspace(draft, start) {
@@ -48,8 +70,17 @@ function workspace(draft, start) {
   const inputs = h(
     "div",
     {},
-    card("1. Scenario", soft("What you expect of each stratum and arm. Start from:"), starters(start, draft), scenarioForm(draft)),
-    card("2. Designs", soft("The ways of randomizing to compare. DBCD, CADBCD and ERADE adapt to the responses."), designsForm(draft)),
+    card(
+      "1. Scenario",
+      soft("What you expect of each stratum and arm. Start from:"),
+      starters(start, draft),
+      scenarioForm(draft),
+    ),
+    card(
+      "2. Designs",
+      soft("The ways of randomizing to compare. DBCD, CADBCD and ERADE adapt to the responses."),
+      designsForm(draft),
+    ),
   );
   const update = () => {
     updateExact().then(updatePrice);
@@ -70,27 +101,51 @@ function workspace(draft, start) {
     if (edits !== before) throw new Error("The plan changed while this ran. Simulate it again.");
     return simulationResults(result);
   };
-  const settings = row(numeric("Trials for each design", draft, "replicates"), numeric("Seed (optional)", draft, "seed"));
+  const settings = row(
+    numeric("Trials for each design", draft, "replicates"),
+    numeric("Seed (optional)", draft, "seed"),
+  );
   return [
     inputs,
-    card("3. The bound and the targets", soft("Exact for a large trial. They follow your changes at once."), exact),
+    card(
+      "3. The bound and the targets",
+      soft("Exact for a large trial. They follow your changes at once."),
+      exact,
+    ),
     card(
       "4. The price of ethics",
-      soft("A limit on the mean outcome sends more participants to the better arm, and costs precision."),
+      soft(
+        "A limit on the mean outcome sends more participants to the better arm, and costs precision.",
+      ),
       row(select("Better outcomes are", ethics, "better", BETTER, { changed: updatePrice })),
       price,
     ),
-    card("5. Simulate", soft("What happens at this size, with burn-in, delays and chance."), form(settings, "Simulate", (region) => simulate(region).catch(planProblem), { outcome: simulated })),
-    may("manage_trials") && !session.me.trial && card("6. Create the trial", soft("Its design cannot change afterwards."), creation),
+    card(
+      "5. Simulate",
+      soft("What happens at this size, with burn-in, delays and chance."),
+      form(settings, "Simulate", (region) => simulate(region).catch(planProblem), {
+        outcome: simulated,
+      }),
+    ),
+    may("manage_trials") &&
+      !session.me.trial &&
+      card("6. Create the trial", soft("Its design cannot change afterwards."), creation),
   ];
 }
 
 export function plan() {
   const region = h("div");
   const show = (draft) => {
-    fill(region, workspace(draft, (request) => show(toDraft(request))));
+    fill(
+      region,
+      workspace(draft, (request) => show(toDraft(request))),
+    );
     drafts.set(session.me, draft);
   };
   show(drafts.get(session.me) ?? toDraft(Object.values(PRESETS)[0]));
-  return [h("h1", {}, "Plan a trial"), soft("Describe the population, compare designs, and create the trial from the one you choose."), region];
+  return [
+    h("h1", {}, "Plan a trial"),
+    soft("Describe the population, compare designs, and create the trial from the one you choose."),
+    region,
+  ];
 }

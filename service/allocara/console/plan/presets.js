@@ -3,8 +3,15 @@
 const normal = (mean, sd) => ({ distribution: "normal", mean, sd });
 const rate = (p) => ({ distribution: "bernoulli", p });
 const t5 = (nc, scale, shift) => ({ distribution: "noncentral_t", df: 5, nc, scale, shift });
-const stratum = (factors, weight, control, treatment) => ({ factors, weight, outcomes: { control, treatment } });
-const capped = (scope, limit) => ({ method: "dbcd", target: { constraints: [{ scope, at_most: limit }] } });
+const stratum = (factors, weight, control, treatment) => ({
+  factors,
+  weight,
+  outcomes: { control, treatment },
+});
+const capped = (scope, limit) => ({
+  method: "dbcd",
+  target: { constraints: [{ scope, at_most: limit }] },
+});
 const BOTH = { "1:1 blocks": { method: "permuted_block" }, Optimal: { method: "dbcd" } };
 
 export const PRESETS = {
@@ -20,7 +27,11 @@ export const PRESETS = {
   },
   "The paper, continuous": {
     n: 500,
-    designs: { ...BOTH, "≤ 17 by stratum": capped("stratum", 17), "≤ 13.9 trial-wide": capped("trial", 13.9) },
+    designs: {
+      ...BOTH,
+      "≤ 17 by stratum": capped("stratum", 17),
+      "≤ 13.9 trial-wide": capped("trial", 13.9),
+    },
     scenario: {
       strata: [
         stratum({ x: "1" }, 1, t5(1, 2, 0), t5(1, 1, 20)),
@@ -32,6 +43,11 @@ export const PRESETS = {
   "The paper, binary": {
     n: 500,
     designs: { ...BOTH, "≤ 0.6 by stratum": capped("stratum", 0.6) },
-    scenario: { strata: [stratum({ x: "1" }, 2, rate(0.5), rate(0.9)), stratum({ x: "2" }, 1, rate(0.5), rate(0.5))] },
+    scenario: {
+      strata: [
+        stratum({ x: "1" }, 2, rate(0.5), rate(0.9)),
+        stratum({ x: "2" }, 1, rate(0.5), rate(0.5)),
+      ],
+    },
   },
 };

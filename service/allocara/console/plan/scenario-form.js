@@ -5,7 +5,10 @@ import { button, numeric, readNumber, redrawable, select, text } from "../forms.
 const DISTRIBUTIONS = {
   normal: ["Normal", { mean: ["Mean", 1], sd: ["SD", 1] }],
   bernoulli: ["Yes or no", { p: ["Chance", 0.5] }],
-  noncentral_t: ["Noncentral t", { df: ["df", 5], nc: ["nc", 0], scale: ["Scale", 1], shift: ["Shift", 0] }],
+  noncentral_t: [
+    "Noncentral t",
+    { df: ["df", 5], nc: ["nc", 0], scale: ["Scale", 1], shift: ["Shift", 0] },
+  ],
   lognormal: ["Lognormal", { meanlog: ["Log mean", 0], sdlog: ["Log SD", 1] }],
   gamma: ["Gamma", { shape: ["Shape", 2], scale: ["Scale", 1] }],
   poisson: ["Poisson", { mean: ["Mean", 1] }],
@@ -15,18 +18,30 @@ const DISTRIBUTIONS = {
 function distribution(label, owner, key, redraw, prompt) {
   const current = owner[key] ?? {};
   const changed = (kind) => {
-    const firsts = Object.entries(DISTRIBUTIONS[kind]?.[1] ?? {}).map(([name, [, first]]) => [name, first]);
+    const firsts = Object.entries(DISTRIBUTIONS[kind]?.[1] ?? {}).map(([name, [, first]]) => [
+      name,
+      first,
+    ]);
     owner[key] = kind && { distribution: kind, ...Object.fromEntries(firsts) };
     redraw();
   };
   const parameter = ([name, [title]]) => {
     if (name !== "values") return numeric(title, current, name);
     const read = (typed) => typed.trim().split(/\s+/).map(readNumber);
-    return withClass("wide", text(title, current, name, { value: current.values?.join(" "), read }));
+    return withClass(
+      "wide",
+      text(title, current, name, { value: current.values?.join(" "), read }),
+    );
   };
   const kinds = Object.entries(DISTRIBUTIONS).map(([kind, [name]]) => [kind, name]);
-  const choice = withClass("wide", select(label, current, "distribution", kinds, { changed, prompt }));
-  return withClass("tight", row(choice, Object.entries(DISTRIBUTIONS[current.distribution]?.[1] ?? {}).map(parameter)));
+  const choice = withClass(
+    "wide",
+    select(label, current, "distribution", kinds, { changed, prompt }),
+  );
+  return withClass(
+    "tight",
+    row(choice, Object.entries(DISTRIBUTIONS[current.distribution]?.[1] ?? {}).map(parameter)),
+  );
 }
 
 function stratum(draft, item, place, redraw) {
@@ -36,11 +51,17 @@ function stratum(draft, item, place, redraw) {
     { class: "box" },
     h("legend", {}, `Stratum ${place + 1}`),
     row(
-      draft.factors.map((_, i) => text(draft.factors.length > 1 ? `Level of factor ${i + 1}` : "Level", item.levels, i)),
+      draft.factors.map((_, i) =>
+        text(draft.factors.length > 1 ? `Level of factor ${i + 1}` : "Level", item.levels, i),
+      ),
       numeric("Relative size", item, "weight"),
       draft.strata.length > 1 && button("Remove stratum", remove, "quiet"),
     ),
-    pair(["On control", "On treatment"].map((label, arm) => distribution(label, item.outcomes, arm, redraw))),
+    pair(
+      ["On control", "On treatment"].map((label, arm) =>
+        distribution(label, item.outcomes, arm, redraw),
+      ),
+    ),
   );
 }
 
@@ -84,7 +105,11 @@ export function scenarioForm(draft) {
         numeric("Participants", draft, "n"),
       ),
       draft.strata.map((item, place) => stratum(draft, item, place, redraw)),
-      actions(button("Add a stratum", addStratum), button("Add a factor", addFactor), draft.factors.length > 0 && button("Remove the last factor", removeFactor, "quiet")),
+      actions(
+        button("Add a stratum", addStratum),
+        button("Add a factor", addFactor),
+        draft.factors.length > 0 && button("Remove the last factor", removeFactor, "quiet"),
+      ),
     ];
   });
   return [population, conditions(draft)];
