@@ -79,7 +79,7 @@ def _optional(value: str | int | None) -> str | None:
 
 
 def analyze_trial(trial: FinishedTrial, level: float) -> Estimate:
-    """The design is not known, so each stratum's target is the optimal one, Neyman's."""
+    """The design is not known, so each stratum's target is the default design's."""
     if not 0.5 <= level <= 0.999999:
         raise Invalid("The level must be from 0.5 to 0.999999, such as 0.95.")
     sums = {profile: (CellSums(), CellSums()) for profile in trial.cells}

@@ -29,16 +29,20 @@ Event = Annotated[str | None, typer.Option(metavar="VALUE", help="A binary outco
 _PILOT = "pilot.csv --arm group --control placebo --outcome ldl --strata risk"
 
 
-def _request(file: Path, plot: Path | None, **overrides: Any) -> dict[str, Any]:
-    """One file serves both `simulate` and `bound`. It may also be a bare scenario."""
+def _request(file: Path, plot: Path | None, **overrides: Any) -> tuple[dict[str, Any], bool]:
+    """The request, and whether the file named its designs.
+
+    One file serves both `simulate` and `bound`. It may also be a bare scenario.
+    """
     if plot and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir()):
         raise Invalid("--plot needs a .png, .svg or .pdf file in a folder that exists.")
     document = read_document(file)
     request = {"scenario": document} if "strata" in document else document
-    if "design" in request and "designs" in request:
+    named = "designs" in request
+    if named and "design" in request:
         raise Invalid(f"{file} has both design and designs. Keep one.")
     request.setdefault("designs", {"design": request.pop("design", {})})
-    return request | {name: value for name, value in overrides.items() if value is not None}
+    return request | {name: value for name, value in overrides.items() if value is not None}, named
 
 
 def _without(request: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -58,9 +62,8 @@ def simulate(
     """Compare designs by simulation. FILE is the request, as JSON, YAML or TOML."""
     from allocara import offline
 
-    request = _without(
-        _request(file, plot, n=n, replicates=replicates, seed=seed), "power", "alpha"
-    )
+    request, _ = _request(file, plot, n=n, replicates=replicates, seed=seed)
+    request = _without(request, "power", "alpha")
     with progress_bar("Simulating (a first run compiles)") as progress:
         result = offline.simulate(request, threads=threads, progress=progress)
     emit(result, as_json, reports.show_simulation)
@@ -85,13 +88,12 @@ def bound(
     """
     from allocara import offline
 
-    request = _request(file, plot, n=n, power=power, alpha=alpha)
+    request, named = _request(file, plot, n=n, power=power, alpha=alpha)
     designs = request["designs"]
     if not isinstance(designs, dict) or not designs:
         raise Invalid("designs must be an object with at least one named design.")
     shared = _without(request, "designs", "replicates", "seed", "level", "monitor")
     results = {str(name): offline.bound(shared, design=design) for name, design in designs.items()}
-    named = "designs" in read_document(file)
     emit(results if named else results["design"], as_json, lambda _: reports.show_bounds(results))
     if plot:
         from allocara.cli.plots import plot_bounds

@@ -51,6 +51,7 @@ class Layout:
         self.arms = Choices(arms, "arm")
         self.factors = Choices(factors, "factor")
         self.levels = [Choices(levels, "level", name) for name, levels in factors.items()]
+        self.site_factor = self.factors.get("site")  # a participant's site may also be a factor
 
     def some_levels(self, given: Mapping[str, str]) -> dict[int, int]:
         """Factor position to level position, for the factors given."""

@@ -2,12 +2,12 @@
 
 import csv
 import io
-import itertools
 import json
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
+from allocara.batching import batched
 from allocara.files.delimited import NEEDS_GUARD
 from allocara.files.grid import loosely
 from allocara.text import fold
@@ -45,14 +45,9 @@ def _flat(rows: Rows, factors: Sequence[str]) -> Iterator[list[Any]]:
         ]
 
 
-def _pieces(rows: Iterable[Any]) -> Iterator[list[Any]]:
-    remaining = iter(rows)
-    return iter(lambda: list(itertools.islice(remaining, _PIECE)), [])
-
-
 def _json(rows: Rows, _: Sequence[str]) -> Iterator[bytes]:
     yield b"["
-    for number, piece in enumerate(_pieces(rows)):
+    for number, piece in enumerate(batched(rows, _PIECE)):
         yield (b"," if number else b"") + json.dumps(piece, ensure_ascii=False)[1:-1].encode()
     yield b"]"
 
@@ -65,7 +60,7 @@ def _csv_cell(value: Any) -> Any:
 
 def _csv(rows: Rows, factors: Sequence[str]) -> Iterator[bytes]:
     yield "\ufeff".encode()  # without it, Excel reads UTF-8 as a local code page
-    for piece in _pieces(_flat(rows, factors)):
+    for piece in batched(_flat(rows, factors), _PIECE):
         text = io.StringIO()
         csv.writer(text).writerows([_csv_cell(value) for value in row] for row in piece)
         yield text.getvalue().encode()

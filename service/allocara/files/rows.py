@@ -71,7 +71,7 @@ def import_rows(
         for name, allowed in zip(layout.factors.names, layout.levels, strict=True)
     }
     arms = columns.choices(table, table.find("arm"), layout.arms)
-    site = table.find("site") if layout.factors.get("site") is None else None
+    site = table.find("site") if layout.site_factor is None else None
     fields: dict[str, Sequence[Any]] = {
         "participant_id": columns.ids(table, table.find("participant_id")),
         "arm": [arm or layout.arms.names[0] for arm in arms],

@@ -126,9 +126,7 @@ class Mapping:
                     self._translate(source, layout.levels[factor]),
                 )
         for factor, name in enumerate(layout.factors.names):
-            if name not in mapped and not (
-                self.config.site and layout.factors.get("site") == factor
-            ):
+            if name not in mapped and not (self.config.site and layout.site_factor == factor):
                 self._fault("factors", f"the trial's factor {quoted(name)} has no field")
         return mapped
 

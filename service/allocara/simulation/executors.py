@@ -1,12 +1,12 @@
 """Where chunks run: on this machine's threads, or on a Dask cluster. Results keep their order."""
 
-import itertools
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
+from allocara.batching import batched
 from allocara.errors import Unavailable
 from allocara.simulation.chunks import Chunk
 
@@ -71,8 +71,6 @@ class Dask:
         except ImportError:
             detail = "ALLOCARA_DASK_SCHEDULER is set, but Allocara's dask extra is not installed."
             raise Unavailable(detail, "cluster_unavailable") from None
-        remaining = iter(chunks)
-        batches = iter(lambda: list(itertools.islice(remaining, self._CHUNKS_PER_TASK)), [])
         try:
             with distributed.Client(
                 self._address, timeout=self._PATIENCE, set_as_default=False
@@ -80,7 +78,7 @@ class Dask:
                 client.wait_for_workers(1, timeout=self._PATIENCE)
                 futures = (
                     client.submit(_run_remotely, work, batch, FINGERPRINT, pure=False)
-                    for batch in batches
+                    for batch in batched(chunks, self._CHUNKS_PER_TASK)
                 )
                 for results in _in_order(futures, 2 * sum(client.nthreads().values())):
                     yield from results

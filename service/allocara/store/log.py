@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, insert, select, tuple_
 
+from allocara.batching import batched
 from allocara.models import timestamp
 from allocara.store.database import Database, lock_service
 from allocara.store.tables import events
@@ -70,8 +71,8 @@ class Chain:
     def save(self, connection: Connection) -> bool:
         """Write what was appended. False if there was nothing."""
         unsaved, self._unsaved = self._unsaved, []
-        for start in range(0, len(unsaved), _BATCH):
-            connection.execute(_INSERT, [e._asdict() for e in unsaved[start : start + _BATCH]])
+        for batch in batched(unsaved, _BATCH):
+            connection.execute(_INSERT, [event._asdict() for event in batch])
         return bool(unsaved)
 
 

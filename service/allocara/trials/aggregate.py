@@ -9,6 +9,7 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, select, update
 
+from allocara.batching import batched
 from allocara.errors import Conflict, NotFound
 from allocara.store import tables
 from allocara.store.database import Database, upserts
@@ -87,9 +88,9 @@ class LockedTrial(StoredTrial):
 
     def find_many(self, column: str, values: Iterable[str]) -> dict[str, Row]:
         """The participants with these keys or codes."""
-        wanted, found = list(values), {}
-        for start in range(0, len(wanted) if self.totals.enrolled else 0, _BATCH):
-            query = _PEOPLE.where(_people.c[column].in_(wanted[start : start + _BATCH]))
+        found = {}
+        for batch in batched(values if self.totals.enrolled else (), _BATCH):
+            query = _PEOPLE.where(_people.c[column].in_(batch))
             for row in self._connection.execute(query, {"trial": self.key}).all():
                 found[getattr(row, column)] = Row._make(row)
         return found
@@ -154,9 +155,9 @@ class LockedTrial(StoredTrial):
     def save(self) -> None:
         if self.dry_run or not self.chain.save(self._connection):
             return
-        rows, upsert = list(self._changed.values()), _SAVE_PEOPLE[self._connection.dialect.name]
-        for start in range(0, len(rows), _BATCH):
-            self._connection.execute(upsert, [r._asdict() for r in rows[start : start + _BATCH]])
+        upsert = _SAVE_PEOPLE[self._connection.dialect.name]
+        for batch in batched(self._changed.values(), _BATCH):
+            self._connection.execute(upsert, [row._asdict() for row in batch])
         self.state.save()
         ends = {"events": self.chain.length, "head": self.chain.head}
         self._connection.execute(_UPDATE_TRIAL, {"trial": self.key, **asdict(self.totals), **ends})

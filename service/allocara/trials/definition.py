@@ -15,7 +15,6 @@ class Definition:
         self.layout = Layout(spec.arms, spec.factors)
         self.plan = Plan(spec.design, self.layout, self.binary)
         self.planned_size = spec.planned_size or spec.max_size or 500
-        self.site_factor = self.layout.factors.get("site")
 
     def checked_value(self, value: float | bool) -> float:
         outcome = self.spec.outcome
@@ -38,14 +37,15 @@ class Definition:
 
         Where site is also a factor, it may be given either way, and the two must agree.
         """
-        if self.site_factor is None:
+        site_factor = self.layout.site_factor
+        if site_factor is None:
             return self.layout.named(self.layout.profile(factors)), site
         name, levels = (
-            self.layout.factors.names[self.site_factor],
-            self.layout.levels[self.site_factor],
+            self.layout.factors.names[site_factor],
+            self.layout.levels[site_factor],
         )
         if site is not None:
-            given = self.layout.some_levels(factors).get(self.site_factor)
+            given = self.layout.some_levels(factors).get(site_factor)
             if given is None:
                 factors = {**factors, name: site}
             elif given != levels.get(site):

@@ -97,7 +97,7 @@ def next_row(layout: Layout, row: Row, event: Event, data: dict[str, Any]) -> Ro
         return row._replace(value=data["new"], withdrawn_value=withdrawn, responded_at=at)
     if event.type == FACTORS_CORRECTED:
         corrected = encode(layout.profile(data["new"]))
-        if (site := layout.factors.get("site")) is not None:
+        if (site := layout.site_factor) is not None:
             row = row._replace(site_key=fold(data["new"][layout.factors.names[site]]))
         return row._replace(corrected_profile=None if corrected == row.profile else corrected)
     if event.type == VOIDED:

@@ -11,6 +11,7 @@ from allocara.trials import ledger, views
 from allocara.trials.access import Permission, Principal
 from allocara.trials.aggregate import LockedTrial, locked, read_trial
 from allocara.trials.requests import AboutParticipant, FactorCorrection
+from allocara.trials.results import log_look
 from allocara.trials.visibility import participant_view
 
 
@@ -32,8 +33,7 @@ def list_participants(
     with database.read() as connection:
         rows = connection.execute(query.order_by(participants.c.number).limit(limit + 1)).all()
     if not trial.spec.blinded and "statistician" in who.roles:
-        with locked(database, who, trial_id) as same:
-            same.record(ledger.RESULTS_VIEWED, who.author(), {"what": "participants"})
+        log_look(database, who, trial_id, "participants")
     return views.ParticipantPage(
         items=[participant_view(trial, ledger.Row._make(row), who) for row in rows[:limit]],
         next=f"?after={rows[limit - 1].number}&limit={limit}" if len(rows) > limit else None,

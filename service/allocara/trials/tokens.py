@@ -74,7 +74,7 @@ def _issue(connection: Connection, who: Principal, new: NewToken) -> views.Issue
     trial_id = None
     if new.trial is not None:
         trial = StoredTrial(trial_row(connection, who, new.trial))
-        trial_id, site_factor = trial.spec.id, trial.definition.site_factor
+        trial_id, site_factor = trial.spec.id, trial.layout.site_factor
         if new.site is not None and site_factor is not None:
             trial.layout.levels[site_factor].find(new.site)
     token = "alc_" + secrets.token_urlsafe(32)

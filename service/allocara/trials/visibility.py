@@ -1,4 +1,4 @@
-"""Turns stored rows into what a caller may see. Every arm that leaves passes through here."""
+"""Turns stored trials and participants into what a caller may see of them."""
 
 from typing import Any
 
