@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 import allocara
+from allocara.schemas.planning import RerandomizationRequest
 from allocara.simulation import loops
 from allocara.simulation.executors import Threads
 from allocara.simulation.rerandomization import run_rerandomization
-from allocara.simulation.schemas import RerandomizationRequest
 from benchmarks import report, simulated
 from benchmarks.paper import OPTIMAL, Json
 from benchmarks.scenarios import ERROR_RATE_CASES, equal_strata, rates

@@ -14,12 +14,12 @@ from pathlib import Path
 import psutil
 
 import allocara
+from allocara.access.roles import operator
 from allocara.files.export import WRITERS
+from allocara.schemas.requests import Enrolment, NewResponse
 from allocara.store.database import Database
 from allocara.trials import assignment, responses
-from allocara.trials.access import operator
 from allocara.trials.aggregate import locked
-from allocara.trials.requests import Enrolment, NewResponse
 from benchmarks import report
 from benchmarks.report import by_turns, goal, seconds
 from tests.support.postgres import Postgres

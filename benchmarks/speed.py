@@ -15,10 +15,10 @@ import numba
 import numpy as np
 
 import allocara
+from allocara.schemas.planning import RerandomizationRequest
 from allocara.simulation.chunks import Chunk
 from allocara.simulation.executors import Threads
 from allocara.simulation.rerandomization import run_rerandomization
-from allocara.simulation.schemas import RerandomizationRequest
 from benchmarks import paper, report, simulated
 from benchmarks.report import by_turns, goal, seconds
 from tests.support.server import Server, until

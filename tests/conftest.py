@@ -72,10 +72,10 @@ def compiled():
     from allocara.design.layout import Layout
     from allocara.design.plan import Plan
     from allocara.design.spec import Dbcd
+    from allocara.schemas.planning import RerandomizationRequest
     from allocara.simulation.course import CourseRecorder
     from allocara.simulation.executors import Threads
     from allocara.simulation.rerandomization import run_rerandomization
-    from allocara.simulation.schemas import RerandomizationRequest
     from tests.support.scenarios import CONTINUOUS, DESIGNS
 
     allocara.simulate(scenario=CONTINUOUS, designs=DESIGNS, n=10, replicates=1)

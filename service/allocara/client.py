@@ -17,10 +17,9 @@ from pydantic import BaseModel
 
 from allocara import errors
 from allocara.errors import AllocaraError, Unavailable, Unreachable
-from allocara.inference.results import Estimate
-from allocara.simulation.schemas import Bound, Rerandomization, Simulation
-from allocara.text import as_web_address
-from allocara.trials.views import (
+from allocara.schemas.planning import Bound, Rerandomization, Simulation
+from allocara.schemas.results import Estimate
+from allocara.schemas.views import (
     Assignment,
     AuditEvent,
     BatchReport,
@@ -36,6 +35,7 @@ from allocara.trials.views import (
     Unblinding,
     Verification,
 )
+from allocara.text import as_web_address
 
 __all__ = [
     "Assignment",

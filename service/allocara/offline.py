@@ -13,12 +13,12 @@ from allocara.errors import Invalid
 from allocara.files.finished import FinishedTrial, Roles, read_finished
 from allocara.files.options import DecimalMark, Upload
 from allocara.inference.report import report
-from allocara.inference.results import Estimate
 from allocara.models import Notice, parse
+from allocara.schemas.planning import Bound, BoundRequest, Simulation, SimulationRequest
+from allocara.schemas.results import Estimate
 from allocara.settings import load_settings
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.executors import Dask, Progress, Threads
-from allocara.simulation.schemas import Bound, BoundRequest, Simulation, SimulationRequest
 
 _threads = cache(Threads)
 

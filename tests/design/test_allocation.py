@@ -4,9 +4,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocara.inference.report import report
-from allocara.trials.definition import Definition
-from allocara.trials.ledger import Ledger, Totals
-from allocara.trials.requests import TrialSpec
+from allocara.ledger.definition import Definition
+from allocara.ledger.ledger import Ledger, Totals
+from allocara.schemas.requests import TrialSpec
 
 numbers = st.sampled_from([0.0, 1.0, 2.0, -3.0, 1e9, 1e9 + 1e-3]) | st.floats(-1e50, 1e50)
 constraints = st.builds(

@@ -10,9 +10,10 @@ from tests.support.server import environment
 
 PROGRAM = """
 import numpy as np
-from allocara.simulation import distributions as d, kernels
+from allocara.schemas.distributions import Normal
+from allocara.simulation import kernels, sampling
 out = np.empty(1)
-sources = d.as_sources([d.Normal(distribution="normal", mean=3, sd=0)])
+sources = sampling.as_sources([Normal(distribution="normal", mean=3, sd=0)])
 kernels.fill(sources, out, np.random.default_rng())
 print(out[0], sum(kernels.fill.stats.cache_hits.values()))
 """
@@ -30,7 +31,7 @@ def test_the_cache_follows_the_source_and_may_be_absent(tmp_path):
         ).split()
 
     assert [run(), run()] == [["3.0", "0"], ["3.0", "1"]]
-    callee = package / "simulation" / "distributions.py"
+    callee = package / "simulation" / "sampling.py"
     callee.write_text(
         callee.read_text().replace("float(value + drift)", "float(value + drift + 1)")
     )

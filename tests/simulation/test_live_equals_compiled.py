@@ -5,11 +5,12 @@ import math
 import numpy as np
 import pytest
 
+from allocara.access.roles import operator
+from allocara.ledger import draws
+from allocara.schemas.planning import RerandomizationRequest
 from allocara.simulation.rerandomization import run_again
-from allocara.simulation.schemas import RerandomizationRequest
 from allocara.store.database import Database
-from allocara.trials import draws, results
-from allocara.trials.access import operator
+from allocara.trials import results
 from benchmarks.paper import capped
 from tests.support.scenarios import BINARY, CONTINUOUS, DESIGNS, SHORT, paper_response
 from tests.support.simulated import experiment

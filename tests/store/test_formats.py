@@ -9,12 +9,12 @@ from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
 from sqlalchemy import text
 
+from allocara.access.roles import operator
 from allocara.errors import Conflict
+from allocara.schemas.requests import Enrolment
 from allocara.store import backup, schema, tables
 from allocara.store.database import Database, wal_is_safe
 from allocara.trials import assignment, lifecycle, verification
-from allocara.trials.access import operator
-from allocara.trials.requests import Enrolment
 from tests.support.server import free_port, run
 
 DUMPS = Path(__file__).parents[1] / "formats"

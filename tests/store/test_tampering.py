@@ -3,10 +3,11 @@ import json
 import pytest
 from sqlalchemy import exc, text
 
+from allocara.access.roles import operator
+from allocara.ledger import ledger
 from allocara.store import log
 from allocara.store.database import Database
-from allocara.trials import ledger, verification
-from allocara.trials.access import operator
+from allocara.trials import verification
 from tests.support.server import run
 
 

@@ -1,5 +1,5 @@
+from allocara.schemas.planning import BoundRequest
 from allocara.simulation.experiment import Experiment
-from allocara.simulation.schemas import BoundRequest
 from allocara.simulation.study import Population, Study
 
 

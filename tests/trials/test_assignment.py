@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from allocara.trials import draws
+from allocara.ledger import draws
 
 FACTORS = {"risk": ["low", "high"], "café": ["1", "01"]}
 GOOD = {"risk": "low", "café": "1"}

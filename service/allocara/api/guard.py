@@ -9,13 +9,13 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 
 from allocara import limits
+from allocara.access.roles import Permission, Principal
+from allocara.access.tokens import authenticate
 from allocara.api.bodies import parse_json, read_body
 from allocara.errors import Invalid, Unauthorized
 from allocara.jobs.manager import Jobs
 from allocara.store.database import Database
 from allocara.text import listed
-from allocara.trials.access import Permission, Principal
-from allocara.trials.tokens import authenticate
 
 TrialId = Annotated[str, Path(examples=["example"])]
 

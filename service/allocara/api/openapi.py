@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 from allocara.api.examples import EXAMPLES
 from allocara.api.problems import MEDIA_TYPE, Problem
 from allocara.files.export import XLSX
-from allocara.trials.requests import ImportRow, NewResponse
+from allocara.schemas.requests import ImportRow, NewResponse
 
 PUBLIC = ("/healthz", "/readyz")
 _ERRORS = {

@@ -14,7 +14,7 @@ from allocara.cli.remote import Reason, Trial
 from allocara.client import Client
 from allocara.errors import Invalid
 from allocara.models import parse
-from allocara.simulation.scenario import Scenario
+from allocara.schemas.scenario import Scenario
 from allocara.simulation.study import Population
 from allocara.text import listed
 

@@ -12,19 +12,19 @@ from allocara.cli import options, reports
 from allocara.cli.output import AsJson, emit, err, example, progress_bar, say
 from allocara.errors import Conflict, Invalid, Unavailable
 from allocara.models import parse
+from allocara.schemas.requests import NewToken
+from allocara.schemas.views import Verification
 from allocara.settings import load_settings
-from allocara.trials.requests import NewToken
-from allocara.trials.views import Verification
 
 if TYPE_CHECKING:
+    from allocara.access.roles import Principal
     from allocara.store.database import Database
-    from allocara.trials.access import Principal
 
 app = typer.Typer()
 
 
 def local_user() -> "Principal":
-    from allocara.trials.access import operator
+    from allocara.access.roles import operator
 
     try:
         return operator(f"{getpass.getuser()} at the command line")
@@ -128,7 +128,7 @@ def admin_token(
     as_json: AsJson = False,
 ) -> None:
     """The way back in: issue a new admin token, straight into the database. It is logged."""
-    from allocara.trials import tokens
+    from allocara.access import tokens
 
     with opened(ready=True) as database:
         new = parse(NewToken, {"name": name, "roles": ["admin"]})

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from allocara.cli.output import stratum
-from allocara.simulation.schemas import Bound, MonteCarlo, Simulation
+from allocara.schemas.planning import Bound, MonteCarlo, Simulation
 
 _BLUE, _DARK = "#9cc0d8", "#14303f"
 _MARKERS = "osD^vP*X"

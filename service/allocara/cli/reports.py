@@ -1,9 +1,9 @@
 """Results as tables."""
 
 from allocara.cli.output import number, percent, say, stratum, table, warn
-from allocara.inference.results import Estimate, Interval
-from allocara.simulation.schemas import Bound, DesignSummary, MonteCarlo, Simulation
-from allocara.trials import views
+from allocara.schemas import views
+from allocara.schemas.planning import Bound, DesignSummary, MonteCarlo, Simulation
+from allocara.schemas.results import Estimate, Interval
 
 
 def mark_test(test_trial: bool) -> None:

@@ -43,8 +43,8 @@ def _demo_welcome(address: str, token: str) -> str:
 
 def _set_up(address: str, demo: bool) -> str:
     """Prepare the database, and return what to tell the person who started the server."""
+    from allocara.access import tokens
     from allocara.store import schema
-    from allocara.trials import tokens
     from allocara.trials.demo import set_up_demo
 
     with opened() as database:

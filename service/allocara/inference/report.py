@@ -11,8 +11,9 @@ from allocara.design.moments import CellSums, fill_strata
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import is_adaptive, new_state, size
 from allocara.design.targets import set_targets
-from allocara.inference import bound, estimator, results, warnings
+from allocara.inference import bound, estimator, warnings
 from allocara.inference.estimator import Analysis, Fit
+from allocara.schemas import results
 
 
 def report(

@@ -9,8 +9,8 @@ from allocara.design.jitable import Flags, Floats, Records
 from allocara.design.moments import CellSums
 from allocara.design.rule import Rule, is_adaptive
 from allocara.inference.estimator import fit, p_value
-from allocara.inference.results import Estimate
 from allocara.models import Notice
+from allocara.schemas.results import Estimate
 
 Names = Sequence[Mapping[str, str]]
 

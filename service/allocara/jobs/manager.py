@@ -8,11 +8,11 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
+from allocara.access.roles import Principal
 from allocara.errors import Unavailable
 from allocara.jobs import records
 from allocara.jobs.process import WorkerProcess
 from allocara.store.database import Database, lock_service
-from allocara.trials.access import Principal
 
 _HEARTBEAT = 0.5  # seconds
 

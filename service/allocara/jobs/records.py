@@ -8,12 +8,12 @@ from typing import Any
 from sqlalchemy import Connection, delete, func, insert, select, update
 
 from allocara import limits
+from allocara.access.roles import Permission, Principal
 from allocara.errors import Busy, NotFound
 from allocara.models import timestamp
+from allocara.schemas import views
 from allocara.store.database import Database, clock, lock_service
 from allocara.store.tables import jobs
-from allocara.trials import views
-from allocara.trials.access import Permission, Principal
 from allocara.trials.results import log_look
 
 # A running job whose server has been silent for this many seconds has lost it.

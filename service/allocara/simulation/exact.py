@@ -6,7 +6,7 @@ import numpy as np
 
 from allocara.inference import bound, warnings
 from allocara.models import Notice
-from allocara.simulation.schemas import Bound, BoundRequest, StratumTarget
+from allocara.schemas.planning import Bound, BoundRequest, StratumTarget
 from allocara.simulation.study import Population, Study
 
 

@@ -7,8 +7,8 @@ from allocara.design.rule import State, new_state
 from allocara.inference.estimator import new_analysis
 from allocara.simulation import kernels
 from allocara.simulation.chunks import Chunk
-from allocara.simulation.distributions import as_sources
 from allocara.simulation.loops import FIGURES, Batch, Groups, World
+from allocara.simulation.sampling import as_sources
 from allocara.simulation.study import Study
 from allocara.simulation.summary import Tally
 

@@ -18,7 +18,7 @@ from allocara.design.rule import Rule, State
 from allocara.inference.estimator import Analysis
 from allocara.simulation import loops
 from allocara.simulation.course import Course
-from allocara.simulation.distributions import Sources
+from allocara.simulation.sampling import Sources
 
 for _function, _options in MARKED.items():
     register_jitable(

@@ -20,7 +20,7 @@ from allocara.design.rule import MINIMIZATION, Rule, State, is_adaptive, size
 from allocara.inference import estimator
 from allocara.inference.estimator import Analysis
 from allocara.simulation.course import ENROL, IMPORT, RESPOND, VOID, Course
-from allocara.simulation.distributions import Sources, sample
+from allocara.simulation.sampling import Sources, sample
 
 # What is recorded of each simulated trial. Each stratum's share and mean outcome follow.
 ERROR, PLAIN_ERROR, COVERED, WIDTH, REJECTED, MISSED, LEFT_OUT, SHARE, OUTCOME = range(9)

@@ -11,12 +11,12 @@ from allocara.design.rule import new_state
 from allocara.inference import estimator
 from allocara.inference.report import known
 from allocara.models import Notice
+from allocara.schemas.planning import Rerandomization, RerandomizationRequest
 from allocara.simulation import kernels
 from allocara.simulation.chunks import Chunk, chosen_seed, chunks
 from allocara.simulation.course import ENROL, IMPORT, Rerun
 from allocara.simulation.executors import Executor, Progress
 from allocara.simulation.loops import Arms
-from allocara.simulation.schemas import Rerandomization, RerandomizationRequest
 from allocara.version import __version__
 
 

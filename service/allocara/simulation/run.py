@@ -4,7 +4,8 @@ from contextlib import closing
 
 from allocara.design.spec import Design
 from allocara.models import Notice
-from allocara.simulation import loops, schemas
+from allocara.schemas import planning
+from allocara.simulation import loops
 from allocara.simulation.chunks import chosen_seed, chunks
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.executors import Executor, Progress
@@ -15,8 +16,8 @@ from allocara.version import __version__
 
 
 def run_simulation(
-    request: schemas.SimulationRequest, executor: Executor, progress: Progress | None = None
-) -> schemas.Simulation:
+    request: planning.SimulationRequest, executor: Executor, progress: Progress | None = None
+) -> planning.Simulation:
     """A design's numbers do not depend on which other designs run with it."""
     seed = chosen_seed(request.seed)
     summaries, done = {}, 0
@@ -31,7 +32,7 @@ def run_simulation(
                     progress(done / (request.replicates * len(request.designs)))
         assert total is not None
         summaries[name] = _summary(request, request.designs[name], total)
-    return schemas.Simulation(
+    return planning.Simulation(
         true_effect=experiment.world.effect,
         n=request.n,
         replicates=request.replicates,
@@ -44,19 +45,19 @@ def run_simulation(
 
 
 def _summary(
-    request: schemas.SimulationRequest, design: Design, tally: Tally
-) -> schemas.DesignSummary:
+    request: planning.SimulationRequest, design: Design, tally: Tally
+) -> planning.DesignSummary:
     exact = compute_bound(
-        schemas.BoundRequest(scenario=request.scenario, design=design, n=request.n)
+        planning.BoundRequest(scenario=request.scenario, design=design, n=request.n)
     )
-    return schemas.DesignSummary(
+    return planning.DesignSummary(
         design=design,
         bound=exact.bound,
         design_variance=exact.design_variance,
         equal_allocation_variance=exact.equal_allocation_variance,
         mean_outcome=tally.average(loops.OUTCOME),
         share=tally.average(loops.SHARE),
-        stratified=schemas.StratifiedSummary(
+        stratified=planning.StratifiedSummary(
             bias=tally.average(loops.ERROR),
             variance=tally.variance(loops.ERROR),
             coverage=tally.average(loops.COVERED),
@@ -64,11 +65,11 @@ def _summary(
             rejection_rate=tally.average(loops.REJECTED),
             sequence_miss_rate=tally.average(loops.MISSED) if request.monitor else None,
         ),
-        unstratified=schemas.EstimatorSummary(
+        unstratified=planning.EstimatorSummary(
             bias=tally.average(loops.PLAIN_ERROR), variance=tally.variance(loops.PLAIN_ERROR)
         ),
         strata=[
-            schemas.StratumSummary(
+            planning.StratumSummary(
                 factors=stratum.factors,
                 target=stratum.target,
                 share=tally.average(loops.FIGURES + 2 * x),

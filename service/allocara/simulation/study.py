@@ -10,8 +10,8 @@ from allocara.design.plan import Plan, Stratum
 from allocara.design.spec import Design
 from allocara.errors import Invalid
 from allocara.inference.bound import Moments
-from allocara.simulation.distributions import Bernoulli, Distribution
-from allocara.simulation.scenario import Scenario
+from allocara.schemas.distributions import Bernoulli, Distribution
+from allocara.schemas.scenario import Scenario
 from allocara.text import fold, quoted
 
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from allocara.design.jitable import Floats
-from allocara.simulation.schemas import MonteCarlo
+from allocara.schemas.planning import MonteCarlo
 
 
 @dataclass(frozen=True)

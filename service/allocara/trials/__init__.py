@@ -1,1 +1,1 @@
-"""Use cases, one transaction each, and who may see what."""
+"""Use cases, one transaction each."""

@@ -1,7 +1,6 @@
 """The trial as the unit of locking: find it, lock it, record events, commit."""
 
 import itertools
-import re
 from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -9,62 +8,25 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, select, update
 
+from allocara.access.reach import reachable, trial_row
+from allocara.access.roles import Principal
 from allocara.batching import batched
-from allocara.errors import Conflict, NotFound
+from allocara.errors import Conflict
+from allocara.ledger import draws, ledger
+from allocara.ledger.ledger import Ledger, Row
+from allocara.ledger.state import StoredState
+from allocara.ledger.stored import StoredTrial
 from allocara.store import tables
 from allocara.store.database import Database, upserts
-from allocara.store.log import Author, Chain
-from allocara.text import fold, quoted
-from allocara.trials import draws, ledger
-from allocara.trials.access import Principal
-from allocara.trials.definition import stored_definition
-from allocara.trials.ledger import Ledger, Row, Totals
-from allocara.trials.requests import TRIAL_ID
-from allocara.trials.state import StoredState
+from allocara.store.log import Author
+from allocara.text import fold
 
 _people = tables.participants
-_TRIAL = select(tables.trials).where(tables.trials.c.key == bindparam("trial"))
-_LOCKED_TRIAL = _TRIAL.with_for_update()
 _UPDATE_TRIAL = update(tables.trials).where(tables.trials.c.key == bindparam("trial"))
 _PEOPLE = select(_people).where(_people.c.trial == bindparam("trial"))
 _ONE_BY = {c: _PEOPLE.where(_people.c[c] == bindparam("wanted")) for c in ("key", "code")}
 _SAVE_PEOPLE = upserts(_people)
 _BATCH = 500
-
-
-class StoredTrial:
-    """A trial's row."""
-
-    def __init__(self, row: Any) -> None:
-        self.key: str = row.key
-        self.secret: str = row.secret
-        self.test: bool = row.test
-        self.created_at: str = row.created_at
-        self.definition = stored_definition(row.spec)
-        self.spec, self.layout = self.definition.spec, self.definition.layout
-        self.totals = Totals(row.status, row.enrolled, row.imported, row.voided, row.responded)
-        self.chain = Chain(row.key, row.events, row.head)
-
-
-def trial_row(connection: Connection, who: Principal, trial_id: str, lock: bool = False) -> Any:
-    """A trial beyond the token's reach gets the same answer as one that does not exist."""
-    key, row = fold(trial_id), None
-    if re.fullmatch(TRIAL_ID, key) and who.reaches_trial(key):
-        row = connection.execute(_LOCKED_TRIAL if lock else _TRIAL, {"trial": key}).first()
-    if row is None:
-        raise NotFound("There is no such trial.", "unknown_trial")
-    return row
-
-
-def read_trial(database: Database, who: Principal, trial_id: str) -> StoredTrial:
-    with database.read() as connection:
-        return StoredTrial(trial_row(connection, who, trial_id))
-
-
-def reachable(who: Principal, row: Row | None, participant_id: str) -> Row:
-    if row is None or not who.reaches_site(row.site_key):
-        raise NotFound(f"There is no participant {quoted(participant_id)}.", "unknown_participant")
-    return row
 
 
 class LockedTrial(StoredTrial):

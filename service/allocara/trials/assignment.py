@@ -1,14 +1,15 @@
 """Randomizing a participant."""
 
+from allocara.access.roles import Principal
+from allocara.access.visibility import assignment_view
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict, Forbidden
+from allocara.ledger import draws, ledger
+from allocara.schemas import views
+from allocara.schemas.requests import Enrolment
 from allocara.store.database import Database
 from allocara.text import fold, quoted
-from allocara.trials import draws, ledger, views
-from allocara.trials.access import Principal
 from allocara.trials.aggregate import LockedTrial, locked
-from allocara.trials.requests import Enrolment
-from allocara.trials.visibility import assignment_view
 
 
 def assign(

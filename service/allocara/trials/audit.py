@@ -1,9 +1,9 @@
 """Reading the audit trail, which is the event log itself."""
 
+from allocara.access.roles import Principal
+from allocara.schemas import views
 from allocara.store import log
 from allocara.store.database import Database
-from allocara.trials import views
-from allocara.trials.access import Principal
 from allocara.trials.results import log_look
 
 

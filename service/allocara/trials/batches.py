@@ -9,19 +9,21 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from allocara import limits
+from allocara.access.reach import reachable, read_trial
+from allocara.access.roles import Principal
 from allocara.errors import AllocaraError, Conflict, Invalid, RowProblems, TooLarge
 from allocara.files.options import Upload
 from allocara.files.rows import Numbered, import_rows, response_rows
+from allocara.ledger import ledger
+from allocara.ledger.definition import Definition
 from allocara.models import Notice, refusal
+from allocara.schemas import views
+from allocara.schemas.requests import ImportRow, NewResponse
 from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.text import fold, quoted
-from allocara.trials import ledger, views
-from allocara.trials.access import Principal
-from allocara.trials.aggregate import LockedTrial, locked, reachable, read_trial
-from allocara.trials.definition import Definition
+from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.participants import set_factors
-from allocara.trials.requests import ImportRow, NewResponse
 from allocara.trials.responses import set_response
 
 _PREVIEW = 20

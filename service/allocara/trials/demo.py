@@ -2,12 +2,13 @@
 
 import random
 
+from allocara.access import tokens
+from allocara.access.roles import Principal
 from allocara.errors import Conflict
+from allocara.schemas.requests import Enrolment, NewResponse, NewToken, NewTrial
 from allocara.store.database import Database
-from allocara.trials import assignment, lifecycle, responses, tokens
-from allocara.trials.access import Principal
+from allocara.trials import assignment, lifecycle, responses
 from allocara.trials.aggregate import locked
-from allocara.trials.requests import Enrolment, NewResponse, NewToken, NewTrial
 
 _TRIAL = {
     "id": "demo",

@@ -4,18 +4,21 @@ from dataclasses import asdict
 
 from sqlalchemy import insert, select
 
+from allocara.access.reach import read_trial, trial_row
+from allocara.access.roles import Principal
+from allocara.access.visibility import trial_view
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict
+from allocara.ledger import draws, ledger
+from allocara.ledger.definition import Definition
+from allocara.ledger.stored import StoredTrial
+from allocara.schemas import views
+from allocara.schemas.requests import NewTrial, Reasoned
 from allocara.store import tables
 from allocara.store.database import Database, lock_service
 from allocara.store.log import Chain
 from allocara.text import fold, quoted
-from allocara.trials import draws, ledger, views
-from allocara.trials.access import Principal
-from allocara.trials.aggregate import StoredTrial, locked, read_trial, trial_row
-from allocara.trials.definition import Definition
-from allocara.trials.requests import NewTrial, Reasoned
-from allocara.trials.visibility import trial_view
+from allocara.trials.aggregate import locked
 from allocara.version import __version__
 
 # A trial can move to a status from these.

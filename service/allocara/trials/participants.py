@@ -2,17 +2,19 @@
 
 from sqlalchemy import select
 
+from allocara.access.reach import read_trial
+from allocara.access.roles import Permission, Principal
+from allocara.access.visibility import participant_view
 from allocara.errors import NotFound
+from allocara.ledger import ledger
+from allocara.schemas import views
+from allocara.schemas.requests import AboutParticipant, FactorCorrection
 from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.store.tables import participants
 from allocara.text import as_name, fold
-from allocara.trials import ledger, views
-from allocara.trials.access import Permission, Principal
-from allocara.trials.aggregate import LockedTrial, locked, read_trial
-from allocara.trials.requests import AboutParticipant, FactorCorrection
+from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.results import log_look
-from allocara.trials.visibility import participant_view
 
 
 def list_participants(

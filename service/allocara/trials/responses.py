@@ -2,13 +2,14 @@
 
 from typing import Literal
 
+from allocara.access.roles import Principal
 from allocara.errors import Conflict, Invalid
+from allocara.ledger import ledger
+from allocara.schemas import views
+from allocara.schemas.requests import NewResponse
 from allocara.store.database import Database
 from allocara.text import quoted
-from allocara.trials import ledger, views
-from allocara.trials.access import Principal
 from allocara.trials.aggregate import LockedTrial, locked
-from allocara.trials.requests import NewResponse
 
 Effect = Literal["recorded", "unchanged", "corrected", "withdrawn"]
 

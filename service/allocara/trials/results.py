@@ -6,18 +6,20 @@ from typing import Any
 from sqlalchemy import func, select
 
 from allocara import limits
+from allocara.access.roles import Principal
+from allocara.access.visibility import everything
 from allocara.errors import Invalid
 from allocara.inference.report import report
-from allocara.inference.results import Estimate
+from allocara.ledger import ledger
+from allocara.ledger.snapshot import spool_participants
+from allocara.ledger.stored import StoredTrial
+from allocara.schemas import views
+from allocara.schemas.planning import RerandomizationRequest
+from allocara.schemas.results import Estimate
 from allocara.simulation import course
-from allocara.simulation.schemas import RerandomizationRequest
 from allocara.store import log, tables
 from allocara.store.database import Database
-from allocara.trials import ledger, views
-from allocara.trials.access import Principal
-from allocara.trials.aggregate import LockedTrial, StoredTrial, locked
-from allocara.trials.snapshot import spool_participants
-from allocara.trials.visibility import everything
+from allocara.trials.aggregate import LockedTrial, locked
 
 
 def log_look(database: Database, who: Principal, trial_id: str, what: str) -> LockedTrial:

@@ -11,16 +11,16 @@ from dataclasses import asdict
 from typing import Any
 
 from allocara import limits
+from allocara.access.reach import trial_row
+from allocara.access.roles import Principal
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import AllocaraError
+from allocara.ledger import draws, ledger, state
+from allocara.ledger.definition import Definition, stored_definition
+from allocara.ledger.snapshot import spool_participants
+from allocara.schemas.views import Discrepancy, Verification
 from allocara.store import log
 from allocara.store.database import Database
-from allocara.trials import draws, ledger, state
-from allocara.trials.access import Principal
-from allocara.trials.aggregate import trial_row
-from allocara.trials.definition import Definition, stored_definition
-from allocara.trials.snapshot import spool_participants
-from allocara.trials.views import Discrepancy, Verification
 
 # Another machine's last bits may differ; a probability further off than this was changed.
 _TOLERANCE = 1e-9

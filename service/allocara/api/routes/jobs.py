@@ -9,15 +9,15 @@ from fastapi import Header, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
+from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.errors import AllocaraError, Conflict, Unavailable
 from allocara.jobs import records
-from allocara.simulation import schemas
+from allocara.schemas import planning, views
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.study import studies
-from allocara.trials import results, views
-from allocara.trials.access import Permission
+from allocara.trials import results
 
 router = guarded_router("planning and jobs")
 
@@ -51,16 +51,16 @@ async def _result_or_job(call: Call, job: str, ended: Future[None], prefer: str)
 
 @router.post("/bound")
 def bound(
-    call: Planner, request: Annotated[schemas.BoundRequest, example("bound")]
-) -> schemas.Bound:
+    call: Planner, request: Annotated[planning.BoundRequest, example("bound")]
+) -> planning.Bound:
     """Admin or statistician. The exact bound, targets, variance and sample size."""
     return compute_bound(request)
 
 
-@router.post("/simulate", response_model=schemas.Simulation, responses=_LATER)
+@router.post("/simulate", response_model=planning.Simulation, responses=_LATER)
 async def simulate(
     call: Planner,
-    request: Annotated[schemas.SimulationRequest, example("simulate")],
+    request: Annotated[planning.SimulationRequest, example("simulate")],
     prefer: Prefer = "",
 ) -> Response:
     """Admin or statistician. Compare designs in a scenario."""
@@ -71,17 +71,17 @@ async def simulate(
 
 @router.post(
     "/trials/{trial}/rerandomization-test",
-    response_model=schemas.Rerandomization,
+    response_model=planning.Rerandomization,
     responses=_LATER,
 )
 async def rerandomization_test(
     call: Annotated[Call, permit(Permission.READ_RESULTS)],
     trial: TrialId,
-    request: Annotated[schemas.RerandomizationRequest | None, example("rerandomize")] = None,
+    request: Annotated[planning.RerandomizationRequest | None, example("rerandomize")] = None,
     prefer: Prefer = "",
 ) -> Response:
     """Statistician. A test that stays valid when outcomes drift over time."""
-    request = request or schemas.RerandomizationRequest()
+    request = request or planning.RerandomizationRequest()
     stored, course = await run_in_threadpool(
         results.trial_course, call.database, call.who, trial, request
     )

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Path, Query, Request, Response
 
 from allocara import limits
+from allocara.access.roles import Permission
 from allocara.api.bodies import is_json, parse_json, read_body
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
@@ -14,9 +15,9 @@ from allocara.api.routes.service import PageSize, Position
 from allocara.errors import Invalid, TooLarge
 from allocara.files.options import DecimalMark, Upload
 from allocara.models import Key, Prose, parse
-from allocara.trials import assignment, batches, participants, responses, views
-from allocara.trials.access import Permission
-from allocara.trials.requests import AboutParticipant, Enrolment, FactorCorrection, NewResponse
+from allocara.schemas import views
+from allocara.schemas.requests import AboutParticipant, Enrolment, FactorCorrection, NewResponse
+from allocara.trials import assignment, batches, participants, responses
 
 router = guarded_router("participants")
 

@@ -6,16 +6,17 @@ from fastapi import Query
 from fastapi.responses import StreamingResponse
 
 from allocara import limits
+from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.routes.service import PageSize, Position, Until
 from allocara.errors import Invalid
 from allocara.files.export import WRITERS, XLSX, XLSX_ROWS, Format
-from allocara.inference.results import Estimate
-from allocara.simulation.schemas import Level
-from allocara.trials import audit, results, verification, views
-from allocara.trials.access import Permission
-from allocara.trials.requests import VerifyRequest
+from allocara.schemas import views
+from allocara.schemas.planning import Level
+from allocara.schemas.requests import VerifyRequest
+from allocara.schemas.results import Estimate
+from allocara.trials import audit, results, verification
 
 router = guarded_router("results")
 

@@ -5,13 +5,15 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from allocara import limits
+from allocara.access import tokens
+from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, guarded_router, permit
 from allocara.api.observability import metrics_text
 from allocara.models import Prose
-from allocara.trials import audit, tokens, views
-from allocara.trials.access import Permission
-from allocara.trials.requests import NewToken
+from allocara.schemas import views
+from allocara.schemas.requests import NewToken
+from allocara.trials import audit
 from allocara.version import __version__
 
 health = APIRouter(tags=["health"])

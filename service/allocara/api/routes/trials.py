@@ -2,11 +2,12 @@
 
 from typing import Annotated
 
+from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
-from allocara.trials import lifecycle, views
-from allocara.trials.access import Permission
-from allocara.trials.requests import NewTrial, Reasoned
+from allocara.schemas import views
+from allocara.schemas.requests import NewTrial, Reasoned
+from allocara.trials import lifecycle
 
 router = guarded_router("trials")
 # Apart, so that the docs list these last: after them the other examples would be refused.

@@ -7,16 +7,17 @@ from typing import Any
 
 from sqlalchemy import Connection, bindparam, insert, select, update
 
+from allocara.access.reach import trial_row
+from allocara.access.roles import Principal
 from allocara.errors import Forbidden, Invalid, NotFound, Unauthorized, Unavailable
+from allocara.ledger.stored import StoredTrial
 from allocara.models import timestamp
+from allocara.schemas import views
+from allocara.schemas.requests import NewToken
 from allocara.store.database import Database, lock_service
 from allocara.store.log import log_service_event
 from allocara.store.tables import tokens
 from allocara.text import quoted
-from allocara.trials import views
-from allocara.trials.access import Principal
-from allocara.trials.aggregate import StoredTrial, trial_row
-from allocara.trials.requests import NewToken
 
 _BY_HASH = select(tokens).where(tokens.c.hash == bindparam("wanted"))
 _FROM_SETTINGS = Principal("environment", "ALLOCARA_ADMIN_TOKEN", frozenset({"admin"}))

@@ -6,7 +6,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from allocara import limits
 from allocara.models import Key, Levels, Name, Number, Spec
-from allocara.simulation.distributions import Distribution
+from allocara.schemas.distributions import Distribution
 
 MissingChance = Annotated[float, Field(ge=0, le=0.999)]
 Missing = Annotated[

@@ -5,7 +5,7 @@ from functools import lru_cache
 from allocara.design.layout import Layout
 from allocara.design.plan import Plan
 from allocara.errors import Invalid
-from allocara.trials.requests import TrialSpec
+from allocara.schemas.requests import TrialSpec
 
 
 class Definition:

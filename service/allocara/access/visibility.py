@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from allocara.trials import views
-from allocara.trials.access import Permission, Principal
-from allocara.trials.aggregate import StoredTrial
-from allocara.trials.ledger import Row, decode
+from allocara.access.roles import Permission, Principal
+from allocara.ledger.ledger import Row, decode
+from allocara.ledger.stored import StoredTrial
+from allocara.schemas import views
 
 
 def trial_view(trial: StoredTrial, who: Principal) -> views.Trial:

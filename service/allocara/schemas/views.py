@@ -5,9 +5,9 @@ from typing import Any, Literal
 from pydantic import Field
 
 from allocara.design.spec import Design
-from allocara.inference.results import Interval
 from allocara.models import Notice, Result
-from allocara.trials.requests import Outcome
+from allocara.schemas.requests import Outcome
+from allocara.schemas.results import Interval
 
 Status = Literal["active", "paused", "closed", "locked"]
 JobStatus = Literal["running", "done", "failed", "cancelled"]

@@ -7,9 +7,9 @@ from typing import IO
 
 from sqlalchemy import Connection, select
 
+from allocara.ledger.ledger import Row
 from allocara.store.database import stream
 from allocara.store.tables import participants
-from allocara.trials.ledger import Row
 
 
 def spool_participants(connection: Connection, trial: str) -> Iterator[Row]:

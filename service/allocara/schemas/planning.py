@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from allocara import limits
 from allocara.design.spec import Dbcd, Design
 from allocara.models import WHOLE, Key, Notice, Result, Seed, Spec
-from allocara.simulation.scenario import Scenario
+from allocara.schemas.scenario import Scenario
 
 Size = Annotated[int, Field(ge=2, le=limits.SIMULATED_SIZE), WHOLE]
 Replicates = Annotated[int, Field(ge=1, le=limits.REPLICATES), WHOLE]

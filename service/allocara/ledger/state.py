@@ -8,9 +8,9 @@ from sqlalchemy import Connection, bindparam, select
 
 from allocara.design.moments import CellSums
 from allocara.design.plan import Stratum
+from allocara.ledger.ledger import Ledger, decode, encode
 from allocara.store.database import upserts
 from allocara.store.tables import margin_state, stratum_state
-from allocara.trials.ledger import Ledger, decode, encode
 
 Rows = dict[tuple[Any, ...], tuple[Any, ...]]  # primary key to the other columns
 

@@ -15,9 +15,9 @@ from allocara.design.layout import Layout, Profile
 from allocara.design.moments import CellSums, fill_strata
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import new_state
+from allocara.schemas.views import Status
 from allocara.store.log import Event
 from allocara.text import fold
-from allocara.trials.views import Status
 
 # The types of event. These names are part of the data format.
 CREATED, STATUS_CHANGED = "trial_created", "status_changed"

@@ -1,0 +1,1 @@
+"""Tokens, roles, and who may see what."""

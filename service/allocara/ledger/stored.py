@@ -1,0 +1,21 @@
+"""A trial as it is stored."""
+
+from typing import Any
+
+from allocara.ledger.definition import stored_definition
+from allocara.ledger.ledger import Totals
+from allocara.store.log import Chain
+
+
+class StoredTrial:
+    """A trial's row."""
+
+    def __init__(self, row: Any) -> None:
+        self.key: str = row.key
+        self.secret: str = row.secret
+        self.test: bool = row.test
+        self.created_at: str = row.created_at
+        self.definition = stored_definition(row.spec)
+        self.spec, self.layout = self.definition.spec, self.definition.layout
+        self.totals = Totals(row.status, row.enrolled, row.imported, row.voided, row.responded)
+        self.chain = Chain(row.key, row.events, row.head)
