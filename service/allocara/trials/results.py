@@ -11,7 +11,7 @@ from allocara.access.visibility import everything
 from allocara.errors import Invalid
 from allocara.inference.report import report
 from allocara.ledger import ledger
-from allocara.ledger.snapshot import spool_participants
+from allocara.ledger.snapshot import one_moment
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
 from allocara.schemas.planning import RerandomizationRequest
@@ -43,9 +43,8 @@ def export(
 ) -> tuple[StoredTrial, Iterator[dict[str, Any]]]:
     """Every participant as of one moment, in order of enrolment."""
     trial = log_look(database, who, trial_id, "export")
-    with database.snapshot() as connection:
-        rows = spool_participants(connection, trial.key)
-    return trial, (everything(trial, row) for row in rows)
+    with one_moment(database, trial.key) as (_, rows):
+        return trial, (everything(trial, row) for row in rows)
 
 
 def history(

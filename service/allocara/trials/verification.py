@@ -17,7 +17,7 @@ from allocara.design.rule import RULE_VERSION
 from allocara.errors import AllocaraError
 from allocara.ledger import draws, ledger, state
 from allocara.ledger.definition import Definition, stored_definition
-from allocara.ledger.snapshot import spool_participants
+from allocara.ledger.snapshot import one_moment
 from allocara.schemas.views import Discrepancy, Verification
 from allocara.store import log
 from allocara.store.database import Database
@@ -81,12 +81,13 @@ def _links(event: log.Event, previous: str) -> bool:
 def verify(
     database: Database, who: Principal, trial_id: str, known_head: str | None = None
 ) -> Verification:
-    with database.snapshot() as connection:
+    with database.read() as connection:
+        key = trial_row(connection, who, trial_id).key
+    with one_moment(database, key) as (connection, rows):
         stored = trial_row(connection, who, trial_id)
         length, _ = log.end_of(connection, stored.key)
         strata = state.read_strata(connection, stored.key)
         margins = state.read_margins(connection, stored.key)
-        rows = spool_participants(connection, stored.key)
 
     found = _Findings()
     events = found.chained(log.read(database, stored.key, length), known_head)
