@@ -7,7 +7,7 @@ from sqlalchemy import Connection, bindparam, select
 
 from allocara.access.roles import Principal
 from allocara.errors import NotFound
-from allocara.ledger.ledger import Row
+from allocara.ledger.rows import Row
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas.requests import TRIAL_ID
 from allocara.store import tables

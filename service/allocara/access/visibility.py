@@ -3,7 +3,7 @@
 from typing import Any
 
 from allocara.access.roles import Permission, Principal
-from allocara.ledger.ledger import Row, decode
+from allocara.ledger.rows import Row, decode
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
 

@@ -8,7 +8,7 @@ from typing import IO
 
 from sqlalchemy import Connection, select
 
-from allocara.ledger.ledger import Row
+from allocara.ledger.rows import Row
 from allocara.store.database import Database, stream
 from allocara.store.tables import participants
 

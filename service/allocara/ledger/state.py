@@ -8,7 +8,8 @@ from sqlalchemy import Connection, bindparam, select
 
 from allocara.design.moments import CellSums
 from allocara.design.plan import Stratum
-from allocara.ledger.ledger import Ledger, decode, encode
+from allocara.ledger.ledger import Ledger
+from allocara.ledger.rows import decode, encode
 from allocara.store.database import upserts
 from allocara.store.tables import margin_state, stratum_state
 

@@ -12,13 +12,14 @@ from allocara.access.reach import reachable, trial_row
 from allocara.access.roles import Principal
 from allocara.batching import batched
 from allocara.errors import Conflict
-from allocara.ledger import draws, ledger
-from allocara.ledger.ledger import Ledger, Row
+from allocara.ledger import draws, events, rows
+from allocara.ledger.ledger import Ledger
+from allocara.ledger.rows import Row
 from allocara.ledger.state import StoredState
 from allocara.ledger.stored import StoredTrial
 from allocara.store import tables
 from allocara.store.database import Database, upserts
-from allocara.store.log import Author
+from allocara.store.log import Author, Event
 from allocara.text import fold
 
 _people = tables.participants
@@ -86,33 +87,29 @@ class LockedTrial(StoredTrial):
             )
             raise Conflict(message, "trial_full")
 
-    def record(self, kind: str, author: Author, data: dict[str, Any]) -> None:
-        """Log an event that concerns no single participant."""
-        self.ledger.apply(self.chain.append(kind, author, data), data)
+    def record(
+        self, author: Author, change: events.Change, participant: int | None = None
+    ) -> Event:
+        event = self.chain.append(change.kind, author, change.data(), participant)
+        self.ledger.apply(event, change)
+        return event
 
-    def enrol(self, kind: str, author: Author, data: dict[str, Any]) -> Row:
-        event = self.chain.append(kind, author, data, self.totals.enrolled + 1)
-        row = self._changed[self.totals.enrolled + 1] = ledger.first_row(self.layout, event, data)
-        self._load_stratum(row)
-        self.ledger.apply(event, data)
+    def enrol(self, author: Author, change: events.Enrolled) -> Row:
+        self.state.load(self.definition.plan.stratum(self.layout.profile(change.factors)))
+        event = self.record(author, change, self.totals.enrolled + 1)
+        row = self._changed[self.totals.enrolled] = rows.first_row(self.layout, event, change)
         return row
 
-    def change(self, row: Row, kind: str, author: Author, **details: Any) -> Row:
+    def change(self, row: Row, kind: type[events.Personal], author: Author, **details: Any) -> Row:
         """Log an event about a participant, and return their row as it then is."""
-        data = {"participant_id": row.participant_id}
-        if kind in ledger.CHANGES_TO_STRATA:
-            data |= ledger.standing(self.layout, row)
-            self._load_stratum(row)
-        data |= details
-        event = self.chain.append(kind, author, data, row.number)
-        self.ledger.apply(event, data)
-        changed = ledger.next_row(self.layout, row, event, data)
+        if issubclass(kind, events.LaterChange):
+            details |= rows.standing(self.layout, row)
+            self.state.load(self.definition.plan.stratum(rows.decode(row.profile)))
+        change = kind(participant_id=row.participant_id, **details)
+        changed = rows.next_row(self.layout, row, self.record(author, change, row.number), change)
         if changed != row:
             self._changed[row.number] = changed
         return changed
-
-    def _load_stratum(self, row: Row) -> None:
-        self.state.load(self.definition.plan.stratum(ledger.decode(row.profile)))
 
     def save(self) -> None:
         if self.dry_run or not self.chain.save(self._connection):

@@ -4,7 +4,8 @@ from allocara.access.roles import Principal
 from allocara.access.visibility import assignment_view
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict, Forbidden
-from allocara.ledger import draws, ledger
+from allocara.ledger import draws, events
+from allocara.ledger.rows import Row, decode
 from allocara.schemas import views
 from allocara.schemas.requests import Enrolment
 from allocara.store.database import Database
@@ -31,34 +32,32 @@ def assign(
 
 def randomize(
     trial: LockedTrial, request: Enrolment, factors: dict[str, str], site: str | None
-) -> ledger.Row:
+) -> Row:
     trial.require_status("active", action="assignments")
     trial.require_room(1)
     plan, profile = trial.definition.plan, trial.layout.profile(factors)
     trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
     draw = trial.ledger.draw(profile, draws.uniform(trial.secret, trial.chain.length + 1))
-    data = {
-        "participant_id": request.participant_id,
-        "factors": factors,
-        "site": site,
-        "arm": trial.layout.arms.names[draw.arm],
-        "code": trial.next_code(),
-        "probability": draw.probability,
-        "target": draw.target,
-        "rule_version": RULE_VERSION,
-    }
-    return trial.enrol(ledger.ASSIGNED, trial.who.author(request.actor), data)
+    change = events.Assigned(
+        participant_id=request.participant_id,
+        factors=factors,
+        site=site,
+        arm=trial.layout.arms.names[draw.arm],
+        code=trial.next_code(),
+        probability=draw.probability,
+        target=draw.target,
+        rule_version=RULE_VERSION,
+    )
+    return trial.enrol(trial.who.author(request.actor), change)
 
 
-def _check_retry(
-    trial: LockedTrial, row: ledger.Row, factors: dict[str, str], site: str | None
-) -> None:
+def _check_retry(trial: LockedTrial, row: Row, factors: dict[str, str], site: str | None) -> None:
     name = quoted(row.participant_id)
     if site is not None and fold(row.site or "") != fold(site):
         raise Conflict(f"The id {name} was randomized with another site.", "site_differs")
     if row.voided:
         raise Conflict(f"{name} was voided and cannot be assigned again.", "participant_voided")
-    stored = trial.layout.named(ledger.decode(row.profile))
+    stored = trial.layout.named(decode(row.profile))
     if stored != factors:
         differing = ", ".join(f"{k} = {v}" for k, v in stored.items() if factors[k] != v)
         raise Conflict(

@@ -14,7 +14,7 @@ from allocara.access.roles import Principal
 from allocara.errors import AllocaraError, Conflict, Invalid, RowProblems, TooLarge
 from allocara.files.options import Upload
 from allocara.files.rows import Numbered, import_rows, response_rows
-from allocara.ledger import ledger
+from allocara.ledger import events
 from allocara.ledger.definition import Definition
 from allocara.models import Notice, refusal
 from allocara.schemas import views
@@ -147,15 +147,15 @@ def _check_imports(
 def _import_one(trial: LockedTrial, new: ImportRow, author: Author, codes: dict[str, int]) -> None:
     kept = {"participant_id", "factors", "site", "arm", "probability", "target", "assigned_at"}
     data = new.model_dump(include=kept | {"unblinded"})
-    row = trial.enrol(ledger.IMPORTED, author, data | {"code": new.code or trial.next_code(codes)})
+    row = trial.enrol(author, events.Imported(**data, code=new.code or trial.next_code(codes)))
     if new.value is not None:
         row = trial.change(
-            row, ledger.RECORDED, author, new=new.value, responded_at=new.responded_at
+            row, events.ResponseRecorded, author, new=new.value, responded_at=new.responded_at
         )
     if new.corrected_factors:
         row = set_factors(trial, row, new.corrected_factors, author)
     if new.voided:
-        trial.change(row, ledger.VOIDED, author._replace(reason="Voided before the import."))
+        trial.change(row, events.Voided, author._replace(reason="Voided before the import."))
 
 
 def record_responses(

@@ -9,7 +9,7 @@ from allocara.access.roles import Principal
 from allocara.access.visibility import trial_view
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict
-from allocara.ledger import draws, ledger
+from allocara.ledger import draws, events, ledger
 from allocara.ledger.definition import Definition
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
@@ -39,14 +39,14 @@ def create_trial(database: Database, who: Principal, new: NewTrial) -> views.Tri
         if connection.execute(select(tables.trials.c.key).filter_by(key=key)).first():
             raise Conflict(f"A trial with the id {quoted(new.id)} exists already.", "trial_exists")
         chain = Chain(key)
-        data = {
-            "spec": new.model_dump(mode="json", exclude={"test_seed"}),
-            "test_trial": test,
-            "secret_sha256": draws.commitment(secret),
-            "rule_version": RULE_VERSION,
-            "release": __version__,
-        }
-        created = chain.append(ledger.CREATED, who.author(), data)
+        change = events.TrialCreated(
+            spec=new.model_dump(mode="json", exclude={"test_seed"}),
+            test_trial=test,
+            secret_sha256=draws.commitment(secret),
+            rule_version=RULE_VERSION,
+            release=__version__,
+        )
+        created = chain.append(change.kind, who.author(), change.data())
         connection.execute(
             insert(tables.trials).values(
                 key=key,
@@ -89,5 +89,5 @@ def set_status(
             if old not in _FROM[status]:
                 raise Conflict(f"The trial is {old} and cannot become {status}.", f"trial_{old}")
             author = who.author(why.actor, why.reason)
-            trial.record(ledger.STATUS_CHANGED, author, {"old": old, "new": status})
+            trial.record(author, events.StatusChanged(old=old, new=status))
     return trial_view(trial, who)

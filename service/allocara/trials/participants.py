@@ -6,7 +6,8 @@ from allocara.access.reach import read_trial
 from allocara.access.roles import Permission, Principal
 from allocara.access.visibility import participant_view
 from allocara.errors import NotFound
-from allocara.ledger import ledger
+from allocara.ledger import events
+from allocara.ledger.rows import Row, decode
 from allocara.schemas import views
 from allocara.schemas.requests import AboutParticipant, FactorCorrection
 from allocara.store.database import Database
@@ -37,7 +38,7 @@ def list_participants(
     if not trial.spec.blinded and "statistician" in who.roles:
         log_look(database, who, trial_id, "participants")
     return views.ParticipantPage(
-        items=[participant_view(trial, ledger.Row._make(row), who) for row in rows[:limit]],
+        items=[participant_view(trial, Row._make(row), who) for row in rows[:limit]],
         next=f"?after={rows[limit - 1].number}&limit={limit}" if len(rows) > limit else None,
     )
 
@@ -52,7 +53,7 @@ def get_participant(
             raise NotFound(f"A participant's id {error}.", "unknown_participant") from None
         looks = who.may(Permission.READ_BLINDED_ARM)
         if looks:
-            trial.change(row, ledger.ARM_VIEWED, who.author())
+            trial.change(row, events.ArmViewed, who.author())
     return participant_view(trial, row, who, look_is_logged=looks)
 
 
@@ -63,7 +64,7 @@ def void(
         row = trial.participant(request.participant_id)
         if not row.voided:
             trial.require_unlocked()
-            row = trial.change(row, ledger.VOIDED, who.author(request.actor, request.reason))
+            row = trial.change(row, events.Voided, who.author(request.actor, request.reason))
     return participant_view(trial, row, who)
 
 
@@ -76,17 +77,15 @@ def correct_factors(
     return participant_view(trial, row, who)
 
 
-def set_factors(
-    trial: LockedTrial, row: ledger.Row, factors: dict[str, str], author: Author
-) -> ledger.Row:
-    old = ledger.decode(row.corrected_profile or row.profile)
+def set_factors(trial: LockedTrial, row: Row, factors: dict[str, str], author: Author) -> Row:
+    old = decode(row.corrected_profile or row.profile)
     given = trial.layout.some_levels(factors)
     new = tuple(given.get(factor, level) for factor, level in enumerate(old))
     if new == old:
         return row
     trial.require_unlocked()
     named = trial.layout.named
-    return trial.change(row, ledger.FACTORS_CORRECTED, author, old=named(old), new=named(new))
+    return trial.change(row, events.FactorsCorrected, author, old=named(old), new=named(new))
 
 
 def unblind(
@@ -95,7 +94,7 @@ def unblind(
     """An emergency does not wait: this works in every status, and every call is logged."""
     with locked(database, who, trial_id) as trial:
         row = trial.participant(request.participant_id)
-        trial.change(row, ledger.UNBLINDED, who.author(request.actor, request.reason))
+        trial.change(row, events.Unblinded, who.author(request.actor, request.reason))
     return views.Unblinding(
         participant_id=row.participant_id,
         arm=trial.layout.arms.names[row.arm],

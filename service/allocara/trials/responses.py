@@ -4,7 +4,8 @@ from typing import Literal
 
 from allocara.access.roles import Principal
 from allocara.errors import Conflict, Invalid
-from allocara.ledger import ledger
+from allocara.ledger import events
+from allocara.ledger.rows import Row
 from allocara.schemas import views
 from allocara.schemas.requests import NewResponse
 from allocara.store.database import Database
@@ -29,9 +30,7 @@ def respond(
     )
 
 
-def set_response(
-    trial: LockedTrial, row: ledger.Row, request: NewResponse
-) -> tuple[ledger.Row, Effect]:
+def set_response(trial: LockedTrial, row: Row, request: NewResponse) -> tuple[Row, Effect]:
     value = None if request.value is None else trial.definition.checked_value(request.value)
     if value is None and row.value is None and request.reason is None:
         # JavaScript writes NaN as null, so a bare null must not pass for success.
@@ -50,7 +49,7 @@ def set_response(
         raise Conflict(message, "reason_required")
     author = trial.who.author(request.actor, request.reason)
     if row.value is None:
-        return trial.change(row, ledger.RECORDED, author, new=value), "recorded"
+        return trial.change(row, events.ResponseRecorded, author, new=value), "recorded"
     if value is None:
-        return trial.change(row, ledger.WITHDRAWN, author, new=None), "withdrawn"
-    return trial.change(row, ledger.CORRECTED, author, new=value), "corrected"
+        return trial.change(row, events.ResponseWithdrawn, author, new=None), "withdrawn"
+    return trial.change(row, events.ResponseCorrected, author, new=value), "corrected"

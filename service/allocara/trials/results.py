@@ -10,7 +10,7 @@ from allocara.access.roles import Principal
 from allocara.access.visibility import everything
 from allocara.errors import Invalid
 from allocara.inference.report import report
-from allocara.ledger import ledger
+from allocara.ledger import events, ledger
 from allocara.ledger.snapshot import one_moment
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
@@ -24,14 +24,14 @@ from allocara.trials.aggregate import LockedTrial, locked
 
 def log_look(database: Database, who: Principal, trial_id: str, what: str) -> LockedTrial:
     with locked(database, who, trial_id) as trial:
-        trial.record(ledger.RESULTS_VIEWED, who.author(), {"what": what})
+        trial.record(who.author(), events.ResultsViewed(what=what))
     return trial
 
 
 def estimate(database: Database, who: Principal, trial_id: str, level: float) -> Estimate:
     with locked(database, who, trial_id) as trial:
         trial.state.load(None)
-        trial.record(ledger.RESULTS_VIEWED, who.author(), {"what": "estimate"})
+        trial.record(who.author(), events.ResultsViewed(what="estimate"))
     definition = trial.definition
     result = report(definition.plan, trial.ledger.sums, level, definition.planned_size)
     result.test_trial = trial.test
@@ -52,17 +52,17 @@ def history(
 ) -> views.History:
     """The analysis as it stood at evenly spaced changes to the data. The last is today's."""
     trial = log_look(database, who, trial_id, "history")
-    events, definition = tables.events, trial.definition
+    logged, definition = tables.events.c, trial.definition
     with database.read() as connection:
         changes = connection.execute(
             select(func.count())
-            .where(events.c.trial == trial.key, events.c.seq <= trial.chain.length)
-            .where(events.c.type.in_(ledger.CHANGES_TO_STRATA))
+            .where(logged.trial == trial.key, logged.seq <= trial.chain.length)
+            .where(logged.type.in_(events.CellChange.kinds()))
         ).scalar_one()
     stops = {-(-changes * point // points) for point in range(1, points + 1)}
     replay, found = ledger.Ledger(definition.plan, ledger.Totals()), []
     for count, event in enumerate(_changes(database, trial), 1):
-        replay.apply(event, event.details())
+        replay.apply(event, events.change_in(event))
         if count in stops:
             then = report(definition.plan, replay.sums, level, definition.planned_size)
             strata = [dict(stratum) for stratum in then.strata]
@@ -72,8 +72,8 @@ def history(
 
 
 def _changes(database: Database, trial: StoredTrial) -> Iterator[log.Event]:
-    events = log.read(database, trial.key, trial.chain.length)
-    return (event for event in events if event.type in ledger.CHANGES_TO_STRATA)
+    kinds = set(events.CellChange.kinds())
+    return (e for e in log.read(database, trial.key, trial.chain.length) if e.type in kinds)
 
 
 def trial_course(
@@ -88,21 +88,18 @@ def trial_course(
         if trial.totals.enrolled * request.replicates > limits.SIMULATED_PARTICIPANTS:
             most = limits.SIMULATED_PARTICIPANTS // trial.totals.enrolled
             raise Invalid(f"For a trial of this size, the limit on replicates is {most}.")
-        trial.record(ledger.RESULTS_VIEWED, who.author(), {"what": "rerandomization-test"})
+        trial.record(who.author(), events.ResultsViewed(what="rerandomization-test"))
     recorder = course.CourseRecorder(trial.definition.plan)
     for event in _changes(database, trial):
-        data, person = event.details(), (event.participant or 0) - 1
-        if event.type in ledger.ENROLMENTS:
-            profile, arm = (
-                trial.layout.profile(data["factors"]),
-                trial.layout.arms.find(data["arm"]),
-            )
-            recorder.enrol(profile, arm, imported=event.type == ledger.IMPORTED)
-        elif event.type == ledger.VOIDED:
-            recorder.add(course.VOID, person)
-        else:
-            if data["old"] is not None:
+        change, person = events.change_in(event), (event.participant or 0) - 1
+        if isinstance(change, events.Enrolled):
+            profile, arm = trial.layout.profile(change.factors), trial.layout.arms.find(change.arm)
+            recorder.enrol(profile, arm, imported=isinstance(change, events.Imported))
+        elif isinstance(change, events.ResponseChange):
+            if change.old is not None:
                 recorder.add(course.WITHDRAW, person)
-            if data["new"] is not None:
-                recorder.add(course.RESPOND, person, data["new"])
+            if change.new is not None:
+                recorder.add(course.RESPOND, person, change.new)
+        else:
+            recorder.add(course.VOID, person)
     return trial, recorder.finish()

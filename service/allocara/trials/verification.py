@@ -15,8 +15,9 @@ from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import AllocaraError
-from allocara.ledger import draws, ledger, state
+from allocara.ledger import draws, events, ledger, state
 from allocara.ledger.definition import Definition, stored_definition
+from allocara.ledger.rows import Row, decode, first_row, next_row, standing
 from allocara.ledger.snapshot import one_moment
 from allocara.schemas.views import Discrepancy, Verification
 from allocara.store import log
@@ -46,9 +47,9 @@ class _Findings:
         if len(self.problems) < limits.PROBLEMS_LISTED:
             self.problems.append(Discrepancy(code=code, message=message, **place))
 
-    def chained(self, events: Iterable[log.Event], known_head: str | None) -> Iterator[log.Event]:
+    def chained(self, logged: Iterable[log.Event], known_head: str | None) -> Iterator[log.Event]:
         """Pass the events on, checking each link."""
-        for event in events:
+        for event in logged:
             if event.seq != self.length + 1:
                 self.missing(event.seq - 1)
             elif not _links(event, self.head):
@@ -90,8 +91,8 @@ def verify(
         margins = state.read_margins(connection, stored.key)
 
     found = _Findings()
-    events = found.chained(log.read(database, stored.key, length), known_head)
-    replay = _replay(events, stored, found)
+    logged = found.chained(log.read(database, stored.key, length), known_head)
+    replay = _replay(logged, stored, found)
     if isinstance(stored.events, int) and stored.events > length:
         found.missing(stored.events)
     elif (stored.events, stored.head) != (length, found.head):
@@ -119,21 +120,21 @@ def verify_service_log(database: Database) -> Verification:
 
 
 def _replay(
-    events: Iterator[log.Event], stored: Any, found: _Findings
+    logged: Iterator[log.Event], stored: Any, found: _Findings
 ) -> tuple[Definition, ledger.Ledger] | None:
     """Apply the log to an empty ledger. None if not even its first event can be read."""
     replay = None
-    for event in events:
+    for event in logged:
         try:
-            data = event.details()
-            if event.type == ledger.CREATED and event.seq == 1:
-                definition = stored_definition(json.dumps(data["spec"]))
+            change = events.change_in(event)
+            if isinstance(change, events.TrialCreated) and event.seq == 1:
+                definition = stored_definition(json.dumps(change.spec))
                 replay = definition, ledger.Ledger(definition.plan, ledger.Totals())
-                _compare_definition(event, data, stored, found)
+                _compare_definition(event, change, stored, found)
             elif replay is not None:
-                if event.type in ledger.ENROLMENTS:
-                    _replay_enrolment(replay[1], event, data, stored.secret, found)
-                replay[1].apply(event, data)
+                if isinstance(change, events.Enrolled):
+                    _replay_enrolment(replay[1], event, change, stored.secret, found)
+                replay[1].apply(event, change)
         except _UNREADABLE:
             found.add("event_unreadable", f"Event {event.seq} cannot be replayed.", event=event.seq)
     if replay is None:
@@ -142,13 +143,13 @@ def _replay(
 
 
 def _compare_definition(
-    event: log.Event, data: dict[str, Any], stored: Any, found: _Findings
+    event: log.Event, change: events.TrialCreated, stored: Any, found: _Findings
 ) -> None:
     for name, same in (
-        ("secret", draws.commitment(stored.secret) == data["secret_sha256"]),
-        ("mark as a test", stored.test == data["test_trial"]),
+        ("secret", draws.commitment(stored.secret) == change.secret_sha256),
+        ("mark as a test", stored.test == change.test_trial),
         ("time of creation", stored.created_at == event.at),
-        ("definition", _in_order(stored.spec) == _in_order(json.dumps(data["spec"]))),
+        ("definition", _in_order(stored.spec) == _in_order(json.dumps(change.spec))),
     ):
         if not same:
             found.add("trial_differs", f"The trial's {name} differs from event 1.", event=1)
@@ -163,26 +164,27 @@ def _in_order(text: str) -> object:
 
 
 def _replay_enrolment(
-    fresh: ledger.Ledger, event: log.Event, data: dict[str, Any], secret: str, found: _Findings
+    fresh: ledger.Ledger, event: log.Event, change: events.Enrolled, secret: str, found: _Findings
 ) -> None:
-    place = {"event": event.seq, "participant_id": data["participant_id"]}
+    place = {"event": event.seq, "participant_id": change.participant_id}
     if event.participant != fresh.totals.enrolled + 1:
         found.add("order_broken", f"Event {event.seq} breaks the order of enrolment.", **place)
         fresh.totals.enrolled = (event.participant or 0) - 1
-    if event.type != ledger.ASSIGNED:
+    if not isinstance(change, events.Assigned):
         return
-    if data["rule_version"] != RULE_VERSION:
+    if change.rule_version != RULE_VERSION:
         message = f"Event {event.seq} was drawn by a rule that this release does not have."
         found.add("unknown_rule", message, **place)
         return
     layout = fresh.plan.layout
+    assert change.probability is not None and change.target is not None
     uniform = draws.uniform(secret, event.seq)
-    draw = fresh.draw(layout.profile(data["factors"]), uniform, data["probability"])
-    gaps = (draw.probability - data["probability"], draw.target - data["target"])
+    draw = fresh.draw(layout.profile(change.factors), uniform, change.probability)
+    gaps = (draw.probability - change.probability, draw.target - change.target)
     if not all(abs(gap) <= _TOLERANCE for gap in gaps):
         message = f"The probability or target of event {event.seq} is not the design's."
         found.add("probability_differs", message, **place)
-    if draw.arm != layout.arms.find(data["arm"]):
+    if draw.arm != layout.arms.find(change.arm):
         found.add("draw_differs", f"The arm of event {event.seq} is not the one drawn.", **place)
 
 
@@ -194,7 +196,7 @@ def _compare_strata(
     }
     for text in sorted(differing, key=str):
         try:
-            named = definition.plan.named(ledger.decode(text))
+            named = definition.plan.named(decode(text))
         except _UNREADABLE:
             named = {"unknown": str(text)}
         label = ", ".join(f"{name} = {level}" for name, level in named.items()) or "all"
@@ -203,24 +205,25 @@ def _compare_strata(
 
 
 def _fresh_rows(
-    definition: Definition, events: Iterable[log.Event], found: _Findings
-) -> Iterator[ledger.Row]:
+    definition: Definition, logged: Iterable[log.Event], found: _Findings
+) -> Iterator[Row]:
     """Each participant's row, from their own events alone."""
     layout = definition.layout
-    for _, own in itertools.groupby(events, lambda event: event.participant):
+    for _, own in itertools.groupby(logged, lambda event: event.participant):
         row = None
         for event in own:
             try:
-                data = event.details()
-                if row is None and event.type in ledger.ENROLMENTS:
-                    row = ledger.first_row(layout, event, data)
+                change = events.change_in(event)
+                if row is None and isinstance(change, events.Enrolled):
+                    row = first_row(layout, event, change)
                     continue
                 assert row is not None
-                if event.type in ledger.CHANGES_TO_STRATA and (
-                    row.voided or any(data[k] != v for k, v in ledger.standing(layout, row).items())
+                if isinstance(change, events.LaterChange) and (
+                    row.voided
+                    or any(getattr(change, k) != v for k, v in standing(layout, row).items())
                 ):
                     raise ValueError
-                row = ledger.next_row(layout, row, event, data)
+                row = next_row(layout, row, event, change)
             except _UNREADABLE:
                 message = f"Event {event.seq} does not follow from its participant's earlier ones."
                 found.add("event_inconsistent", message, event=event.seq)
@@ -228,10 +231,8 @@ def _fresh_rows(
             yield row
 
 
-def _compare_participants(
-    fresh: Iterable[ledger.Row], stored: Iterable[ledger.Row], found: _Findings
-) -> None:
-    def number(row: ledger.Row) -> int:
+def _compare_participants(fresh: Iterable[Row], stored: Iterable[Row], found: _Findings) -> None:
+    def number(row: Row) -> int:
         return row.number if isinstance(row.number, int) else 0
 
     for _, group in itertools.groupby(heapq.merge(fresh, stored, key=number), number):

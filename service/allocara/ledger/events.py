@@ -1,0 +1,126 @@
+"""What can happen to a trial. Each type's `kind` and fields are part of the data format.
+
+A field that was not given is not stored, so a later field needs a default that old events mean.
+"""
+
+from typing import Any, ClassVar
+
+from pydantic import BaseModel
+
+from allocara.schemas.views import Status
+from allocara.store.log import Event
+
+_BY_KIND: dict[str, type["Change"]] = {}
+
+
+class Change(BaseModel):
+    """An event's data."""
+
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "kind" in vars(cls):
+            _BY_KIND[cls.kind] = cls
+
+    @classmethod
+    def kinds(cls) -> list[str]:
+        """The stored names of this type and those below it."""
+        return [kind for kind, found in _BY_KIND.items() if issubclass(found, cls)]
+
+    def data(self) -> dict[str, Any]:
+        return self.model_dump(exclude_unset=True)
+
+
+def change_in(event: Event) -> Change:
+    return _BY_KIND[event.type].model_validate_json(event.data)
+
+
+class TrialCreated(Change):
+    kind = "trial_created"
+    spec: dict[str, Any]
+    test_trial: bool
+    secret_sha256: str
+    rule_version: int
+    release: str
+
+
+class StatusChanged(Change):
+    kind = "status_changed"
+    old: Status
+    new: Status
+
+
+class ResultsViewed(Change):
+    kind = "results_viewed"
+    what: str
+
+
+class Personal(Change):
+    """About one participant."""
+
+    participant_id: str
+
+
+class ArmViewed(Personal):
+    kind = "arm_viewed"
+
+
+class Unblinded(Personal):
+    kind = "unblinded"
+
+
+class FactorsCorrected(Personal):
+    kind = "factors_corrected"
+    old: dict[str, str]
+    new: dict[str, str]
+
+
+class CellChange(Personal):
+    """It says where the participant stands, so that a replay need remember no participant."""
+
+    factors: dict[str, str]
+    arm: str
+
+
+class Enrolled(CellChange):
+    site: str | None
+    code: str
+    probability: float | None = None
+    target: float | None = None
+    assigned_at: str | None = None  # if not now
+    unblinded: bool = False
+
+
+class Assigned(Enrolled):
+    kind = "assigned"
+    rule_version: int
+
+
+class Imported(Enrolled):
+    kind = "imported"
+
+
+class LaterChange(CellChange):
+    old: float | None  # the response until now
+
+
+class Voided(LaterChange):
+    kind = "voided"
+
+
+class ResponseChange(LaterChange):
+    new: float | None
+    responded_at: str | None = None  # if not now
+
+
+class ResponseRecorded(ResponseChange):
+    kind = "response_recorded"
+
+
+class ResponseCorrected(ResponseChange):
+    kind = "response_corrected"
+
+
+class ResponseWithdrawn(ResponseChange):
+    kind = "response_withdrawn"

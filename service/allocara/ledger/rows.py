@@ -1,0 +1,93 @@
+"""A participant's row, and how each of their events changes it."""
+
+from typing import Any, NamedTuple
+
+from allocara.design.layout import Layout, Profile
+from allocara.ledger import events
+from allocara.store.log import Event
+from allocara.text import fold
+
+
+def encode(levels: Profile) -> str:
+    return ",".join(map(str, levels))
+
+
+def decode(text: str) -> Profile:
+    return tuple(map(int, text.split(","))) if text else ()
+
+
+class Row(NamedTuple):
+    """A row of the participants table."""
+
+    trial: str
+    number: int
+    key: str
+    participant_id: str
+    code: str
+    profile: str
+    corrected_profile: str | None
+    site: str | None
+    site_key: str | None
+    arm: int
+    probability: float | None
+    target: float | None
+    value: float | None
+    withdrawn_value: float | None
+    assigned_at: str
+    responded_at: str | None
+    imported: bool
+    voided: bool
+    unblinded: bool
+
+
+def first_row(layout: Layout, event: Event, change: events.Enrolled) -> Row:
+    assert event.participant is not None
+    return Row(
+        trial=event.trial,
+        number=event.participant,
+        key=fold(change.participant_id),
+        participant_id=change.participant_id,
+        code=change.code,
+        profile=encode(layout.profile(change.factors)),
+        corrected_profile=None,
+        site=change.site,
+        site_key=change.site and fold(change.site),
+        arm=layout.arms.find(change.arm),
+        probability=change.probability,
+        target=change.target,
+        value=None,
+        withdrawn_value=None,
+        assigned_at=change.assigned_at or event.at,
+        responded_at=None,
+        imported=isinstance(change, events.Imported),
+        voided=False,
+        unblinded=change.unblinded,
+    )
+
+
+def next_row(layout: Layout, row: Row, event: Event, change: events.Change) -> Row:
+    match change:
+        case events.ResponseChange(new=None):
+            return row._replace(value=None, withdrawn_value=row.value, responded_at=None)
+        case events.ResponseChange():
+            at = change.responded_at or event.at
+            return row._replace(value=change.new, withdrawn_value=None, responded_at=at)
+        case events.FactorsCorrected():
+            corrected = encode(layout.profile(change.new))
+            if (site := layout.site_factor) is not None:
+                row = row._replace(site_key=fold(change.new[layout.factors.names[site]]))
+            return row._replace(corrected_profile=None if corrected == row.profile else corrected)
+        case events.Voided():
+            return row._replace(voided=True)
+        case events.Unblinded():
+            return row._replace(unblinded=True)
+    return row
+
+
+def standing(layout: Layout, row: Row) -> dict[str, Any]:
+    """The fields of a `LaterChange` that describe the participant as they were before it."""
+    return {
+        "factors": layout.named(decode(row.profile)),
+        "arm": layout.arms.names[row.arm],
+        "old": row.value,
+    }
