@@ -188,6 +188,10 @@ class Client:
         """`rows` is a list of participants, or a file's path or bytes."""
         return self._batch(_path(trial, "import"), rows, options, options.get("dry_run", False))
 
+    def recover(self, trial: str, rows: _Rows, **options: Unpack[BatchOptions]) -> BatchReport:
+        """After a restore: `rows` of id, factors and code, or a file's path or bytes."""
+        return self._batch(_path(trial, "recover"), rows, options, True)
+
     def participant(self, trial: str, participant_id: str | int) -> Participant:
         return Participant(**self._get(_path(trial, "participants", str(participant_id))))
 

@@ -38,6 +38,11 @@ class Notice(Result):
     message: str
 
 
+def notices_due(*candidates: tuple[object, str, str]) -> list[Notice]:
+    """Of (condition, code, message), those whose condition holds."""
+    return [Notice(code=code, message=message) for due, code, message in candidates if due]
+
+
 def _whole(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 

@@ -37,7 +37,7 @@ ALLOWED = {
     },
     **{
         f"post /trials/{{trial}}/{action}": {"admin"}
-        for action in ("import", "void", "pause", "resume", "close", "lock")
+        for action in ("import", "recover", "void", "pause", "resume", "close", "lock")
     },
     **{
         f"get /trials/{{trial}}/{what}": {"statistician"}
@@ -169,6 +169,20 @@ def test_every_look_at_an_arm_or_a_result_is_logged(api, compiled):
     assert (after["unblinded"], after["arm"]) == (True, None)
 
 
+def test_a_statistician_reads_no_response_without_an_event(lite):
+    trial = blinded_trial(lite)
+    both = trial.seen_by(lite.holding("admin", "statistician"))
+    trial.send("void", participant_id="B", reason="in error")
+    for read in (
+        lambda: both.read("participants")["items"][0],
+        lambda: both.send("correct-factors", participant_id="A", factors={}, reason="none"),
+        lambda: both.send("void", participant_id="B", reason="again"),
+    ):
+        before = trial.verified()["events"]
+        assert read()["value"] >= SECRET_VALUE
+        assert trial.verified()["events"] == before + 1
+
+
 def test_an_open_trial_shows_arms_to_the_edc_but_not_to_the_admin(lite):
     trial = lite.new_trial()
     edc, admin = trial.seen_by(lite.holding("edc")), trial.seen_by(lite.holding("admin"))
@@ -273,6 +287,9 @@ def test_the_corrected_site_can_unblind_its_participant(lite):
         doctor = trial.seen_by(lite.holding("investigator", site=site))
         doctor.send("unblind", status, participant_id="P", reason="overdose")
     assert trial.assign("P", 200, site="A") == first
+    left, joined = (trial.seen_by(lite.holding("edc", site=site)) for site in "AB")
+    assert first["code"] not in str(left.assign("P", 409))
+    assert joined.assign("P", 200) == first
     trial.verified()
 
 

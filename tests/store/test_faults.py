@@ -171,6 +171,7 @@ def test_a_backup_under_load_restores_into_both_kinds_of_database(tmp_path, data
         with Server(tmp_path, target) as server:
             trial = load.trial.seen_by(Api(server.url, api.token))
             assert {n: trial.send("assign", 200, **enrolment(n)) for n in before} == before
+            trial.send("resume", reason="nobody was lost")
             trial.assign("next", 201, x=0)
             trial.verified()
     assert "already holds" in run("restore", file, ALLOCARA_DATABASE_URL=target).stderr

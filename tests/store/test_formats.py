@@ -1,5 +1,6 @@
 """Databases of every released format still open, verify and carry on."""
 
+import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -7,30 +8,53 @@ from pathlib import Path
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.runtime.migration import MigrationContext
-from sqlalchemy import text
+from sqlalchemy import MetaData, text
 
 from allocara.access.roles import operator
 from allocara.errors import Conflict
-from allocara.schemas.requests import Enrolment
+from allocara.schemas.requests import Enrolment, Reasoned
 from allocara.store import backup, schema, tables
 from allocara.store.database import Database, wal_is_safe
-from allocara.trials import assignment, lifecycle, verification
+from allocara.trials import assignment, lifecycle, recovery, verification
 from tests.support.server import free_port, run
 
 DUMPS = Path(__file__).parents[1] / "formats"
 
 
+def copy_as_it_is(file, database, name):
+    with Database(f"sqlite:///{file}") as old, old.read() as source, database.write() as target:
+        schema.upgrade(target, name)
+        layout = MetaData()
+        layout.reflect(source)
+        for table in layout.sorted_tables:
+            rows = [row._asdict() for row in source.execute(table.select())]
+            if rows and "version" not in table.name:
+                target.execute(table.insert(), rows)
+
+
 @pytest.mark.parametrize("name", schema.known_formats())
-def test_a_dump_of_each_format_opens_verifies_and_assigns_the_next(tmp_path, database_url, name):
+@pytest.mark.parametrize("migrated", [False, True])
+def test_a_dump_of_each_format_opens_verifies_and_assigns_the_next(
+    tmp_path, database_url, name, migrated
+):
     file, who = tmp_path / "old.db", operator("test")
     with closing(sqlite3.connect(file)) as connection:
         connection.executescript((DUMPS / f"{name}.sql").read_text(encoding="utf-8"))
         heads = dict(connection.execute("SELECT key, head FROM trials"))
     with Database(database_url) as database:
-        backup.restore(database, file)
+        if migrated and database.file:
+            shutil.copy(file, database.file)
+            schema.prepare(database, migrate=True)
+        elif migrated:
+            copy_as_it_is(file, database, name)
+            schema.prepare(database, migrate=True)
+        else:
+            recovery.restore(database, who, file)
         trials = lifecycle.list_trials(database, who)
         assert len(trials) == len(heads) > 5
         for trial in trials:
+            assert trial.status == ("active" if migrated else "paused")
+            lifecycle.set_status(database, who, trial.id, "active", Reasoned(reason="to go on"))
             factors = {factor: levels[0] for factor, levels in trial.factors.items()}
             request = Enrolment(participant_id="next", factors=factors)
             assert assignment.assign(database, who, trial.id, request)[1]
@@ -79,7 +103,7 @@ def test_a_damaged_backup_is_refused_and_a_backup_replaces_nothing(tmp_path):
         for damaged in (file.read_bytes()[:20_000], b"", b"text"):
             file.write_bytes(damaged)
             with pytest.raises(Conflict, match="damaged"):
-                backup.restore(database, file)
+                recovery.restore(database, operator("test"), file)
 
 
 def test_sqlite_is_private_and_commits_fully(tmp_path):

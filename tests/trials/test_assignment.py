@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 import pytest
 
-from allocara.ledger import draws
+from allocara.ledger import codes, draws
 
 FACTORS = {"risk": ["low", "high"], "café": ["1", "01"]}
 GOOD = {"risk": "low", "café": "1"}
@@ -96,16 +96,23 @@ def test_a_test_seed_repeats_and_is_marked_everywhere(lite):
         assert reply["test_trial"] is True
 
 
-def test_codes_are_unique_and_never_look_like_numbers():
-    codes = {draws.code(draws.new_secret(1), number) for number in range(20_000)}
-    assert len(codes) == 20_000
-    assert all(re.fullmatch(r"R\w{4}-\w{4}", code) for code in codes)
+def test_a_code_proves_its_own_participants_arm_and_never_looks_like_a_number():
+    secret = draws.new_secret(1)
+    for number in range(2000):
+        code = next(codes.candidates(secret, "", f"p{number}", number % 10))
+        assert re.fullmatch(r"R\w{4}-\w{4}", code)
+        typed = code.lower().replace("-", " ").replace("0", "O").replace("1", "l")
+        assert codes.proven_arm(secret, f"P{number}", codes.as_printed(typed), 10) == number % 10
+        assert codes.proven_arm(secret, f"P{number + 1}", code, 10) is None
 
 
 def test_a_code_that_an_import_took_is_not_given_again(api):
-    trial, taken = api.new_trial(), draws.code(draws.new_secret(1), 2)
-    api.call(f"{trial.path}/import", [{"participant_id": "I", "arm": "control", "code": taken}])
-    assert trial.assign("P", 201)["code"] != taken
+    trial, secret = api.new_trial(), draws.new_secret(1)
+    taken = [next(codes.candidates(secret, "", name, arm)) for name in "PQ" for arm in (0, 1)]
+    rows = [{"participant_id": i, "arm": "control", "code": code} for i, code in enumerate(taken)]
+    api.call(f"{trial.path}/import", rows)
+    api.call(f"{trial.path}/import", [{"participant_id": "Q", "arm": "control"}])
+    assert not {trial.assign("P", 201)["code"], trial.assign("Q", 200)["code"]} & set(taken)
 
 
 def test_an_unknown_trial_is_a_plain_404(api):

@@ -74,6 +74,11 @@ class Principal:
             return False
         return not self.roles.isdisjoint(_ROLES[permission])
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether every read of participants' data is logged."""
+        return "statistician" in self.roles
+
     def require(self, permission: Permission) -> None:
         if self.roles.isdisjoint(_ROLES[permission]):
             raise Forbidden(f"This needs a token with the role {' or '.join(_ROLES[permission])}.")

@@ -5,6 +5,7 @@ from typing import Any
 from fastapi import Body
 
 _FACTORS = {"risk": "high", "sex": "f"}
+_ENVELOPE = {"participant_id": "E-001", "factors": _FACTORS, "code": "ENV-17"}
 _DESIGN = {"method": "dbcd", "target": {"rule": "optimal", "constraints": []}}
 _SCENARIO = {
     "arms": ["control", "treatment"],
@@ -37,7 +38,8 @@ EXAMPLES: dict[str, Any] = {
     "status": {"reason": "Decided by the steering committee."},
     "assign": {"participant_id": "P-001", "factors": _FACTORS, "site": "North"},
     "response": {"participant_id": "P-001", "value": 131.5},
-    "import": [{"participant_id": "E-001", "factors": _FACTORS, "arm": "control", "value": 140}],
+    "import": [_ENVELOPE | {"arm": "control", "value": 140}],
+    "recover": [_ENVELOPE],
     "void": {"participant_id": "E-001", "reason": "Randomized in error."},
     "unblind": {"participant_id": "P-001", "reason": "Suspected overdose."},
     "correct": {"participant_id": "P-001", "factors": {"risk": "low"}, "reason": "Entry error."},

@@ -9,7 +9,7 @@ from pydantic.json_schema import models_json_schema
 from allocara.api.examples import EXAMPLES
 from allocara.api.problems import MEDIA_TYPE, Problem
 from allocara.files.export import XLSX
-from allocara.schemas.requests import ImportRow, NewResponse
+from allocara.schemas.requests import ImportRow, NewResponse, RecoveryRow
 
 PUBLIC = ("/healthz", "/readyz")
 _ERRORS = {
@@ -44,7 +44,10 @@ def build_schema(app: FastAPI) -> dict[str, Any]:
         title=app.title, version=app.version, description=app.description, routes=app.routes
     )
     _, extra = models_json_schema(
-        [(Problem, "serialization"), (ImportRow, "validation"), (NewResponse, "validation")],
+        [
+            (Problem, "serialization"),
+            *((row, "validation") for row in (ImportRow, RecoveryRow, NewResponse)),
+        ],
         ref_template="#/components/schemas/{model}",
     )
     models = schema["components"]["schemas"]

@@ -97,16 +97,21 @@ def backup(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: AsJso
     epilog=example("ALLOCARA_DATABASE_URL=sqlite:///restored.db allocara restore monday.db")
 )
 def restore(file: options.File, as_json: AsJson = False) -> None:
-    """Fill a new database, SQLite or PostgreSQL, from a backup, and verify every trial."""
-    from allocara.store import backup as backups
+    """Fill a new database, SQLite or PostgreSQL, from a backup. Trials are verified and paused."""
+    from allocara.trials import recovery
 
     with opened() as database, progress_bar("Restoring"):
-        backups.restore(database, file)
+        paused = recovery.restore(database, local_user(), file)
         results = _verify_all(database)
     emit(results, as_json, reports.show_verifications)
     if not all(result.ok for result in results.values()):
         raise Conflict("The backup was restored, but it does not verify.")
     err.print("The backup is restored.")
+    if paused:
+        err.print(
+            f"Paused: {', '.join(paused)}. Bring back whoever was randomized after the backup "
+            "with `allocara recover`, and only then run `allocara trials resume`."
+        )
 
 
 @app.command(epilog=example("allocara migrate"))

@@ -1,6 +1,7 @@
 """Commands that call a server, found by ALLOCARA_URL and ALLOCARA_TOKEN."""
 
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,7 +11,7 @@ from allocara.cli import options, reports
 from allocara.cli.documents import write_private
 from allocara.cli.options import Url
 from allocara.cli.output import AsJson, emit, err, example, number, progress_bar, safe, say, warn
-from allocara.client import BatchOptions, Client
+from allocara.client import BatchOptions, BatchReport, Client
 from allocara.errors import Invalid
 from allocara.files.columns import as_flag
 from allocara.files.numbers import NumberReader
@@ -103,33 +104,49 @@ def respond(
     emit(receipt, as_json, lambda r: say(f"{r.participant_id}: response {r.result}."))
 
 
-@app.command("import", epilog=example("allocara import demo envelopes.csv --dry-run"))
-def import_participants(
-    trial: Trial,
-    file: options.File,
-    reason: Reason = None,
-    actor: Actor = None,
-    dry_run: DryRun = False,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    missing: options.Missing = None,
-    url: Url = None,
-    as_json: AsJson = False,
-) -> None:
-    """Add participants randomized elsewhere, from CSV, TSV, xlsx or JSON: all rows or none."""
-    batch = BatchOptions(
-        dry_run=dry_run,
-        reason=reason,
-        actor=actor,
-        decimal=decimal,
-        encoding=encoding,
-        sheet=sheet,
-        missing=missing or (),
-    )
-    with Client(url, timeout=600) as client, progress_bar("Importing"):
-        report = client.import_participants(trial, file, **batch)
-    emit(report, as_json, reports.show_batch)
+def _sends_participants(method: Callable[..., BatchReport]) -> Callable[..., None]:
+    def send(
+        trial: Trial,
+        file: options.File,
+        reason: Reason = None,
+        actor: Actor = None,
+        dry_run: DryRun = False,
+        decimal: options.Decimal = None,
+        encoding: options.Encoding = None,
+        sheet: options.Sheet = None,
+        missing: options.Missing = None,
+        url: Url = None,
+        as_json: AsJson = False,
+    ) -> None:
+        batch = BatchOptions(
+            dry_run=dry_run,
+            reason=reason,
+            actor=actor,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            missing=missing or (),
+        )
+        with Client(url, timeout=600) as client, progress_bar("Sending"):
+            report = method(client, trial, file, **batch)
+        emit(report, as_json, reports.show_batch)
+
+    return send
+
+
+app.command(
+    "import",
+    help="Add participants randomized elsewhere, from CSV, TSV, xlsx or JSON: all rows or none.",
+    epilog=example("allocara import demo envelopes.csv --dry-run"),
+)(_sends_participants(Client.import_participants))
+app.command(
+    "recover",
+    help="After a restore, bring back the lost from a file of ids, factors and codes. No arm is "
+    "needed or shown, and rows that are in the trial already change nothing.",
+    epilog=example(
+        "allocara export demo -o slips.csv && allocara recover demo slips.csv --dry-run"
+    ),
+)(_sends_participants(Client.recover))
 
 
 @app.command(epilog=example("allocara estimate demo"))

@@ -153,6 +153,7 @@ def show_batch(report: views.BatchReport) -> None:
     mark_test(report.test_trial)
     counts = {
         "imported": report.imported,
+        "recovered": report.recovered,
         "responses recorded": report.recorded,
         "corrected": report.corrected,
         "withdrawn": report.withdrawn,

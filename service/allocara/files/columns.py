@@ -56,6 +56,14 @@ def names(table: Table, place: int | None, required: bool = True) -> list[str | 
     return _each(table, place, lambda cell: _name(cell) if required or cell != "" else None)
 
 
+def codes(table: Table, place: int | None) -> list[str | None]:
+    def read(cell: str | float) -> str | None:
+        absent = cell == "" if table.is_export else fold(str(cell)) in MISSING
+        return None if absent else _name(cell)
+
+    return _each(table, place, read)
+
+
 def texts(table: Table, place: int | None) -> list[str | None]:
     return _each(table, place, lambda cell: None if fold(str(cell)) in MISSING else str(cell))
 

@@ -40,6 +40,51 @@ def response_rows(
     return _numbered(table, fields)
 
 
+def _factor_headers(layout: Layout) -> dict[str, list[str]]:
+    core = ("participantid", "arm", "value", "voided")
+    return {
+        name: [factor_header(name)] + ([] if loosely(name) in core else [name])
+        for name in layout.factors.names
+    }
+
+
+def _participant_table(
+    upload: Upload, layout: Layout, column: str, problems: RowProblems, notices: list[Notice]
+) -> Table:
+    """A file with ids, the factors and one more column."""
+    factors = {f"factor {name}": found for name, found in _factor_headers(layout).items()}
+    return Table(upload, {"id": ["participant_id"], column: [column], **factors}, problems, notices)
+
+
+def _participant_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
+    places = {name: table.find(*headers) for name, headers in _factor_headers(layout).items()}
+    # A cell that failed is noted already. A stand-in lets the rest of its row be checked too.
+    levels = {
+        name: [level or allowed.names[0] for level in columns.choices(table, place, allowed)]
+        for (name, place), allowed in zip(places.items(), layout.levels, strict=True)
+    }
+    site, code = (table.find(name) for name in ("site", "code"))
+    site, code = (None if place in places.values() else place for place in (site, code))
+    sites = columns.names(table, site, required=False)
+    if not table.is_export and any(fold(name) in columns.MISSING for name in sites if name):
+        message = "A site such as NA was taken as a site's name. Leave it blank for none."
+        table.notices.append(Notice(code="missing_level", message=message))
+    return {
+        "participant_id": columns.ids(table, table.find("participant_id")),
+        "factors": _by_row(levels, len(table.rows)),
+        "site": sites,
+        "code": columns.codes(table, code),
+    }
+
+
+def recovery_rows(
+    upload: Upload, layout: Layout, problems: RowProblems, notices: list[Notice]
+) -> list[Numbered]:
+    table = _participant_table(upload, layout, "code", problems, notices)
+    times = {"assigned_at": columns.texts(table, table.find("assigned_at"))}
+    return _numbered(table, _participant_fields(table, layout) | times)
+
+
 def import_rows(
     upload: Upload,
     layout: Layout,
@@ -48,13 +93,7 @@ def import_rows(
     problems: RowProblems,
     notices: list[Notice],
 ) -> list[Numbered]:
-    core = ("participantid", "arm", "value", "voided")
-    headers = {
-        name: [factor_header(name)] + ([] if loosely(name) in core else [name])
-        for name in layout.factors.names
-    }
-    required = {f"factor {name}": found for name, found in headers.items()}
-    table = Table(upload, {"id": ["participant_id"], "arm": ["arm"], **required}, problems, notices)
+    table = _participant_table(upload, layout, "arm", problems, notices)
     # A factor may be the outcome's baseline value, and bear its name.
     value = table.find(
         *_value_headers(outcome if layout.factors.get(outcome or "") is None else None)
@@ -62,30 +101,14 @@ def import_rows(
     if value is None:
         message = "The file has no column value, so these participants have no responses."
         notices.append(Notice(code="no_value_column", message=message))
-    # A cell that failed is noted already. A stand-in lets the rest of its row be checked too.
-    levels = {
-        name: [
-            level or allowed.names[0]
-            for level in columns.choices(table, table.find(*headers[name]), allowed)
-        ]
-        for name, allowed in zip(layout.factors.names, layout.levels, strict=True)
-    }
     arms = columns.choices(table, table.find("arm"), layout.arms)
-    site = table.find("site") if layout.site_factor is None else None
-    fields: dict[str, Sequence[Any]] = {
-        "participant_id": columns.ids(table, table.find("participant_id")),
+    fields = _participant_fields(table, layout)
+    fields |= {
         "arm": [arm or layout.arms.names[0] for arm in arms],
-        "factors": _by_row(levels, len(table.rows)),
         "value": columns.responses(table, value, binary),
-        "site": columns.names(table, site, required=False),
         "voided": columns.voided(table, [value]),
     }
-    if not table.is_export and any(
-        fold(name) in columns.MISSING for name in fields["site"] if name
-    ):
-        message = "A site such as NA was taken as a site's name. Leave it blank for none."
-        notices.append(Notice(code="missing_level", message=message))
-    # In any other file, a column called code or target may well mean something else.
+    # In any other file, a column called target may well mean something else.
     if table.is_export:
         fields |= _exported_fields(table, layout)
     return _numbered(table, fields)
@@ -104,7 +127,6 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
         for name, allowed in zip(layout.factors.names, layout.levels, strict=True)
     }
     return {
-        "code": columns.names(table, table.find("code"), required=False),
         "probability": columns.responses(table, table.find("probability"), binary=False),
         "target": columns.responses(table, table.find("target"), binary=False),
         "corrected_factors": _by_row(corrected, len(table.rows)),

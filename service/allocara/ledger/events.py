@@ -51,6 +51,13 @@ class StatusChanged(Change):
     new: Status
 
 
+class Restored(Change):
+    """The log went on from here once before, and that part is lost."""
+
+    kind = "restored"
+    epoch: str  # random, and a part of every later draw
+
+
 class ResultsViewed(Change):
     kind = "results_viewed"
     what: str
@@ -64,6 +71,10 @@ class Personal(Change):
 
 class ArmViewed(Personal):
     kind = "arm_viewed"
+
+
+class ParticipantViewed(Personal):
+    kind = "participant_viewed"
 
 
 class Unblinded(Personal):
@@ -99,6 +110,12 @@ class Assigned(Enrolled):
 
 class Imported(Enrolled):
     kind = "imported"
+
+
+class Recovered(Imported):
+    """Drawn by this trial, lost, and brought back by their code."""
+
+    kind = "recovered"
 
 
 class LaterChange(CellChange):

@@ -27,6 +27,7 @@ class Totals:
     imported: int = 0
     voided: int = 0
     responded: int = 0
+    epoch: str = ""
 
     @property
     def randomized(self) -> int:
@@ -74,6 +75,9 @@ class Ledger:
     def apply(self, event: Event, change: events.Change) -> None:
         if isinstance(change, events.StatusChanged):
             self.totals.status = change.new
+        if isinstance(change, events.Restored):
+            self.totals.epoch = change.epoch
+            self.blocks.clear()  # their open places went to the participants who were lost
         if not isinstance(change, events.CellChange):
             return
         assert event.participant is not None

@@ -17,5 +17,7 @@ class StoredTrial:
         self.created_at: str = row.created_at
         self.definition = stored_definition(row.spec)
         self.spec, self.layout = self.definition.spec, self.definition.layout
-        self.totals = Totals(row.status, row.enrolled, row.imported, row.voided, row.responded)
+        self.totals = Totals(
+            row.status, row.enrolled, row.imported, row.voided, row.responded, row.epoch
+        )
         self.chain = Chain(row.key, row.events, row.head)

@@ -90,15 +90,29 @@ class NewResponse(Spec):
     actor: Name | None = None
 
 
-class ImportRow(Spec):
-    """A participant randomized elsewhere. The fields after `site` let an export come back whole."""
+class KnownParticipant(Spec):
+    """Someone who has an arm already."""
 
     participant_id: Name
-    factors: Levels = Field({})
-    arm: Name
-    value: Value | None = None
+    factors: Levels = Field({}, description="As randomized.")
     site: Name | None = None
     code: Name | None = None
+
+
+class RecoveryRow(KnownParticipant):
+    """A participant who was lost in a restore. The code stands for the arm."""
+
+    code: Name
+    assigned_at: Moment | None = Field(None, description="Default: now.")
+    arm: Name | None = Field(None, description="Ignored, so that a reply of /assign fits.")
+    test_trial: bool | None = Field(None, description="Ignored.")
+
+
+class ImportRow(KnownParticipant):
+    """A participant randomized elsewhere. The fields after `value` bring an export back whole."""
+
+    arm: Name
+    value: Value | None = None
     probability: Probability | None = None
     target: Probability | None = None
     corrected_factors: Levels | None = None

@@ -83,6 +83,7 @@ class BatchReport(Result):
     dry_run: bool
     rows: int
     imported: int = 0
+    recovered: int = 0
     recorded: int = Field(0, description="New responses.")
     corrected: int = 0
     withdrawn: int = 0

@@ -4,7 +4,7 @@ import os
 import shutil
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
@@ -59,8 +59,8 @@ def backup(database: Database, path: Path) -> None:
         partial.rename(path)
 
 
-def restore(database: Database, path: Path) -> None:
-    """Fill a database that has no trials from a backup: all of it, or nothing."""
+def restore(database: Database, path: Path, finish: Callable[[Connection], None]) -> None:
+    """Fill a database that has no trials from a backup, then `finish`: all of it, or nothing."""
     with _scratch() as scratch:
         shutil.copyfile(path, scratch)
         with _at(scratch) as copy:
@@ -75,6 +75,7 @@ def restore(database: Database, path: Path) -> None:
                         "database_not_empty",
                     )
                 _copy_rows(source, target, tables.metadata)
+                finish(target)
 
 
 def _check(copy: Database, path: Path) -> None:

@@ -38,6 +38,7 @@ trials = Table(
     Column("responded", Integer, nullable=False),
     Column("events", Integer, nullable=False),
     Column("head", Text, nullable=False),
+    Column("epoch", Text, nullable=False, server_default=""),  # of the latest restore
 )
 
 # Append-only: triggers refuse every update and delete.

@@ -1,7 +1,6 @@
 """The trial as the unit of locking: find it, lock it, record events, commit."""
 
-import itertools
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -12,7 +11,7 @@ from allocara.access.reach import reachable, trial_row
 from allocara.access.roles import Principal
 from allocara.batching import batched
 from allocara.errors import Conflict
-from allocara.ledger import draws, events, rows
+from allocara.ledger import codes, events, rows
 from allocara.ledger.ledger import Ledger
 from allocara.ledger.rows import Row
 from allocara.ledger.state import StoredState
@@ -40,7 +39,6 @@ class LockedTrial(StoredTrial):
         self.state = StoredState(connection, self.key, self.ledger)
         self.dry_run = False
         self._connection = connection
-        self._had_imports = self.totals.imported > 0
         self._changed: dict[int, Row] = {}
 
     def find(self, participant_id: str) -> Row | None:
@@ -63,13 +61,23 @@ class LockedTrial(StoredTrial):
         row = self._connection.execute(_ONE_BY[column], parameters).first()
         return Row._make(row) if row else None
 
-    def next_code(self, promised: Container[str] = ()) -> str:
-        """A code for the next participant. Only an imported code can ever be in its way."""
-        for number in itertools.count(self.totals.enrolled + 1, 1 << 32):
-            code = draws.code(self.secret, number)
-            if code not in promised and not (self._had_imports and self._one_by("code", code)):
-                break
-        return code
+    def new_code(self, participant_id: str, arm: int) -> str:
+        found = codes.candidates(self.secret, self.totals.epoch, participant_id, arm)
+        return next(code for code in found if self._one_by("code", code) is None)
+
+    def new_codes(self, arms: Mapping[str, int], promised: Iterable[str]) -> dict[str, str]:
+        """`new_code` for many ids and their arms, in few queries."""
+        taken, chosen = set(promised), dict[str, str]()
+        while len(chosen) < len(arms):
+            offers = {}
+            for name in (name for name in arms if name not in chosen):
+                found = codes.candidates(self.secret, self.totals.epoch, name, arms[name])
+                code = next(code for code in found if code not in taken)
+                taken.add(code)
+                offers[code] = name
+            stored = self.find_many("code", offers)
+            chosen |= {name: code for code, name in offers.items() if code not in stored}
+        return chosen
 
     def require_status(self, *allowed: str, action: str) -> None:
         if self.totals.status not in allowed:

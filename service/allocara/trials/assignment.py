@@ -37,13 +37,14 @@ def randomize(
     trial.require_room(1)
     plan, profile = trial.definition.plan, trial.layout.profile(factors)
     trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
-    draw = trial.ledger.draw(profile, draws.uniform(trial.secret, trial.chain.length + 1))
+    uniform = draws.uniform(trial.secret, trial.chain.length + 1, trial.totals.epoch)
+    draw = trial.ledger.draw(profile, uniform)
     change = events.Assigned(
         participant_id=request.participant_id,
         factors=factors,
         site=site,
         arm=trial.layout.arms.names[draw.arm],
-        code=trial.next_code(),
+        code=trial.new_code(request.participant_id, draw.arm),
         probability=draw.probability,
         target=draw.target,
         rule_version=RULE_VERSION,
@@ -53,12 +54,16 @@ def randomize(
 
 def _check_retry(trial: LockedTrial, row: Row, factors: dict[str, str], site: str | None) -> None:
     name = quoted(row.participant_id)
-    if site is not None and fold(row.site or "") != fold(site):
+    # A participant who has moved belongs to the new site's tokens, whatever is sent.
+    sites = (row.site_key, fold(row.site or ""))
+    if not trial.who.reaches_site(row.site_key) or (site is not None and fold(site) not in sites):
         raise Conflict(f"The id {name} was randomized with another site.", "site_differs")
     if row.voided:
         raise Conflict(f"{name} was voided and cannot be assigned again.", "participant_voided")
     stored = trial.layout.named(decode(row.profile))
-    if stored != factors:
+    if (site_factor := trial.layout.site_factor) is not None:  # checked above
+        del stored[trial.layout.factors.names[site_factor]]
+    if not stored.items() <= factors.items():
         differing = ", ".join(f"{k} = {v}" for k, v in stored.items() if factors[k] != v)
         raise Conflict(
             f"{name} was already randomized, with {differing}, and that arm stands. "

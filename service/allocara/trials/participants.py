@@ -6,7 +6,7 @@ from allocara.access.reach import read_trial
 from allocara.access.roles import Permission, Principal
 from allocara.access.visibility import participant_view
 from allocara.errors import NotFound
-from allocara.ledger import events
+from allocara.ledger import codes, events
 from allocara.ledger.rows import Row, decode
 from allocara.schemas import views
 from allocara.schemas.requests import AboutParticipant, FactorCorrection
@@ -30,12 +30,12 @@ def list_participants(
     trial = read_trial(database, who, trial_id)
     query = select(participants).filter_by(trial=trial.key).where(participants.c.number > after)
     if code is not None:
-        query = query.where(participants.c.code.in_([code, code.upper()]))
+        query = query.where(participants.c.code.in_([code, code.upper(), codes.as_printed(code)]))
     if who.site is not None:
         query = query.filter_by(site_key=fold(who.site))
     with database.read() as connection:
         rows = connection.execute(query.order_by(participants.c.number).limit(limit + 1)).all()
-    if not trial.spec.blinded and "statistician" in who.roles:
+    if who.is_watched:
         log_look(database, who, trial_id, "participants")
     return views.ParticipantPage(
         items=[participant_view(trial, Row._make(row), who) for row in rows[:limit]],
@@ -65,7 +65,7 @@ def void(
         if not row.voided:
             trial.require_unlocked()
             row = trial.change(row, events.Voided, who.author(request.actor, request.reason))
-    return participant_view(trial, row, who)
+        return _shown_after_change(trial, row)
 
 
 def correct_factors(
@@ -74,7 +74,13 @@ def correct_factors(
     with locked(database, who, trial_id) as trial:
         row = trial.participant(request.participant_id)
         row = set_factors(trial, row, request.factors, who.author(request.actor, request.reason))
-    return participant_view(trial, row, who)
+        return _shown_after_change(trial, row)
+
+
+def _shown_after_change(trial: LockedTrial, row: Row) -> views.Participant:
+    if trial.who.is_watched:
+        trial.change(row, events.ParticipantViewed, trial.who.author())
+    return participant_view(trial, row, trial.who)
 
 
 def set_factors(trial: LockedTrial, row: Row, factors: dict[str, str], author: Author) -> Row:

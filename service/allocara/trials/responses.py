@@ -1,16 +1,22 @@
 """Recording, correcting and withdrawing a response."""
 
-from typing import Literal
+from collections import Counter
+from typing import Any, Literal
 
+from allocara.access.reach import reachable, read_trial
 from allocara.access.roles import Principal
-from allocara.errors import Conflict, Invalid
+from allocara.errors import Conflict, Invalid, RowProblems
+from allocara.files.options import Upload
+from allocara.files.rows import response_rows
 from allocara.ledger import events
 from allocara.ledger.rows import Row
+from allocara.models import Notice
 from allocara.schemas import views
 from allocara.schemas.requests import NewResponse
 from allocara.store.database import Database
-from allocara.text import quoted
+from allocara.text import fold, quoted
 from allocara.trials.aggregate import LockedTrial, locked
+from allocara.trials.batches import PREVIEW, Batch, noting, numbered, validated
 
 Effect = Literal["recorded", "unchanged", "corrected", "withdrawn"]
 
@@ -53,3 +59,53 @@ def set_response(trial: LockedTrial, row: Row, request: NewResponse) -> tuple[Ro
     if value is None:
         return trial.change(row, events.ResponseWithdrawn, author, new=None), "withdrawn"
     return trial.change(row, events.ResponseCorrected, author, new=value), "corrected"
+
+
+def record_responses(
+    database: Database, who: Principal, trial_id: str, batch: Batch
+) -> views.BatchReport:
+    definition = read_trial(database, who, trial_id).definition
+    problems, notices = RowProblems(), list[Notice]()
+    from_file = isinstance(batch.source, Upload)
+    if isinstance(batch.source, Upload):
+        outcome = definition.spec.outcome.name
+        raw = response_rows(batch.source, definition.binary, outcome, problems, notices)
+    else:
+        raw = numbered(batch.source)
+    rows = validated(NewResponse, raw, problems)
+    effects: Counter[str] = Counter()
+    first: dict[str, tuple[int, float | None]] = {}
+    preview: list[dict[str, Any]] = []
+    with locked(database, who, trial_id) as trial:
+        trial.dry_run = batch.dry_run
+        known = trial.find_many("key", {fold(response.participant_id) for _, response in rows})
+        for line, response in rows:
+            key, row, effect = fold(response.participant_id), None, "missing"
+            with noting(problems, line, "participant_id", response.participant_id):
+                row = reachable(who, known.get(key), response.participant_id)
+            # A blank in a file is a response that has not come, never a withdrawal.
+            if not (from_file and response.value is None):
+                with noting(problems, line, "value", response.value):
+                    earlier, value = first.setdefault(key, (line, response.value))
+                    if value != response.value:
+                        message = f"Row {earlier} has another value for this participant."
+                        raise Invalid(message, "duplicate_row")
+                    response.reason = response.reason or batch.reason
+                    response.actor = response.actor or batch.actor
+                    if row is not None:
+                        known[key], effect = set_response(trial, row, response)
+                    elif response.value is not None:
+                        definition.checked_value(response.value)
+            effects[effect] += 1
+            if len(preview) < PREVIEW:
+                read = response.model_dump(include={"participant_id", "value"})
+                preview.append({"row": line, **read, "result": effect})
+        problems.refuse_if_any()
+    return views.BatchReport(
+        dry_run=batch.dry_run,
+        rows=len(rows),
+        preview=preview,
+        warnings=notices,
+        test_trial=trial.test,
+        **effects,
+    )

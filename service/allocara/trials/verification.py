@@ -178,7 +178,7 @@ def _replay_enrolment(
         return
     layout = fresh.plan.layout
     assert change.probability is not None and change.target is not None
-    uniform = draws.uniform(secret, event.seq)
+    uniform = draws.uniform(secret, event.seq, fresh.totals.epoch)
     draw = fresh.draw(layout.profile(change.factors), uniform, change.probability)
     gaps = (draw.probability - change.probability, draw.target - change.target)
     if not all(abs(gap) <= _TOLERANCE for gap in gaps):

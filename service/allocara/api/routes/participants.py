@@ -17,7 +17,7 @@ from allocara.files.options import DecimalMark, Upload
 from allocara.models import Key, Prose, parse
 from allocara.schemas import views
 from allocara.schemas.requests import AboutParticipant, Enrolment, FactorCorrection, NewResponse
-from allocara.trials import assignment, batches, participants, responses
+from allocara.trials import assignment, batches, imports, participants, recovery, responses
 
 router = guarded_router("participants")
 
@@ -34,6 +34,12 @@ class Sent:
 
     def content(self) -> Any:
         return parse_json(self.upload.data) if self.is_json else self.upload
+
+    def participants(self) -> batches.Batch:
+        content = self.content()
+        if not isinstance(content, Upload | list):
+            raise Invalid("The body must be a list of participants, or a file.")
+        return replace(self.options, source=content)
 
 
 async def _sent(
@@ -90,7 +96,7 @@ def respond(
     content, options = sent.content(), sent.options
     if isinstance(content, Upload | list):
         batch = replace(options, source=content)
-        report = batches.record_responses(call.database, call.who, trial, batch)
+        report = responses.record_responses(call.database, call.who, trial, batch)
         response.status_code = 201 if report.recorded and not options.dry_run else 200
         return report
     if len(sent.upload.data) > limits.JSON_BYTES:
@@ -119,12 +125,30 @@ def import_participants(
     response: Response,
 ) -> views.BatchReport:
     """Admin. Participants randomized elsewhere, as a list, CSV, TSV or xlsx: all rows or none."""
-    content = sent.content()
-    if not isinstance(content, Upload | list):
-        raise Invalid("The body must be a list of participants, or a file.")
-    batch = replace(sent.options, source=content)
-    response.status_code = 200 if batch.dry_run else 201
-    return batches.import_participants(call.database, call.who, trial, batch)
+    response.status_code = 200 if sent.options.dry_run else 201
+    return imports.import_participants(call.database, call.who, trial, sent.participants())
+
+
+@router.post(
+    "/trials/{trial}/recover",
+    status_code=201,
+    responses={200: {"model": views.BatchReport, "description": "A dry run, or none was lost."}},
+    openapi_extra=json_or_file(
+        {"type": "array", "items": reference("RecoveryRow")},
+        "recover",
+        "participant_id,risk,sex,code\nE-001,high,f,ENV-17\n",
+    ),
+)
+def recover(
+    call: Annotated[Call, permit(Permission.IMPORT)],
+    trial: TrialId,
+    sent: Annotated[Sent, Depends(_sent)],
+    response: Response,
+) -> views.BatchReport:
+    """Admin. After a restore, bring participants back by id, factors and code, without arms."""
+    report = recovery.recover(call.database, call.who, trial, sent.participants())
+    response.status_code = 201 if report.recovered and not report.dry_run else 200
+    return report
 
 
 @router.get("/trials/{trial}/participants")

@@ -1,0 +1,11 @@
+"""Restores."""
+
+import sqlalchemy as sa
+from alembic import op
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    op.add_column("trials", sa.Column("epoch", sa.Text, nullable=False, server_default=""))

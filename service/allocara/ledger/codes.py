@@ -1,0 +1,49 @@
+"""Randomization codes. With the trial's secret a code proves its participant's arm.
+
+A code is 10 bits of salt, then 30 bits of HMAC-SHA256 over the salt, the arm and the folded id.
+So it can be checked after the log that recorded it is lost.
+"""
+
+import re
+from collections.abc import Iterator
+
+from allocara.ledger.draws import keyed_bits
+from allocara.text import fold
+
+# Crockford's base 32, which has no I, L, O or U to misread on a slip.
+_SYMBOLS = "0123456789ABCDEFGHJKMNPQRSTVWXYZ"
+_MISREAD = str.maketrans("OIL", "011")
+_SALT, _PROOF = 10, 30
+
+
+def _written(symbols: str) -> str:
+    # With a letter first, no spreadsheet takes it for a number or a date.
+    return f"R{symbols[:4]}-{symbols[4:]}"
+
+
+def _code(secret: str, participant_id: str, arm: int, salt: int) -> str:
+    bits = salt << _PROOF | keyed_bits(secret, f"code {salt} {arm} {fold(participant_id)}", _PROOF)
+    return _written("".join(_SYMBOLS[bits >> shift & 31] for shift in range(35, -1, -5)))
+
+
+def as_printed(typed: str) -> str:
+    """A code in any case, with or without its hyphen, as it was given. Other text stays."""
+    bare = re.sub(r"[\s\-\u2010-\u2015\u2212]", "", typed).upper().translate(_MISREAD)
+    return _written(bare[1:]) if re.fullmatch(f"R[{_SYMBOLS}]{{8}}", bare) else typed
+
+
+def proven_arm(secret: str, participant_id: str, code: str, arms: int) -> int | None:
+    """The arm with which this participant was given this code. None if they never were."""
+    if not re.fullmatch(f"R[{_SYMBOLS}]{{4}}-[{_SYMBOLS}]{{4}}", code):
+        return None
+    salt = _SYMBOLS.index(code[1]) << 5 | _SYMBOLS.index(code[2])
+    return next((a for a in range(arms) if _code(secret, participant_id, a, salt) == code), None)
+
+
+def candidates(secret: str, epoch: str, participant_id: str, arm: int) -> Iterator[str]:
+    """Codes for a newcomer, of which the first that is free is theirs."""
+    first = keyed_bits(secret, f"salt {epoch} {fold(participant_id)}", _SALT)
+    for step in range(1 << _SALT):
+        code = _code(secret, participant_id, arm, (first + step) % (1 << _SALT))
+        if proven_arm(secret, participant_id, code, arm) is None:  # nor that of an earlier arm
+            yield code

@@ -1,0 +1,134 @@
+"""Participants who were randomized elsewhere."""
+
+from allocara.access.reach import read_trial
+from allocara.access.roles import Principal
+from allocara.errors import Conflict, Invalid, RowProblems
+from allocara.files.options import Upload
+from allocara.files.rows import import_rows
+from allocara.ledger import codes, events
+from allocara.ledger.stored import StoredTrial
+from allocara.models import Notice, notices_due
+from allocara.schemas import views
+from allocara.schemas.requests import ImportRow
+from allocara.store.database import Database
+from allocara.store.log import Author
+from allocara.text import quoted
+from allocara.trials.aggregate import LockedTrial, locked
+from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
+from allocara.trials.participants import set_factors
+
+
+def import_participants(
+    database: Database, who: Principal, trial_id: str, batch: Batch
+) -> views.BatchReport:
+    """Reading and checking come before the lock, so that assignments wait only for the writing."""
+    stored = read_trial(database, who, trial_id)
+    definition = stored.definition
+    problems, notices = RowProblems(), list[Notice]()
+    if isinstance(batch.source, Upload):
+        outcome = definition.spec.outcome.name
+        raw = import_rows(
+            batch.source, definition.layout, definition.binary, outcome, problems, notices
+        )
+    else:
+        raw = numbered(batch.source)
+    rows = validated(ImportRow, raw, problems)
+    _check_rows(stored, rows, problems)
+    shown = {"participant_id", "factors", "arm", "value", "site", "voided", "code"}
+    keys, given = check_newcomers(definition, rows, problems)
+    # Taken first: an arm that a code corrects must not be shown.
+    preview = [{"row": line, **row.model_dump(include=shown)} for line, row in rows[:PREVIEW]]
+    notices += _honour_codes(stored, rows, problems)
+    arms = definition.layout.arms
+    uncoded = {row.participant_id: arms.get(row.arm) or 0 for _, row in rows if row.code is None}
+    with locked(database, who, trial_id) as trial:
+        trial.require_status("active", "paused", action="imports")
+        # Even an identical row is refused: accepting it would confirm a guess at the arm.
+        for column, name, lines in (("key", "participant_id", keys), ("code", "code", given)):
+            for key, row in trial.find_many(column, lines).items():
+                taken = getattr(row, name)
+                error = Conflict(f"{quoted(taken)} is in the trial already.", "participant_exists")
+                problems.add(lines[key], name, taken, error)
+        problems.refuse_if_any()
+        trial.require_room(sum(not row.voided for _, row in rows))
+        if not batch.dry_run:
+            new_codes, author = (
+                trial.new_codes(uncoded, given),
+                who.author(batch.actor, batch.reason),
+            )
+            for _, new in rows:
+                _import_one(trial, new, new.code or new_codes[new.participant_id], author)
+    answered = sum(row.value is not None for _, row in rows)
+    return views.BatchReport(
+        dry_run=batch.dry_run,
+        rows=len(rows),
+        imported=len(rows),
+        recorded=answered,
+        missing=len(rows) - answered,
+        preview=preview,
+        warnings=notices,
+        test_trial=trial.test,
+    )
+
+
+def _check_rows(
+    trial: StoredTrial, rows: list[tuple[int, ImportRow]], problems: RowProblems
+) -> None:
+    layout = trial.layout
+    for line, row in rows:
+        with noting(problems, line, "arm", row.arm):
+            row.arm = layout.arms.names[layout.arms.find(row.arm)]
+        with noting(problems, line, "value", row.value):
+            row.value = None if row.value is None else trial.definition.checked_value(row.value)
+        with noting(problems, line, "corrected_factors", None):
+            layout.some_levels(row.corrected_factors or {})
+        if row.code is not None and _proven_arm(trial, row) is not None:
+            row.code = codes.as_printed(row.code)
+
+
+def _proven_arm(trial: StoredTrial, row: ImportRow) -> str | None:
+    code, names = codes.as_printed(row.code or ""), trial.layout.arms.names
+    arm = codes.proven_arm(trial.secret, row.participant_id, code, len(names))
+    return None if arm is None else names[arm]
+
+
+def _honour_codes(
+    trial: StoredTrial, rows: list[tuple[int, ImportRow]], problems: RowProblems
+) -> list[Notice]:
+    """A code that this trial gave proves an arm, which no file can change."""
+    proven = [(line, row, arm) for line, row in rows if (arm := _proven_arm(trial, row))]
+    for line, row, arm in proven:
+        if trial.spec.blinded:  # a refusal would confirm a guess
+            row.arm = arm
+        elif row.arm != arm:
+            error = Invalid("This code was given with another arm. Use recover.", "arm_differs")
+            problems.add(line, "arm", None, error)
+    uncoded = sum(row.code is None for _, row in rows)
+    return notices_due(
+        (
+            trial.spec.blinded and proven,
+            "arms_from_codes",
+            f"{len(proven)} rows have codes that this trial gave. They take the arm that their "
+            "code stands for, whatever their column arm says.",
+        ),
+        (
+            trial.totals.epoch and uncoded,
+            "new_codes",
+            f"This trial was restored, and {uncoded} rows have no code, so they get new ones. "
+            "Anyone who was told a code before the restore must come with it.",
+        ),
+    )
+
+
+def _import_one(trial: LockedTrial, new: ImportRow, code: str, author: Author) -> None:
+    kept = {"participant_id", "factors", "site", "arm", "probability", "target", "assigned_at"}
+    data = new.model_dump(include=kept | {"unblinded"})
+    row = trial.enrol(author, events.Imported(**data, code=code))
+    if new.value is not None:
+        row = trial.change(
+            row, events.ResponseRecorded, author, new=new.value, responded_at=new.responded_at
+        )
+    if new.corrected_factors:
+        row = set_factors(trial, row, new.corrected_factors, author)
+    if new.voided:
+        trial.change(row, events.Voided, author._replace(reason="Voided before the import."))

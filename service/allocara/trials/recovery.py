@@ -1,0 +1,107 @@
+"""Restoring a backup, and bringing back the participants who were randomized after it."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, select, update
+
+from allocara.access.reach import read_trial
+from allocara.access.roles import Principal
+from allocara.errors import Conflict, Invalid, RowProblems
+from allocara.files.options import Upload
+from allocara.files.rows import recovery_rows
+from allocara.ledger import codes, draws, events
+from allocara.ledger.rows import Row
+from allocara.models import Notice
+from allocara.schemas import views
+from allocara.schemas.requests import RecoveryRow
+from allocara.store import backup, tables
+from allocara.store.database import Database
+from allocara.store.log import Chain, log_service_event
+from allocara.text import fold, quoted
+from allocara.trials.aggregate import locked
+from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
+
+
+def restore(database: Database, who: Principal, path: Path) -> list[str]:
+    """Returns the trials that it paused. No server can see the data before it is marked."""
+    author, paused = who.author(reason="Restored from a backup."), []
+
+    def mark(connection: Connection) -> None:
+        # From the bare rows: a trial whose definition is damaged must not stop the others.
+        for row in connection.execute(select(tables.trials)).all():
+            chain, epoch = Chain(row.key, row.events, row.head), draws.new_epoch()
+            changes: list[events.Change] = [events.Restored(epoch=epoch)]
+            status = "paused" if row.status == "active" else row.status
+            if status != row.status:
+                changes.append(events.StatusChanged(old=row.status, new=status))
+                paused.append(row.key)
+            for change in changes:
+                chain.append(change.kind, author, change.data())
+            chain.save(connection)
+            now = {"status": status, "epoch": epoch, "events": chain.length, "head": chain.head}
+            connection.execute(update(tables.trials).filter_by(key=row.key).values(now))
+        connection.execute(update(tables.stratum_state).values(block=0))
+        log_service_event(connection, events.Restored.kind, author, {"paused": paused})
+
+    backup.restore(database, path, mark)
+    return sorted(paused)
+
+
+def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> views.BatchReport:
+    """Rows that are in the trial already change nothing, so an EDC's whole list may be sent."""
+    stored = read_trial(database, who, trial_id)
+    problems, notices, names = RowProblems(), list[Notice](), stored.layout.arms.names
+    if isinstance(batch.source, Upload):
+        raw = recovery_rows(batch.source, stored.layout, problems, notices)
+    else:
+        raw = numbered(batch.source)
+    rows = validated(RecoveryRow, raw, problems)
+    for _, row in rows:
+        row.code = codes.as_printed(row.code)
+    keys, given = check_newcomers(stored.definition, rows, problems)
+    arms = [codes.proven_arm(stored.secret, r.participant_id, r.code, len(names)) for _, r in rows]
+    with locked(database, who, trial_id) as trial:
+        by_key, by_code = trial.find_many("key", keys), trial.find_many("code", given)
+        lost = {}
+        for (line, row), arm in zip(rows, arms, strict=True):
+            present = by_key.get(fold(row.participant_id))
+            if present is None or codes.as_printed(present.code) != row.code:
+                with noting(problems, line, "code", row.code):
+                    lost[line] = _lost_arm(row, arm, present, by_code.get(row.code))
+        problems.refuse_if_any()
+        if lost:
+            trial.require_unlocked()  # but no max_size: they were told, so they are in the trial
+        for line, row in () if batch.dry_run else rows:
+            if line in lost:
+                fields = row.model_dump(exclude={"arm", "test_trial"})
+                change = events.Recovered(**fields, arm=names[lost[line]])
+                trial.enrol(who.author(batch.actor, batch.reason), change)
+    shown = {"participant_id", "factors", "site", "code"}
+    return views.BatchReport(
+        dry_run=batch.dry_run,
+        rows=len(rows),
+        recovered=len(lost),
+        unchanged=len(rows) - len(lost),
+        preview=[{"row": line, **row.model_dump(include=shown)} for line, row in rows[:PREVIEW]],
+        warnings=notices,
+        test_trial=trial.test,
+    )
+
+
+def _lost_arm(row: RecoveryRow, arm: int | None, same_id: Row | None, same_code: Row | None) -> int:
+    name = quoted(row.participant_id)
+    if arm is None:
+        raise Invalid(
+            f"This is not the code that this trial gave to {name}. Check the id and the code. "
+            "A code from release 0.1 proves no arm, and comes back through import.",
+            "wrong_code",
+        )
+    if same_id is not None:
+        raise Conflict(
+            f"{name} had this code before a restore, and has been given another since. "
+            "Leave the row out, and have the unblinded statistician settle which one stands.",
+            "randomized_again",
+        )
+    if same_code is not None:
+        raise Conflict("Another participant has this code now.", "code_taken")
+    return arm
