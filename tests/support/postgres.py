@@ -1,5 +1,6 @@
 """A private PostgreSQL cluster on loopback."""
 
+import contextlib
 import os
 import secrets
 import shutil
@@ -7,9 +8,10 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import psutil
 import psycopg
 
-from tests.support.server import free_port
+from tests.support.server import free_port, until
 
 
 def find_binaries():
@@ -20,21 +22,40 @@ def find_binaries():
     return next((path for path in sorted(found, reverse=True) if (path / "initdb").exists()), None)
 
 
+def unprivileged_folder(prefix):
+    """A new folder and its owner. PostgreSQL and PgBouncer refuse to run as root."""
+    folder, user = Path(tempfile.mkdtemp(prefix=prefix)), "nobody" if os.geteuid() == 0 else None
+    if user:
+        shutil.chown(folder, user)
+    return folder, user
+
+
+def sql(url, statement, *parameters):
+    """The rows of one statement, on a connection of its own."""
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(statement, parameters or None)
+        return cursor.fetchall() if cursor.description else None
+
+
 class Postgres:
-    def __init__(self):
+    def __init__(self, standby_of=None):
         self.binaries, self.port = find_binaries(), free_port()
-        self.folder = Path(tempfile.mkdtemp(prefix="allocara-postgres-"))
-        # PostgreSQL refuses to run as root.
-        self.user = "nobody" if os.geteuid() == 0 else None
-        if self.user:
-            shutil.chown(self.folder, self.user)
-        self._run("initdb", "-U", "test", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync")
+        self.url = f"postgresql://test@127.0.0.1:{self.port}/postgres"
+        self.folder, self.user = unprivileged_folder("allocara-postgres-")
+        self._frozen = []
+        if standby_of:
+            self._run("pg_basebackup", "-d", standby_of.url, "-R", "-c", "fast", "--no-sync")
+        else:
+            self._run(
+                "initdb", "-U", "test", "-A", "trust", "-E", "UTF8", "--locale=C", "--no-sync"
+            )
         self.start()
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
+        self.thaw()
         if (self.folder / "data" / "postmaster.pid").exists():
             self.crash()
         shutil.rmtree(self.folder)
@@ -52,8 +73,42 @@ class Postgres:
         """Stop without a checkpoint, so that the next start has to recover."""
         self._run("pg_ctl", "stop", "-w", "-m", "immediate")
 
-    def new_database(self):
-        name, base = f"db_{secrets.token_hex(4)}", f"postgresql://test@127.0.0.1:{self.port}"
-        with psycopg.connect(f"{base}/postgres", autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
-        return f"{base}/{name}"
+    def freeze(self):
+        """SIGSTOP for all its processes. Their sockets stay open, and say nothing."""
+        first = psutil.Process(int((self.folder / "data/postmaster.pid").read_text().split()[0]))
+        first.suspend()
+        self._frozen = [first, *first.children()]
+        self._signal(psutil.Process.suspend)
+
+    def thaw(self):
+        self._signal(psutil.Process.resume)
+        self._frozen = []
+
+    def kill(self):
+        self.freeze()
+        self._signal(psutil.Process.kill)
+        (self.folder / "data/postmaster.pid").unlink()
+
+    def _signal(self, send):
+        for process in self._frozen:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                send(process)
+
+    def synchronous_standby(self):
+        standby = Postgres(standby_of=self)
+        sql(self.url, "ALTER SYSTEM SET synchronous_standby_names = '*'")
+        sql(self.url, "SELECT pg_reload_conf()")
+        until(lambda: sql(self.url, "SELECT sync_state FROM pg_stat_replication") == [("sync",)])
+        return standby
+
+    def promote(self):
+        self._run("pg_ctl", "promote", "-w")
+
+    def new_database(self, options="", plain_role=False):
+        """Its URL; with `plain_role`, for an owner that has no other right."""
+        name = f"db_{secrets.token_hex(4)}"
+        role = name if plain_role else "test"
+        if plain_role:
+            sql(self.url, f"CREATE ROLE {role} LOGIN")
+        sql(self.url, f"CREATE DATABASE {name} OWNER {role} {options}")
+        return f"postgresql://{role}@127.0.0.1:{self.port}/{name}"

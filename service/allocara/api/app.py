@@ -13,6 +13,7 @@ from fastapi_offline import FastAPIOffline
 from allocara.api import console, problems
 from allocara.api.observability import Observed
 from allocara.api.openapi import build_schema
+from allocara.api.readiness import Readiness
 from allocara.api.routes import jobs, participants, results, service, trials
 from allocara.jobs.manager import Jobs
 from allocara.settings import load_settings
@@ -41,6 +42,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
     with Database(settings.database_url) as database:
         app.state.database, app.state.jobs = database, Jobs(database)
+        app.state.readiness = Readiness(database)
         yield
         app.state.jobs.close()
 

@@ -1,21 +1,23 @@
 """What happens before any protected route runs: the token, the permission, then the input."""
 
+import inspect
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Path, Request, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
 
 from allocara import limits
 from allocara.access.roles import Permission, Principal
 from allocara.access.tokens import authenticate
 from allocara.api.bodies import parse_json, read_body
+from allocara.api.lanes import in_lane, with_lane
 from allocara.errors import Invalid, Unauthorized
 from allocara.jobs.manager import Jobs
 from allocara.store.database import Database
-from allocara.text import listed
+from allocara.store.patience import Patience, limited
+from allocara.text import fold, listed
 
 TrialId = Annotated[str, Path(examples=["example"])]
 
@@ -57,6 +59,10 @@ class _Parsed(Request):
 class GuardedRoute(APIRoute):
     """Refuses a caller before their body is read. Every route must name its `Permit`."""
 
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        blocks = not inspect.iscoroutinefunction(endpoint)
+        super().__init__(path, with_lane(endpoint) if blocks else endpoint, **options)
+
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         parts = self.dependant.dependencies
@@ -65,7 +71,16 @@ class GuardedRoute(APIRoute):
         most = limits.SCENARIO_BYTES if permission is Permission.SIMULATE else limits.JSON_BYTES
 
         async def guarded(request: Request) -> Response:
-            who = request.scope["principal"] = await _caller(request)
+            urgent = permission is Permission.UNBLIND
+            waiter = Patience(request.app.state.database.patience, self.path, urgent)
+            with limited(waiter):
+                who = request.scope["principal"] = await _caller(request)
+                trial = fold(request.path_params.get("trial", ""))
+                if trial and who.reaches_trial(trial):  # no stranger joins a trial's queues
+                    waiter.subject = trial
+                return await admitted(request, who)
+
+        async def admitted(request: Request, who: Principal) -> Response:
             if permission is not None:
                 who.require(permission)
             # A mistyped dry_run must not become a real run.
@@ -85,7 +100,7 @@ async def _caller(request: Request) -> Principal:
     if scheme.lower() != "bearer" or not token.strip():
         raise Unauthorized("Send a token in the header Authorization: Bearer TOKEN.")
     state = request.app.state
-    return await run_in_threadpool(authenticate, state.database, token.strip(), state.admin_token)
+    return await in_lane(authenticate, state.database, token.strip(), state.admin_token)
 
 
 def guarded_router(tag: str) -> APIRouter:

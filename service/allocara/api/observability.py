@@ -1,7 +1,8 @@
 """Request ids, structured logs, metrics and protective headers.
 
 Logs and metrics name a request by its route's template. They never hold a path, a query, a body,
-a token or an exception's message, so they cannot hold an arm or a response.
+a token or an exception's message, so they cannot hold an arm or a response. The one message that
+is kept is the reason why the database was not available.
 """
 
 import json
@@ -113,4 +114,6 @@ def _record(scope: Scope, request_id: str, status: int, seconds: float) -> None:
         "ms": round(1000 * seconds, 1),
         "token_id": getattr(scope.get("principal"), "id", None),
     }
-    _LOG.info("request", extra={"fields": fields})
+    if cause := scope.get("cause"):
+        fields["cause"] = cause
+    _LOG.log(logging.WARNING if cause else logging.INFO, "request", extra={"fields": fields})

@@ -10,8 +10,9 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import Field
 from starlette.exceptions import HTTPException
 
-from allocara.errors import AllocaraError
+from allocara.errors import AllocaraError, Unavailable
 from allocara.models import Result, refusal
+from allocara.store.database import cause_of
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {
@@ -50,7 +51,9 @@ def problem_response(
 
 def add_handlers(app: FastAPI) -> None:
     @app.exception_handler(AllocaraError)
-    async def refused(_: Request, error: AllocaraError) -> Response:
+    async def refused(request: Request, error: AllocaraError) -> Response:
+        if isinstance(error, Unavailable):
+            request.scope["cause"] = cause_of(error)  # for the log, not for the caller
         return problem_response(error)
 
     @app.exception_handler(RequestValidationError)

@@ -13,6 +13,7 @@ from allocara.errors import Unavailable
 from allocara.jobs import records
 from allocara.jobs.process import WorkerProcess
 from allocara.store.database import Database, lock_service
+from allocara.store.patience import Patience, limited
 
 _HEARTBEAT = 0.5  # seconds
 
@@ -95,7 +96,8 @@ class Jobs:
             news = {job: running.news for job, running in self._running.items()}
         if not news:
             return
-        with self._database.write() as connection:
+        waiter = Patience(self._database.patience, "job records")
+        with limited(waiter), self._database.write() as connection:
             lock_service(connection)
             over = [
                 job

@@ -1,89 +1,52 @@
 """Connections and transactions, with the same guarantees on SQLite and PostgreSQL."""
 
 import os
-import sqlite3
 import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
-from sqlalchemy import URL, Connection, Row, Select, Table, create_engine, event, exc, make_url
-from sqlalchemy.dialects import postgresql, sqlite
+from sqlalchemy import Connection, Row, Select, Table, exc
+from sqlalchemy.dialects.postgresql import insert as postgresql_insert
+from sqlalchemy.dialects.sqlite import insert as sqlite_insert
 from sqlalchemy.sql.dml import Insert
 
 from allocara.errors import Invalid, Unavailable
+from allocara.store import patience, postgresql, sqlite
+from allocara.store.patience import Queue
+from allocara.store.sqlite import wal_is_safe as wal_is_safe
+from allocara.store.urls import parse_url
 
-_PATIENCE = 60  # seconds to wait for a lock or a connection
+_CONNECTIONS = 20
+_WRITERS = 15  # they may all be waiting for locks, so some connections are kept from them
 _BATCH = 2_000
 _SERVICE_LOCK = 0x616C6C6F
-
-
-def wal_is_safe(version: tuple[int, ...]) -> bool:
-    """A race in write-ahead mode can lose commits before 3.51.3, 3.50.7 and 3.44.6."""
-    return (
-        version >= (3, 51, 3) or (3, 50, 7) <= version < (3, 51) or (3, 44, 6) <= version < (3, 45)
-    )
-
-
-def _prepare_sqlite(connection: sqlite3.Connection, _: object) -> None:
-    journal = "WAL" if wal_is_safe(sqlite3.sqlite_version_info) else "TRUNCATE"
-    for pragma in (
-        f"journal_mode={journal}",
-        "synchronous=FULL",
-        "fullfsync=ON",
-        "foreign_keys=ON",
-    ):
-        connection.execute(f"PRAGMA {pragma}")
-
-
-def _prepare_postgresql(connection: Any, _: object) -> None:
-    connection.autocommit = True
-    # A host that vanishes while it holds a trial's lock must not hold it for ever.
-    connection.execute(
-        f"SET lock_timeout = '{_PATIENCE}s'; SET idle_in_transaction_session_timeout = '120s';"
-        "SET extra_float_digits = 3;"
-        "SELECT set_config('synchronous_commit', 'on', false)"
-        " WHERE current_setting('synchronous_commit') = 'off'"
-    )
-
-
-def _parse(text: str) -> URL:
-    try:
-        url = make_url(text)
-    except (exc.ArgumentError, ValueError):
-        url = URL.create("unknown")
-    if url.get_backend_name() in ("postgresql", "postgres"):
-        defaults = {"connect_timeout": "5", "tcp_user_timeout": "30000", "client_encoding": "utf8"}
-        return url.set(drivername="postgresql+psycopg", query={**defaults, **url.query})
-    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise Invalid(
-            "The database URL must be sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME.",
-            "bad_database_url",
-        )
-    return url
+# PostgreSQL's codes for errors.
+_READ_ONLY, _LOCK_TIMEOUT, _UNTRANSLATABLE = "25006", "55P03", "22P05"
 
 
 class Database:
     def __init__(self, url: str) -> None:
-        self.url = _parse(url)
+        self.url = parse_url(url)
         self.file = (
             Path(self.url.database or "") if self.url.get_backend_name() == "sqlite" else None
         )
+        # Seconds for a request to wait. On SQLite it may be behind any trial's import.
+        self.patience = sqlite.LOCK_WAIT if self.file else 20
         # The drivers' own transactions are off: `write` and `snapshot` begin theirs explicitly.
-        self.engine = create_engine(
+        self.engine = (sqlite.make_engine if self.file else postgresql.make_engine)(
             self.url,
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
-            pool_size=10,
-            max_overflow=10,
-            pool_timeout=_PATIENCE,
-            connect_args={"timeout": _PATIENCE} if self.file else {},
+            pool_size=_CONNECTIONS // 2,
+            max_overflow=_CONNECTIONS // 2,
         )
-        event.listen(self.engine, "connect", _prepare_sqlite if self.file else _prepare_postgresql)
-        # SQLite makes waiting writers poll. Within a process they can queue instead.
-        self._turn = threading.Lock() if self.file else nullcontext()
+        self._connections, self._writers = Queue(_CONNECTIONS), Queue(_WRITERS)
+        self._turns: WeakValueDictionary[str, Queue] = WeakValueDictionary()
+        self._finding_turn = threading.Lock()
 
     def __enter__(self) -> "Database":
         return self
@@ -104,25 +67,48 @@ class Database:
     def read(self) -> Iterator[Connection]:
         """A connection on which each statement sees what was last committed."""
         try:
-            with self.engine.connect() as connection:
+            with self._connections.place(patience.current()), self.engine.connect() as connection:
                 yield connection
-        except (exc.OperationalError, exc.InterfaceError, exc.TimeoutError) as error:
-            raise _away() from error
         except exc.DBAPIError as error:
-            # 25006: the server has become a read-only standby.
-            if error.connection_invalidated or getattr(error.orig, "sqlstate", "") == "25006":
+            if _state(error) == _LOCK_TIMEOUT:
+                raise patience.kept_waiting() from error
+            if _state(error) == _UNTRANSLATABLE:
+                raise Invalid(
+                    "The database's encoding lacks a character of this request. "
+                    "Its operator can move it to a UTF8 database with a backup and a restore."
+                ) from None
+            away = isinstance(error, exc.OperationalError | exc.InterfaceError)
+            # A connection to a standby, or to a file that was read-only, would stay so.
+            if (away and self.file) or _state(error) == _READ_ONLY:
                 self.engine.dispose()
+            if away or error.connection_invalidated or _state(error) == _READ_ONLY:
                 raise _away() from error
             raise
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that is durably committed when the block ends."""
-        begin = "BEGIN IMMEDIATE" if self.file else "BEGIN ISOLATION LEVEL READ COMMITTED"
-        with self._turn, self.read() as connection:
-            connection.exec_driver_sql(begin)
-            yield connection
+        with self._turn(), self.read() as connection:
+            if self.file:
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                postgresql.begin_write(connection)
+            try:
+                yield connection
+            except exc.OperationalError as error:
+                if _state(error) == _LOCK_TIMEOUT:
+                    postgresql.end_abandoned(connection)
+                raise
             connection.commit()
+
+    @contextmanager
+    def _turn(self) -> Iterator[None]:
+        """Writers that want one lock queue here, so that only the first holds a connection."""
+        waiter = patience.current()
+        with self._finding_turn:
+            turn = self._turns.setdefault("" if self.file else waiter.subject, Queue(1))
+        with turn.place(waiter), nullcontext() if waiter.urgent else self._writers.place(waiter):
+            yield
 
     @contextmanager
     def snapshot(self) -> Iterator[Connection]:
@@ -130,13 +116,33 @@ class Database:
         with self.read() as connection:
             if self.file:
                 connection.exec_driver_sql("BEGIN")
-            else:  # through the driver, which streams rows only in a transaction of its own
-                connection.execution_options(isolation_level="REPEATABLE READ")
+            else:
+                postgresql.begin_snapshot(connection)
             yield connection
+
+    def check_ready(self) -> None:
+        """Raise `Unavailable` unless the database answers and takes writes."""
+        with self.write() if self.file else self.read() as connection:
+            connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
+            if self.file:
+                sqlite.try_writing(connection)
+            elif connection.exec_driver_sql("SHOW transaction_read_only").scalar_one() == "on":
+                connection.invalidate()
+                raise _away() from PermissionError("the database is read-only")
+
+
+def _state(error: exc.DBAPIError) -> str | None:
+    return getattr(error.orig, "sqlstate", None)
 
 
 def _away() -> Unavailable:
     return Unavailable("The database is not available. It is safe to send the request again.")
+
+
+def cause_of(error: Unavailable) -> str | None:
+    """Why, in the driver's words. For operators: it can name a host, but holds no trial's data."""
+    cause = getattr(error.__cause__, "orig", error.__cause__)
+    return None if cause is None else str(cause).partition("\n")[0]
 
 
 def lock_service(connection: Connection) -> None:
@@ -165,8 +171,8 @@ def upserts(table: Table) -> dict[str, Insert]:
     """For each dialect, an insert that replaces the row with the same primary key."""
     statements: dict[str, Insert] = {}
     for name, insert in (
-        ("sqlite", sqlite.insert(table)),
-        ("postgresql", postgresql.insert(table)),
+        ("sqlite", sqlite_insert(table)),
+        ("postgresql", postgresql_insert(table)),
     ):
         changes = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
         statements[name] = insert.on_conflict_do_update(

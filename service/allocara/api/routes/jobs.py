@@ -6,12 +6,12 @@ from concurrent.futures import Future
 from typing import Annotated, Any
 
 from fastapi import Header, Response
-from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
 from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
+from allocara.api.lanes import in_lane
 from allocara.errors import AllocaraError, Conflict, Unavailable
 from allocara.jobs import records
 from allocara.schemas import planning, views
@@ -38,7 +38,7 @@ def _patience(prefer: str) -> float:
 async def _result_or_job(call: Call, job: str, ended: Future[None], prefer: str) -> Response:
     if patience := _patience(prefer):
         await asyncio.wait([asyncio.wrap_future(ended)], timeout=patience)
-    found = await run_in_threadpool(records.get, call.database, call.who, job, look_is_logged=True)
+    found = await in_lane(records.get, call.database, call.who, job, look_is_logged=True)
     if found.status == "running" or not patience:
         return JSONResponse(found.model_dump(), 202, {"Location": f"/simulations/{job}"})
     if found.status == "cancelled":
@@ -64,8 +64,8 @@ async def simulate(
     prefer: Prefer = "",
 ) -> Response:
     """Admin or statistician. Compare designs in a scenario."""
-    await run_in_threadpool(studies, request.scenario, request.designs)
-    job, ended = await run_in_threadpool(call.jobs.submit, call.who, (request,))
+    await in_lane(studies, request.scenario, request.designs)
+    job, ended = await in_lane(call.jobs.submit, call.who, (request,))
     return await _result_or_job(call, job, ended, prefer)
 
 
@@ -82,11 +82,9 @@ async def rerandomization_test(
 ) -> Response:
     """Statistician. A test that stays valid when outcomes drift over time."""
     request = request or planning.RerandomizationRequest()
-    stored, course = await run_in_threadpool(
-        results.trial_course, call.database, call.who, trial, request
-    )
+    stored, course = await in_lane(results.trial_course, call.database, call.who, trial, request)
     task = (request, course, stored.test)
-    job, ended = await run_in_threadpool(call.jobs.submit, call.who, task, stored.key)
+    job, ended = await in_lane(call.jobs.submit, call.who, task, stored.key)
     return await _result_or_job(call, job, ended, prefer)
 
 

@@ -32,10 +32,9 @@ async def healthz() -> dict[str, str]:
 
 
 @health.get("/readyz")
-def readyz(request: Request) -> dict[str, str]:
-    """The database answers."""
-    with request.app.state.database.read() as connection:
-        connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
+async def readyz(request: Request) -> dict[str, str]:
+    """The database answers, and takes writes."""
+    await request.app.state.readiness.require()
     return {"status": "ready"}
 
 
