@@ -2,6 +2,7 @@
 
 import multiprocessing
 import signal
+import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -36,6 +37,9 @@ def _end_with_supervisor() -> None:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    # A request gives up the interpreter at each call to the database. Beside an export or a
+    # verification it would wait Python's usual 5 ms each time to have it back.
+    sys.setswitchinterval(0.0005)
     settings = load_settings()
     token = settings.admin_token
     app.state.admin_token = token.get_secret_value().strip() if token else None

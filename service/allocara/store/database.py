@@ -36,6 +36,8 @@ class Database:
         )
         # Seconds for a request to wait. On SQLite it may be behind any trial's import.
         self.patience = sqlite.LOCK_WAIT if self.file else 20
+        # Rows to a query, when reading many. SQLite's writers wait for each query.
+        self.page_size = 250 if self.file else _BATCH
         # The drivers' own transactions are off: `write` and `snapshot` begin theirs explicitly.
         self.engine = (sqlite.make_engine if self.file else postgresql.make_engine)(
             self.url,

@@ -100,9 +100,9 @@ def page(database: Database, trial: str, after: int, until: int, limit: int) -> 
 
 def read(database: Database, trial: str, until: int) -> Iterator[Event]:
     """Events 1 to `until`, in order. They never change, so no transaction is held open."""
-    after = 0
+    after, size = 0, database.page_size
     where = [events.c.trial == trial, events.c.seq <= until]
-    while batch := _fetch(database, [*where, events.c.seq > after], [events.c.seq], _BATCH):
+    while batch := _fetch(database, [*where, events.c.seq > after], [events.c.seq], size):
         yield from batch
         after = batch[-1].seq
 
@@ -111,7 +111,7 @@ def read_by_participant(database: Database, trial: str, until: int) -> Iterator[
     """The events up to `until` that concern a participant, by participant and then in order."""
     order, after = [events.c.participant, events.c.seq], (0, 0)
     while batch := _fetch(
-        database, [events.c.trial == trial, tuple_(*order) > after], order, _BATCH
+        database, [events.c.trial == trial, tuple_(*order) > after], order, database.page_size
     ):
         yield from (event for event in batch if event.seq <= until)
         after = (batch[-1].participant or 0, batch[-1].seq)
