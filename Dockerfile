@@ -10,6 +10,8 @@ COPY --from=build /opt/allocara /opt/allocara
 RUN useradd --uid 10001 --create-home allocara && install -d -o allocara -m 700 /data
 ENV PATH=/opt/allocara/bin:$PATH NUMBA_CACHE_DIR=/data/compiled
 USER 10001
+# Without ALLOCARA_DATABASE_URL, the trials are in a file here.
+VOLUME /data
 WORKDIR /data
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=8s --start-period=30s \

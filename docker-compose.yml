@@ -26,10 +26,10 @@ services:
   postgres:
     image: postgres:17
     environment:
-      POSTGRES_USER: allocara
-      POSTGRES_DB: allocara
       POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
-    volumes: ["postgres:/var/lib/postgresql/data"]
+    volumes:
+      - postgres:/var/lib/postgresql/data
+      - ./docker/plain-role.sql:/docker-entrypoint-initdb.d/plain-role.sql:ro
     healthcheck:
       test: [CMD, pg_isready, --host, 127.0.0.1, --username, allocara]
       interval: 5s

@@ -11,6 +11,8 @@ from allocara.shipped import shipped
 from allocara.store.database import Database, lock_service
 from allocara.store.tables import metadata
 
+_IN_EVERY_FORMAT = {"trials", "events", "tokens"}
+
 
 def _config() -> Config:
     config = Config()
@@ -25,8 +27,16 @@ def known_formats() -> list[str]:
 
 def stored_format(connection: Connection) -> str | None:
     """The database's format, or None if it is empty. A format from the future is refused."""
-    found = MigrationContext.configure(connection).get_current_revision()
-    if found is None and metadata.tables.keys() & set(inspect(connection).get_table_names()):
+    names = set(inspect(connection).get_table_names())
+    versions = MigrationContext.configure(connection).get_current_heads()
+    if "alembic_version" in names and not (len(versions) == 1 and names >= _IN_EVERY_FORMAT):
+        raise Conflict(
+            "This database has a table alembic_version that Allocara did not make, so another "
+            "application uses it. Give Allocara a database of its own.",
+            "foreign_database",
+        )
+    found = versions[0] if versions else None
+    if found is None and metadata.tables.keys() & names:
         raise Conflict("This database holds tables that Allocara did not make.", "foreign_database")
     if found is not None and found not in known_formats():
         raise Conflict(
@@ -46,6 +56,17 @@ def require_newest(found: str) -> None:
         )
 
 
+def _require_unicode(connection: Connection) -> None:
+    if connection.dialect.name == "postgresql":
+        encoding = connection.exec_driver_sql("SHOW server_encoding").scalar_one()
+        if encoding not in ("UTF8", "SQL_ASCII"):  # the second keeps whatever bytes it is given
+            raise Conflict(
+                f"This database's encoding is {encoding}, which cannot hold every name. "
+                "Make one with `createdb --encoding UTF8 --template template0`.",
+                "bad_database",
+            )
+
+
 def upgrade(connection: Connection, to: str = "head") -> None:
     config = _config()
     config.attributes["connection"] = connection
@@ -60,7 +81,9 @@ def prepare(database: Database, migrate: bool = False) -> tuple[str | None, str]
         with database.write() as connection:
             lock_service(connection)
             found = stored_format(connection)
-            if found is not None and not migrate:
+            if found is None:
+                _require_unicode(connection)
+            elif not migrate:
                 require_newest(found)
             if found != newest:
                 upgrade(connection)
