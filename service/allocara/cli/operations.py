@@ -1,6 +1,8 @@
 """Commands that open the database at ALLOCARA_DATABASE_URL themselves."""
 
 import getpass
+import signal
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -36,7 +38,7 @@ def local_user() -> "Principal":
 def opened(url: str | None = None, ready: bool = False) -> Iterator["Database"]:
     """The database; if `ready`, one that exists and has this release's format."""
     from allocara.store import schema
-    from allocara.store.database import Database
+    from allocara.store.database import Database, cause_of
 
     with Database(url or load_settings().database_url) as database:
         try:
@@ -44,9 +46,16 @@ def opened(url: str | None = None, ready: bool = False) -> Iterator["Database"]:
                 schema.require_newest(schema.require_existing(database))
             yield database
         except Unavailable as error:  # whoever runs this may see the driver's reason
-            cause = str(getattr(error.__cause__, "orig", error.detail)).splitlines()[0]
+            cause = cause_of(error) or error.detail
             shown = database.url.set(query={})
             raise Unavailable(f"The database at {shown} is not available: {cause}") from None
+
+
+def _tidy_up_when_stopped() -> None:
+    """Leave as on Ctrl-C, so that a partial copy, secrets and all, is removed."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda number, _: sys.exit(128 + number))
 
 
 def _verify_all(database: "Database") -> dict[str, Verification]:
@@ -86,6 +95,7 @@ def backup(file: Annotated[Path, typer.Argument(metavar="FILE")], as_json: AsJso
     """Copy one moment of the database to a new file, while it serves. It holds the secrets."""
     from allocara.store import backup as backups
 
+    _tidy_up_when_stopped()
     with opened() as database, progress_bar("Copying"):
         backups.backup(database, file)
     emit(
@@ -100,6 +110,7 @@ def restore(file: options.File, as_json: AsJson = False) -> None:
     """Fill a new database, SQLite or PostgreSQL, from a backup. Trials are verified and paused."""
     from allocara.trials import recovery
 
+    _tidy_up_when_stopped()
     with opened() as database, progress_bar("Restoring"):
         paused = recovery.restore(database, local_user(), file)
         results = _verify_all(database)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from sqlalchemy import URL, Connection, MetaData, insert, select
 
-from allocara.errors import Conflict
+from allocara.errors import Conflict, Unavailable
 from allocara.store import schema, tables
 from allocara.store.database import Database, lock_service, stream
 
@@ -41,22 +41,34 @@ def backup(database: Database, path: Path) -> None:
     if not path.parent.is_dir():
         raise Conflict(f"There is no folder {path.parent}.", "no_folder")
     with _scratch(path.parent) as partial:
-        with _at(partial) as copy:
-            copy.create_file()
-            if database.file:
-                with database.read() as source, closing(sqlite3.connect(partial)) as target:
-                    raw = source.connection.driver_connection
-                    assert raw is not None
-                    raw.backup(target)
-            else:
-                with database.snapshot() as source, copy.write() as rows:
-                    schema.upgrade(rows, found)
-                    layout = MetaData()  # the format may be older than this release's tables
-                    layout.reflect(rows)
-                    _copy_rows(source, rows, layout)
+        try:
+            _copy(database, partial, found)
+        except (sqlite3.Error, Unavailable) as error:
+            cause = getattr(error.__cause__, "orig", error)
+            if not isinstance(cause, sqlite3.Error):
+                raise
+            raise Conflict(f"No backup was made at {path}: {cause}.", "file_error") from None
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.rename(path)
+
+
+def _copy(database: Database, file: Path, found: str) -> None:
+    with _at(file) as copy, database.snapshot() as source:
+        copy.create_file()
+        if database.file:
+            raw = source.connection.driver_connection
+            assert raw is not None
+            # Take the read lock first: `backup` would wait for it without end, deaf to signals.
+            source.exec_driver_sql("SELECT * FROM alembic_version").all()
+            with closing(sqlite3.connect(file)) as target:
+                raw.backup(target)
+        else:
+            with copy.write() as rows:
+                schema.upgrade(rows, found)
+                layout = MetaData()  # the format may be older than this release's tables
+                layout.reflect(rows)
+                _copy_rows(source, rows, layout)
 
 
 def restore(database: Database, path: Path, finish: Callable[[Connection], None]) -> None:
