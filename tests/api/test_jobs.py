@@ -77,7 +77,7 @@ def test_too_much_work_is_refused_at_once(tmp_path):
 
 
 @pytest.mark.long
-def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path):
+def test_dask_gives_the_same_numbers_if_a_worker_is_killed_and_fails_if_all_are(tmp_path):
     port, dask = free_port(), Path(sys.executable).parent / "dask"
     address, request = f"tcp://127.0.0.1:{port}", SMALL | {"replicates": 150_000}
     with ExitStack() as stack:
@@ -110,3 +110,9 @@ def test_dask_gives_the_same_numbers_though_a_worker_is_killed(tmp_path):
             workers[0].kill()
             job = ended(api, location)
         assert job["result"] == allocara.simulate(request).model_dump(mode="json")
+
+        location = start(api, LONG)
+        until(lambda: api.read(location)["progress"])
+        workers[1].kill()
+        error = ended(api, location)["error"]
+        assert error["code"] == "cluster_unavailable" and "lost every worker" in error["message"]

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Protocol, TypeVar
 
 from allocara.batching import batched
@@ -21,16 +21,18 @@ class Executor(Protocol):
         """Yield each chunk's result in order. Closing the generator cancels the rest."""
 
 
-def _in_order(futures: Iterable[Any], ahead: int) -> Generator[Any, None, None]:
+def _in_order(
+    futures: Iterable[Any], ahead: int, result: Callable[[Any], Any] = Future.result
+) -> Generator[Any, None, None]:
     """Submit only a few tasks ahead: memory stays flat, and runs that share workers take turns."""
     waiting: deque[Any] = deque()
     try:
         for future in futures:
             waiting.append(future)
             if len(waiting) > ahead:
-                yield waiting.popleft().result()
+                yield result(waiting.popleft())
         while waiting:
-            yield waiting.popleft().result()
+            yield result(waiting.popleft())
     finally:
         for future in waiting:
             future.cancel()
@@ -80,8 +82,26 @@ class Dask:
                     client.submit(_run_remotely, work, batch, FINGERPRINT, pure=False)
                     for batch in batched(chunks, self._CHUNKS_PER_TASK)
                 )
-                for results in _in_order(futures, 2 * sum(client.nthreads().values())):
+                ahead = 2 * sum(client.nthreads().values())
+                for results in _in_order(futures, ahead, self._result):
                     yield from results
         except (OSError, distributed.CancelledError, distributed.KilledWorker) as error:
             detail = "The Dask cluster at ALLOCARA_DASK_SCHEDULER is out of reach or has no worker."
             raise Unavailable(detail, "cluster_unavailable") from error
+
+    def _result(self, future: Any) -> Any:
+        """Dask itself would wait for ever for a new worker."""
+        while True:
+            try:
+                return future.result(timeout=1)
+            except TimeoutError:
+                if future.done():  # just now, or with a TimeoutError of its own
+                    return future.result()
+            client = future.client
+            # This times out if the scheduler is silent.
+            if not client.nthreads(callback_timeout=self._PATIENCE):
+                try:
+                    client.wait_for_workers(1, timeout=self._PATIENCE)
+                except TimeoutError:
+                    detail = "The Dask cluster lost every worker, and none came back."
+                    raise Unavailable(detail, "cluster_unavailable") from None
