@@ -16,6 +16,7 @@ from allocara.api.observability import Observed
 from allocara.api.openapi import build_schema
 from allocara.api.readiness import Readiness
 from allocara.api.routes import jobs, participants, results, service, trials
+from allocara.api.subpath import RepeatedRoot
 from allocara.jobs.manager import Jobs
 from allocara.settings import load_settings
 from allocara.store.database import Database
@@ -76,6 +77,7 @@ def create_app() -> FastAPI:
         app.include_router(router)
     console.add_console(app)
     problems.add_handlers(app)
+    app.add_middleware(RepeatedRoot)
     app.add_middleware(Observed)
     app.openapi = cache(partial(build_schema, app))  # type: ignore[method-assign]
     return app

@@ -1,5 +1,6 @@
 """Serves the web console's files. The console itself uses only the public API."""
 
+import mimetypes
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -13,9 +14,20 @@ _POLICY = (
     "default-src 'none'; script-src 'self'; style-src 'self' 'unsafe-inline'; connect-src 'self'; "
     "img-src 'self' data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 )
+# Left to itself Python asks the system, and Windows may call a script text/plain.
+_MEDIA_TYPES = {
+    ".css": "text/css",
+    ".html": "text/html",
+    ".js": "text/javascript",
+    ".png": "image/png",
+    ".svg": "image/svg+xml",
+}
 
 
 def add_console(app: FastAPI) -> None:
+    for suffix, media_type in _MEDIA_TYPES.items():  # for the API docs' files too
+        mimetypes.add_type(media_type, suffix)
+
     @app.get("/", include_in_schema=False)
     def page() -> FileResponse:
         return FileResponse(_FILES / "index.html", headers={"Content-Security-Policy": _POLICY})

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import Field
 from starlette.exceptions import HTTPException
 
+from allocara.api.subpath import public_path
 from allocara.errors import AllocaraError, Unavailable
 from allocara.models import Result, refusal
 from allocara.store.database import cause_of
@@ -61,7 +62,7 @@ def add_handlers(app: FastAPI) -> None:
         return problem_response(refusal(error.errors()))
 
     @app.exception_handler(HTTPException)
-    async def unrouted(_: Request, error: HTTPException) -> Response:
+    async def unrouted(request: Request, error: HTTPException) -> Response:
         code = HTTPStatus(error.status_code).name.lower()
-        detail = f"{error.detail}. The routes are listed at /docs."
+        detail = f"{error.detail}. The routes are listed at {public_path(request, '/docs')}."
         return problem_response(AllocaraError(detail, code), error.status_code, error.headers)

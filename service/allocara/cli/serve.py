@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import socket
 import tempfile
 from contextlib import ExitStack
@@ -11,7 +12,7 @@ import typer
 
 from allocara.cli.operations import local_user, opened
 from allocara.cli.output import example
-from allocara.errors import Conflict
+from allocara.errors import Conflict, Invalid
 from allocara.settings import load_settings
 
 app = typer.Typer()
@@ -28,6 +29,13 @@ def _check_address(host: str, port: int) -> None:
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error
         raise Conflict(f"Cannot listen on {host}:{port}: {reason}. Try another --port.") from None
+
+
+def _checked_root(path: str) -> str:
+    root = f"/{path.strip('/')}".rstrip("/")
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", root, re.ASCII):
+        raise Invalid("--root-path must be a plain path, such as /allocara.")
+    return root
 
 
 def _demo_welcome(address: str, token: str) -> str:
@@ -66,19 +74,22 @@ def serve(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port.")] = 8000,
     workers: Annotated[int, typer.Option(min=1, help="Server processes.")] = 1,
     demo: Annotated[bool, typer.Option("--demo", help="Serve a made-up trial.")] = False,
+    root_path: Annotated[
+        str, typer.Option(help="The path that a proxy serves this under, and strips.")
+    ] = "",
 ) -> None:
     """Run the service, on ALLOCARA_DATABASE_URL or else on the file allocara.db."""
     import uvicorn
 
+    root_path = _checked_root(root_path)
     _check_address(host, port)
     if demo and not os.environ.get("ALLOCARA_DATABASE_URL"):
         os.environ["ALLOCARA_DATABASE_URL"] = _DEMO_DATABASE
     shown = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     address = f"http://[{shown}]:{port}" if ":" in shown else f"http://{shown}:{port}"
     welcome = _set_up(address, demo)
-    print(
-        f"\nAllocara is starting at {address}\n\n  API docs  {address}/docs\n{welcome}", flush=True
-    )
+    docs = f"{root_path}/docs, through the proxy" if root_path else f"{address}/docs"
+    print(f"\nAllocara is starting at {address}\n\n  API docs  {docs}\n{welcome}", flush=True)
     with ExitStack() as stack:
         if workers > 1:  # where the workers' metrics meet
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="allocara-metrics-"))
@@ -91,6 +102,7 @@ def serve(
             host=host,
             port=port,
             workers=workers,
+            root_path=root_path,
             log_config=LOG_CONFIG,
             access_log=False,  # it would hold participants' ids
             server_header=False,

@@ -5,13 +5,14 @@ import re
 from concurrent.futures import Future
 from typing import Annotated, Any
 
-from fastapi import Header, Response
+from fastapi import Header, Request, Response
 from fastapi.responses import JSONResponse
 
 from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.lanes import in_lane
+from allocara.api.subpath import public_path
 from allocara.errors import AllocaraError, Conflict, Unavailable
 from allocara.jobs import records
 from allocara.schemas import planning, views
@@ -35,12 +36,15 @@ def _patience(prefer: str) -> float:
     return 0 if "respond-async" in prefer.lower() else _USUAL_WAIT
 
 
-async def _result_or_job(call: Call, job: str, ended: Future[None], prefer: str) -> Response:
+async def _result_or_job(
+    call: Call, http: Request, job: str, ended: Future[None], prefer: str
+) -> Response:
     if patience := _patience(prefer):
         await asyncio.wait([asyncio.wrap_future(ended)], timeout=patience)
     found = await in_lane(records.get, call.database, call.who, job, look_is_logged=True)
     if found.status == "running" or not patience:
-        return JSONResponse(found.model_dump(), 202, {"Location": f"/simulations/{job}"})
+        location = public_path(http, f"/simulations/{job}")
+        return JSONResponse(found.model_dump(), 202, {"Location": location})
     if found.status == "cancelled":
         raise Conflict("The job was cancelled.", "cancelled")
     if found.error:
@@ -61,12 +65,13 @@ def bound(
 async def simulate(
     call: Planner,
     request: Annotated[planning.SimulationRequest, example("simulate")],
+    http: Request,
     prefer: Prefer = "",
 ) -> Response:
     """Admin or statistician. Compare designs in a scenario."""
     await in_lane(studies, request.scenario, request.designs)
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
-    return await _result_or_job(call, job, ended, prefer)
+    return await _result_or_job(call, http, job, ended, prefer)
 
 
 @router.post(
@@ -77,6 +82,7 @@ async def simulate(
 async def rerandomization_test(
     call: Annotated[Call, permit(Permission.READ_RESULTS)],
     trial: TrialId,
+    http: Request,
     request: Annotated[planning.RerandomizationRequest | None, example("rerandomize")] = None,
     prefer: Prefer = "",
 ) -> Response:
@@ -85,7 +91,7 @@ async def rerandomization_test(
     stored, course = await in_lane(results.trial_course, call.database, call.who, trial, request)
     task = (request, course, stored.test)
     job, ended = await in_lane(call.jobs.submit, call.who, task, stored.key)
-    return await _result_or_job(call, job, ended, prefer)
+    return await _result_or_job(call, http, job, ended, prefer)
 
 
 @router.get("/simulations/{job}")
