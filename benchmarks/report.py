@@ -22,6 +22,10 @@ def judged(shown: str, met: bool) -> str:
     return shown if met else f"{shown} MISSED"
 
 
+def percent(value: float, least: float = 0, most: float = 1) -> str:
+    return judged(f"{value:.1%}", least <= value <= most)
+
+
 def goal(
     name: str, ratio: float, detail: str, most: float = float("inf"), least: float = 0
 ) -> None:

@@ -70,8 +70,8 @@ def browser():
 def compiled():
     """Fills the cache here: a server compiles at low priority, slowly while tests run beside it."""
     from allocara.design.layout import Layout
+    from allocara.design.methods.dbcd import Dbcd
     from allocara.design.plan import Plan
-    from allocara.design.spec import Dbcd
     from allocara.schemas.planning import RerandomizationRequest
     from allocara.simulation.course import CourseRecorder
     from allocara.simulation.executors import Threads

@@ -61,6 +61,7 @@ __all__ = [
 
 _Rows = Sequence[Mapping[str, Any]] | str | PathLike[str] | bytes
 _Levels = Mapping[str, str | int]
+_Numbers = Mapping[str, float | None]
 _ERRORS = {kind.status: kind for kind in AllocaraError.__subclasses__()}
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 
@@ -149,16 +150,21 @@ class Client:
     ) -> Trial:
         return _trial(self._post(_path(trial, action), {"reason": reason}))
 
+    def close_arm(self, trial: str, arm: str, reason: str) -> Trial:
+        return _trial(self._post(_path(trial, "close-arm"), {"arm": arm, "reason": reason}))
+
     def assign(
         self,
         trial: str,
         participant_id: str | int,
         factors: _Levels | None = None,
         *,
+        covariates: _Numbers | None = None,
         site: str | None = None,
         actor: str | None = None,
     ) -> Assignment:
-        body = {"participant_id": participant_id, "factors": dict(factors or {})}
+        body: dict[str, Any] = {"participant_id": participant_id, "factors": dict(factors or {})}
+        body |= {"covariates": dict(covariates)} if covariates else {}
         return Assignment(
             **self._post(_path(trial, "assign"), body | _given(site=site, actor=actor))
         )
@@ -203,9 +209,20 @@ class Client:
         return Participant(**self._post(_path(trial, "void"), body))
 
     def correct_factors(
-        self, trial: str, participant_id: str | int, factors: _Levels, reason: str
+        self,
+        trial: str,
+        participant_id: str | int,
+        factors: _Levels,
+        reason: str,
+        *,
+        covariates: _Numbers | None = None,
     ) -> Participant:
-        body = {"participant_id": participant_id, "factors": dict(factors), "reason": reason}
+        body: dict[str, Any] = {
+            "participant_id": participant_id,
+            "factors": dict(factors),
+            "reason": reason,
+        }
+        body |= {"covariates": dict(covariates)} if covariates else {}
         return Participant(**self._post(_path(trial, "correct-factors"), body))
 
     def unblind(self, trial: str, participant_id: str | int, reason: str) -> Unblinding:

@@ -1,15 +1,19 @@
 """The base classes and field types of everything that is sent or returned."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
-from typing import Annotated, Any, TypeVar
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
 from pydantic import (
     AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     ValidationError,
     WithJsonSchema,
 )
@@ -75,7 +79,28 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 Share = Annotated[float, Field(ge=1e-6, le=1 - 1e-6)]
 WHOLE = BeforeValidator(_whole)
 Seed = Annotated[int, Field(ge=0, le=2**64), WHOLE]
+Baselines = Annotated[dict[Key, Number | None], Field(max_length=limits.COVARIATES)]
 Levels = Annotated[dict[Key, Name], Field(max_length=limits.FACTORS)]
+
+Better = Literal["lower", "higher"]
+
+
+def one_of(kinds: Sequence[type[Spec]], field: str, default: str) -> Any:
+    """The union of these models, told apart by a field that has one value in each."""
+    names = [get_args(kind.model_fields[field].annotation)[0] for kind in kinds]
+
+    def tag(value: object) -> str:
+        if isinstance(value, dict):
+            return str(value.get(field, default))
+        return str(getattr(value, field, None))
+
+    message = f"must be an object whose {field} is one of: {', '.join(names)}"
+    tagged: list[Any] = [
+        Annotated[kind, Tag(name)] for kind, name in zip(kinds, names, strict=True)
+    ]
+    chooser = Discriminator(tag, custom_error_type=f"unknown_{field}", custom_error_message=message)
+    return Annotated[reduce(or_, tagged), chooser]
+
 
 _PLAINER = {"extra_forbidden": "is not a known field here", "missing": "is required"}
 

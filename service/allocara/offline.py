@@ -8,12 +8,13 @@ from typing import Any
 
 from allocara.design.moments import CellSums
 from allocara.design.plan import Plan
-from allocara.design.spec import Dbcd
 from allocara.errors import Invalid
 from allocara.files.finished import FinishedTrial, Roles, read_finished
 from allocara.files.options import DecimalMark, Upload
 from allocara.inference.report import report
+from allocara.inference.standing import TrialData
 from allocara.models import Notice, parse
+from allocara.schemas.design import DEFAULT
 from allocara.schemas.planning import Bound, BoundRequest, Simulation, SimulationRequest
 from allocara.schemas.results import Estimate
 from allocara.settings import load_settings
@@ -90,7 +91,7 @@ def analyze_trial(trial: FinishedTrial, level: float) -> Estimate:
                 if value is not None:
                     cell.count_response(value, order, 1)
     size = sum(cell.randomized for pair in sums.values() for cell in pair)
-    result = report(Plan(Dbcd(), trial.layout, trial.binary), sums, level, size)
+    result = report(TrialData(Plan(DEFAULT, trial.layout, trial.binary), sums, size), level)
     # A file's order need not be that of enrolment, and no design's limits applied.
     kept = [notice for notice in result.warnings if notice.code not in ("drift", "target_at_limit")]
     result.warnings = trial.notices + kept

@@ -37,7 +37,7 @@ ALLOWED = {
     },
     **{
         f"post /trials/{{trial}}/{action}": {"admin"}
-        for action in ("import", "recover", "void", "pause", "resume", "close", "lock")
+        for action in ("import", "recover", "void", "close-arm", "pause", "resume", "close", "lock")
     },
     **{
         f"get /trials/{{trial}}/{what}": {"statistician"}

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocara.inference.report import report
+from allocara.inference.standing import TrialData
 from allocara.ledger.definition import Definition
 from allocara.ledger.ledger import Ledger, Totals
 from allocara.schemas.requests import TrialSpec
@@ -46,5 +47,7 @@ def test_no_data_and_no_constraints_break_the_rule(method, limits, policy, strat
             for order, value in enumerate(values):
                 cell.count_response(value, order, 1)
     draw = ledger.draw((0,), 0.5)
-    assert 0 < draw.probability < 1 and 0.1 - 1e-7 <= draw.target <= 0.9 + 1e-7
-    assert report(ledger.plan, ledger.sums, 0.95, 100).strata[0].target == draw.target
+    assert 0 < draw.probabilities[1] < 1 and 0.1 - 1e-7 <= draw.targets[1] <= 0.9 + 1e-7
+    assert (
+        report(TrialData(ledger.plan, ledger.sums, 100), 0.95).strata[0].target == draw.targets[1]
+    )

@@ -12,10 +12,10 @@ def test_taking_a_response_out_leaves_no_trace(values, mistake):
     corrected.count_response(mistake, 99, 1)
     for order, value in enumerate(values):
         corrected.count_response(value, order, 1)
-    corrected.mean_and_squares()
+    corrected.summary()
     corrected.count_response(mistake, 99, -1)
     for order, value in reversed(list(enumerate(values))):
         fresh.count_response(value, order, 1)
     assert corrected == fresh
-    assert corrected.mean_and_squares() == fresh.mean_and_squares()
-    assert fresh.mean_and_squares()[1] >= 0
+    assert corrected.summary() == fresh.summary()
+    assert fresh.summary()[3] >= 0

@@ -3,7 +3,7 @@ import pytest
 import allocara
 from allocara.errors import Invalid
 from benchmarks.paper import budget, capped
-from tests.support.scenarios import BINARY, CONTINUOUS, normal, one_stratum
+from tests.support.scenarios import ASYMPTOTIC, BINARY, CONTINUOUS, normal, one_stratum
 
 
 def targets(result):
@@ -89,7 +89,8 @@ def test_no_spread_in_either_arm_gives_a_half(design):
 
 
 def test_sample_size_is_the_textbooks():
-    result = allocara.bound(scenario=one_stratum(normal(0, 1), normal(0.5, 1)), n=10, power=0.9)
+    scenario, design = one_stratum(normal(0, 1), normal(0.5, 1)), {"analysis": ASYMPTOTIC}
+    result = allocara.bound(scenario=scenario, design=design, n=10, power=0.9)
     assert result.sample_size == result.equal_allocation_sample_size == 169  # 4 × 10.507/0.25
     assert allocara.bound(scenario=one_stratum(normal(0, 1)), n=10).sample_size is None
 
@@ -103,7 +104,7 @@ def test_missing_responses_cost_precision():
     ("design", "cause"),
     [
         ({"method": "dbcd", "ratio": [3, 1]}, "ratio"),
-        ({"method": "minimization", "ratio": [3, 1]}, "ratio"),
+        ({"method": "minimization", "ratio": [300, 1]}, "ratio may sum"),
         ({"method": "permuted_block", "ratio": [3, 1], "block_sizes": [6]}, "multiples of 4"),
         ({"method": "coin"}, "one of: dbcd"),
         ({"burn_in": 1}, "burn_in"),

@@ -17,6 +17,27 @@ BINARY = {"urn": {"target": {"rule": "urn", "better": "higher"}}}
 OTHERS = {"bandbis": {"target": {"rule": "bandyopadhyay_biswas", "scale": 9, "better": "lower"}}}
 
 
+def fill_several_arms(api, rng):
+    designs = {
+        "pooled": {"estimates": "pooled", "analysis": {"adjust_for": ["age"]}},
+        "slots": {"method": "minimization", "ratio": [2, 1, 1]},
+    }
+    for name, design in designs.items():
+        trial = api.new_trial(
+            id=f"format-{name}",
+            arms=["control", "low", "high"],
+            factors={"age": ["young", "old"]},
+            covariates={"age": {"cuts": [65]}},
+            design=design,
+        )
+        for i in range(16):
+            trial.send("assign", participant_id=i, covariates={"age": rng.randrange(50, 80)})
+            trial.respond(i, round(rng.gauss(15, 5), 1))
+            if i == 11:
+                trial.send("close-arm", arm="low", reason="For the dump.")
+        trial.send("correct-factors", participant_id=3, covariates={"age": None}, reason="Lost.")
+
+
 def fill(api):
     rng = random.Random(1)
     for number, (name, design) in enumerate((DESIGNS | BINARY | OTHERS).items()):
@@ -52,6 +73,7 @@ def fill(api):
     for action in ("pause", "resume"):
         trial.send(action, reason="For the dump.")
     trial.read("participants/P/3")
+    fill_several_arms(api, rng)
     api.delete(f"/tokens/{api.read('/me')['id']}")
 
 

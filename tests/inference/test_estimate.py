@@ -6,10 +6,12 @@ from scipy import stats
 
 from benchmarks.paper import capped
 from tests.support import reference
+from tests.support.scenarios import ASYMPTOTIC
 
 X = {"x": ["a", "b", "c"]}
 A, B, C = ({"x": level} for level in "abc")
 BINARY = {"type": "binary"}
+PAPERS = {"analysis": ASYMPTOTIC}
 
 
 def codes(result):
@@ -29,7 +31,7 @@ def test_every_number_agrees_with_the_formulas(lite):
         ]
         for level, size, effect in (("a", 40, 1), ("b", 70, 3), ("c", 25, -1))
     }
-    trial = lite.new_trial(factors=X, planned_size=200)
+    trial = lite.new_trial(factors=X, planned_size=200, design=PAPERS)
     trial.load([(*person, {"x": level}) for level, people in strata.items() for person in people])
     result = trial.read("estimate", level=0.9)
     tau, within, between = reference.estimate(strata)
@@ -39,6 +41,7 @@ def test_every_number_agrees_with_the_formulas(lite):
     assert result["confidence_interval"] == pytest.approx(stats.norm.interval(0.9, tau, error))
     assert result["test"] == pytest.approx(
         {"method": "wald", "statistic": tau / error, "p_value": 2 * stats.norm.sf(tau / error)}
+        | {"std_error": error, "df": None, "null": 0, "sides": 2}
     )
     by_arm = [
         [v for people in strata.values() for a, v in people if a == arm and v is not None]
@@ -59,12 +62,12 @@ def test_every_number_agrees_with_the_formulas(lite):
     )
 
 
-def test_a_binary_outcome_gets_the_score_test_and_the_adjusted_interval(lite):
+def test_the_asymptotic_analysis_of_rates_has_the_score_test_and_the_adjusted_interval(lite):
     rows = cell(0, [1] * 2 + [0] * 28) + cell(1, [True] * 9 + [False] * 11)
-    result = lite.new_trial(outcome=BINARY).load(rows).read("estimate")
+    result = lite.new_trial(outcome=BINARY, design=PAPERS).load(rows).read("estimate")
     chi2 = stats.chi2_contingency([[2, 28], [9, 11]], correction=False)
-    assert result["test"] == pytest.approx(
-        {"method": "score", "statistic": chi2.statistic**0.5, "p_value": chi2.pvalue}
+    assert [result["test"][name] for name in ("method", "statistic", "p_value")] == pytest.approx(
+        ["score", chi2.statistic**0.5, chi2.pvalue]
     )
     error = math.sqrt(3 / 32 * 29 / 32 / 30 + 10 / 22 * 12 / 22 / 20)
     assert result["confidence_interval"] == pytest.approx(
@@ -94,9 +97,9 @@ def test_an_empty_trial_gives_nulls_and_a_warning(lite, design):
     assert trial.read("history")["points"] == trial.read("export") == []
 
 
-def test_a_stratum_with_one_arm_is_left_out_and_named(lite):
+def test_the_asymptotic_analysis_leaves_out_a_stratum_with_one_arm_and_names_it(lite):
     rows = cell(0, [1, 3], A) + cell(1, [5, 9], A) + cell(1, [100, 200], B) + cell(0, [None], B)
-    result = lite.new_trial(factors=X).load(rows).read("estimate")
+    result = lite.new_trial(factors=X, design=PAPERS).load(rows).read("estimate")
     assert (result["estimate"], result["variance"]) == (5, {"within": 5, "between": 0})
     assert [s["weight"] for s in result["strata"]] == [1, 0]
     assert "(x = b)" in next(
@@ -193,6 +196,7 @@ def test_history_is_what_estimate_said_at_the_time(api):
             assert point[name] == then[name]
         assert point["bound"] == then["efficiency"]["bound"]
         assert point["strata"] == [
-            {k: s[k] for k in ("factors", "share", "target")} for s in then["strata"]
+            {k: s[k] for k in ("factors", "share", "target", "shares", "targets")}
+            for s in then["strata"]
         ]
     assert len(trial.read("history", points=1000)["points"]) == 88

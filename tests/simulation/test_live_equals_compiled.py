@@ -8,7 +8,7 @@ import pytest
 from allocara.access.roles import operator
 from allocara.ledger import draws
 from allocara.schemas.planning import RerandomizationRequest
-from allocara.simulation.rerandomization import run_again
+from allocara.simulation.rerandomization import fits_of, run_again
 from allocara.store.database import Database
 from allocara.trials import results
 from benchmarks.paper import capped
@@ -49,11 +49,11 @@ def test_the_live_service_and_the_compiled_loop_give_identical_arms(lite, case):
     batch = made.prepare(1, rng)
     late = len(batch.responders) > 0
     responders = batch.responders[0] if late else np.arange(N)
-    answered = batch.answered[0] if late else np.arange(N + 1)
+    answered = [*(batch.answered[0] if late else range(N)), N]
     # Before participant i the log holds the creation, i assignments and the responses so far.
     secret = draws.new_secret(1)
     uniforms = np.array([[draws.uniform(secret, 2 + i + answered[i])] for i in range(N)])
-    made.run(batch._replace(arm_draws=uniforms), rng)
+    figures = made.run(batch._replace(arm_draws=uniforms), rng)
 
     profiles = [stratum["factors"] for stratum in scenario["strata"]]
     factors = {name: list(dict.fromkeys(p[name] for p in profiles)) for name in profiles[0]}
@@ -65,14 +65,14 @@ def test_the_live_service_and_the_compiled_loop_give_identical_arms(lite, case):
     for i in range(N):
         arms.append(trial.assign(i, **profiles[batch.groups[i, 0]])["arm"] == "treatment")
         for who in responders[answered[i] : answered[i + 1]].tolist():
-            if math.isnan(batch.outcomes[who, 0]):
+            if math.isnan(batch.columns[who, 0, -1]):
                 trial.read(f"participants/{who}")  # logged, so it takes the response's event number
             else:
-                trial.respond(who, batch.outcomes[who, 0])
+                trial.respond(who, batch.columns[who, 0, -1])
     assert arms == batch.arms[:, 0].tolist()
-    result, (error, _, _, width, *_) = trial.read("estimate"), batch.figures[0]
-    assert result["estimate"] == pytest.approx(error + made.world.effect)
-    assert np.ptp(result["confidence_interval"]) == pytest.approx(width)
+    result = trial.read("estimate")
+    assert result["estimate"] == pytest.approx(figures["error"].item() + made.study.effects.item())
+    assert np.ptp(result["confidence_interval"]) == pytest.approx(figures["width"].item())
 
 
 @pytest.mark.parametrize("name", DESIGNS)
@@ -97,6 +97,7 @@ def test_a_rerun_with_the_real_draws_gives_the_real_arms(sqlite_server, lite, na
         _, course = results.trial_course(
             database, operator("test"), trial.id, RerandomizationRequest()
         )
-    (statistic,), (arms,), _ = run_again(course, uniforms)
-    assert arms.tolist() == [event["data"]["arm"] == "treatment" for event in events]
+    arms = run_again(course, uniforms)
+    (statistic,) = fits_of(course, arms)[0].extremeness()
+    assert arms[0].tolist() == [event["data"]["arm"] == "treatment" for event in events]
     assert statistic == pytest.approx(abs(trial.read("estimate")["test"]["statistic"]))

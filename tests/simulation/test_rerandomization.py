@@ -4,6 +4,7 @@ import math
 import pytest
 
 from tests.support import reference
+from tests.support.scenarios import ASYMPTOTIC
 
 pytestmark = pytest.mark.usefixtures("compiled")
 VALUES = [3.1, 0.4, 2.2, 5.9, 1.0, 7.3, 4.4, 0.2, 6.1, 2.8, 9.0]
@@ -33,6 +34,7 @@ def exact_p_value(design, lag, real_arms):
 def test_the_p_value_agrees_with_the_exact_one(lite, lag):
     design = {
         "burn_in": 2,
+        "analysis": ASYMPTOTIC,
         "target": {"rule": "bandyopadhyay_biswas", "scale": 2, "better": "higher"},
     }
     trial, arms = lite.new_trial(design=design), []

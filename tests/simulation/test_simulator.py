@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -18,7 +20,9 @@ def simulated(scenario, design=(), n=200, replicates=2000):
 
 def drawn(scenario, n, trials):
     made, rng = experiment(scenario, {"method": "complete"}, n), np.random.default_rng(1)
-    return made.run(made.prepare(trials, rng), rng)
+    batch = made.prepare(trials, rng)
+    made.run(batch, rng)
+    return SimpleNamespace(groups=batch.groups, arms=batch.arms, outcomes=batch.columns[..., -1])
 
 
 @pytest.mark.parametrize(

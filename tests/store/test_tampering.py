@@ -120,10 +120,13 @@ def test_a_forged_chain_fails_the_replay(database, trial, change, code):
 
 
 def test_replay_survives_another_machines_last_bits(database, trial, monkeypatch):
-    rule = ledger.probability
-    monkeypatch.setattr(
-        ledger, "probability", lambda *given: [p * (1 - 4e-16) for p in rule(*given)]
-    )
+    rule = ledger.set_chances
+
+    def nearly(*given):
+        rule(*given)
+        given[2].chances[:] *= 1 - 4e-16
+
+    monkeypatch.setattr(ledger, "set_chances", nearly)
     assert verification.verify(database, operator("test"), trial.id).ok
 
 

@@ -21,6 +21,7 @@ def paper_response(rng, level, arm):
     return spec.get("shift", 0) + spec.get("scale", 1) * t
 
 
+ASYMPTOTIC = {"method": "asymptotic"}
 SHORT = {"burn_in": 3}
 DESIGNS = {
     "dbcd": SHORT | capped(17),

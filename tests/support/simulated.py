@@ -1,6 +1,7 @@
 from allocara.schemas.planning import BoundRequest
 from allocara.simulation.experiment import Experiment
-from allocara.simulation.study import Population, Study
+from allocara.simulation.population import Population
+from allocara.simulation.study import Study
 
 
 def study(scenario, design):

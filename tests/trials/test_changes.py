@@ -139,7 +139,7 @@ def test_participants_and_audit_are_paged_to_their_end(api):
     ("fields", "cause"),
     [
         ({"arms": ["a", " A"]}, "given twice"),
-        ({"arms": ["a", "b", "c"]}, "arms"),
+        ({"arms": list("abcdefghijk")}, "at most 10"),
         ({"id": "a/b"}, "id"),
         ({"outcome": {"type": "binary", "min": 2}}, "0 or 1"),
         ({"design": {"target": {"constraints": [{"at_most": 17}]}}}, "a rate"),

@@ -3,27 +3,35 @@
 from typing import Any
 
 from allocara.access.roles import Permission, Principal
-from allocara.ledger.rows import Row, decode
+from allocara.design.layout import Layout
+from allocara.inference.advice import about_strata_size
+from allocara.ledger.ledger import shares_in
+from allocara.ledger.rows import Row, decode, unpacked
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
 
 
 def trial_view(trial: StoredTrial, who: Principal) -> views.Trial:
-    totals = trial.totals
-    settled = {
-        "design": trial.spec.design if who.may(Permission.READ_DESIGN) else None,
-        "planned_size": trial.definition.planned_size,
-    }
+    totals, plan, size = trial.totals, trial.definition.plan, trial.definition.planned_size
+    informed = who.may(Permission.READ_DESIGN)
+    settled = {"design": plan.design if informed else None, "planned_size": size}
     return views.Trial(
         **(dict(trial.spec) | settled),
         test_trial=trial.test,
         status=totals.status,
+        closed_arms=[trial.layout.arms.names[arm] for arm in totals.closed],
         created_at=trial.created_at,
         randomized=totals.randomized,
         responded=totals.responded,
         outstanding=totals.randomized - totals.responded,
         voided=totals.voided,
+        warnings=about_strata_size(plan, size) if informed else [],
     )
+
+
+def _by_arm(layout: Layout, one: float | None, packed: str | None) -> dict[str, float] | None:
+    shares = shares_in(one, unpacked(layout.arms, packed))
+    return None if shares is None else layout.by_arm(shares)
 
 
 def everything(trial: StoredTrial, row: Row) -> dict[str, Any]:
@@ -37,6 +45,9 @@ def everything(trial: StoredTrial, row: Row) -> dict[str, Any]:
         "value": row.value,
         "probability": row.probability,
         "target": row.target,
+        "probabilities": _by_arm(trial.layout, row.probability, row.probabilities),
+        "targets": _by_arm(trial.layout, row.target, row.targets),
+        "covariates": unpacked(trial.layout.covariates, row.covariates),
         "factors": trial.layout.named(decode(row.profile)),
         "corrected_factors": None if corrected is None else trial.layout.named(decode(corrected)),
         "site": row.site,

@@ -6,7 +6,7 @@ from fastapi import Body
 
 _FACTORS = {"risk": "high", "sex": "f"}
 _ENVELOPE = {"participant_id": "E-001", "factors": _FACTORS, "code": "ENV-17"}
-_DESIGN = {"method": "dbcd", "target": {"rule": "optimal", "constraints": []}}
+_DESIGN = {"method": "dbcd", "target": {"rule": "optimal"}, "estimates": "pooled"}
 _SCENARIO = {
     "arms": ["control", "treatment"],
     "strata": [
@@ -27,7 +27,7 @@ EXAMPLES: dict[str, Any] = {
     "trial": {
         "id": "example",
         "title": "An example",
-        "arms": ["control", "treatment"],
+        "arms": ["control", "treatment", "high dose"],
         "factors": {"risk": ["low", "high"], "sex": ["f", "m"]},
         "outcome": {"type": "continuous", "name": "LDL", "min": 0, "max": 400},
         "design": _DESIGN,
@@ -36,6 +36,7 @@ EXAMPLES: dict[str, Any] = {
         "blinded": False,
     },
     "status": {"reason": "Decided by the steering committee."},
+    "close-arm": {"arm": "high dose", "reason": "On the monitoring committee's advice."},
     "assign": {"participant_id": "P-001", "factors": _FACTORS, "site": "North"},
     "response": {"participant_id": "P-001", "value": 131.5},
     "import": [_ENVELOPE | {"arm": "control", "value": 140}],

@@ -15,7 +15,7 @@ from allocara.client import Client
 from allocara.errors import Invalid
 from allocara.models import parse
 from allocara.schemas.scenario import Scenario
-from allocara.simulation.study import Population
+from allocara.simulation.population import Population
 from allocara.text import listed
 
 trials = typer.Typer(help="Create, list and close trials.", no_args_is_help=True)

@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from allocara.cli.output import stratum
+from allocara.cli.reports import target_rows
 from allocara.schemas.planning import Bound, MonteCarlo, Simulation
 
 _BLUE, _DARK = "#9cc0d8", "#14303f"
@@ -32,31 +32,34 @@ def _bounds(axes: Axes, bounds: list[float | None]) -> None:
 
 
 def plot_simulation(result: Simulation, path: Path) -> None:
-    designs = result.designs.items()
+    designs = [
+        (name if len(d.comparisons) == 1 else f"{name}: {c.arm}", d, c)
+        for name, d in result.designs.items()
+        for c in d.comparisons
+    ]
     with rc_context(_STYLE):
         figure = Figure((11, 2 + 0.5 * len(designs)), layout="constrained")
         variance, power, outcome = figure.subplots(1, 3)
-        _bars(variance, "Variance", {name: d.stratified.variance for name, d in designs})
-        _bounds(variance, [d.bound for _, d in designs])
-        _bars(power, "Rejection rate", {name: d.stratified.rejection_rate for name, d in designs})
-        _bars(outcome, "Mean outcome", {name: d.mean_outcome for name, d in designs})
+        _bars(variance, "Variance", {name: c.variance for name, _, c in designs})
+        _bounds(variance, [d.bound for _, d, _ in designs])
+        _bars(power, "Rejection rate", {name: c.rejection_rate for name, _, c in designs})
+        _bars(outcome, "Mean outcome", {name: d.mean_outcome for name, d, _ in designs})
         figure.suptitle(f"{result.replicates} trials of {result.n}, with 95% Monte Carlo intervals")
         figure.savefig(path, dpi=150)
 
 
 def plot_bounds(results: dict[str, Bound], path: Path) -> None:
     with rc_context(_STYLE):
-        rows = max(len(results), *(len(r.strata) for r in results.values()))
+        rows = max(len(results), *(len(target_rows(r)) for r in results.values()))
         figure = Figure((11, min(2.5 + 0.4 * rows, 40)), layout="constrained")
         variance, targets = figure.subplots(1, 2)
         exact = {n: MonteCarlo(value=r.design_variance, mc_error=0) for n, r in results.items()}
         _bars(variance, "Variance", exact)
         _bounds(variance, [r.bound for r in results.values()])
         for place, (name, result) in enumerate(results.items()):
-            shares = [s.target for s in result.strata]
-            labels = [stratum(s.factors) for s in result.strata]
+            labels, shares = zip(*target_rows(result).items(), strict=True)
             targets.scatter(shares, labels, marker=_MARKERS[place % len(_MARKERS)], label=name)
-        targets.set_title("Target share on treatment", loc="left")
+        targets.set_title("Target share", loc="left")
         targets.set_xlim(0, 1)
         targets.invert_yaxis()
         targets.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False)

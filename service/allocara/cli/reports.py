@@ -1,9 +1,18 @@
 """Results as tables."""
 
+from collections.abc import Sequence
+
 from allocara.cli.output import number, percent, say, stratum, table, warn
 from allocara.schemas import views
-from allocara.schemas.planning import Bound, DesignSummary, MonteCarlo, Simulation
-from allocara.schemas.results import Estimate, Interval
+from allocara.schemas.planning import (
+    Bound,
+    ComparisonBound,
+    ComparisonSummary,
+    DesignSummary,
+    MonteCarlo,
+    Simulation,
+)
+from allocara.schemas.results import Comparison, Estimate, Interval
 
 
 def mark_test(test_trial: bool) -> None:
@@ -15,38 +24,54 @@ def _interval(pair: Interval | None) -> str:
     return "–" if pair is None else f"{number(pair[0])} to {number(pair[1])}"
 
 
+def _comparison_figures(comparison: Comparison, level: str, several: bool) -> dict[str, str]:
+    test = comparison.test
+    name = "z" if test.df is None else f"t({test.df:.0f})"
+    at = f" at {test.null:g}, one-sided" if test.sides == 1 else ""
+    found = f"{name} = {number(test.statistic)}, p = {number(test.p_value)}"
+    figures = {
+        "Estimate": number(comparison.estimate, 6),
+        "Standard error": number(comparison.std_error, 6),
+        f"{level} interval (one look)": _interval(comparison.confidence_interval),
+        f"{level} sequence (any look)": _interval(comparison.confidence_sequence),
+        f"{test.method.title()} test{at}": found,
+    }
+    if several:
+        figures["Dunnett's p"] = number(comparison.adjusted_p_value)
+        figures[f"{level} simultaneous interval"] = _interval(comparison.simultaneous_interval)
+    for label, ratio in (("Risk", comparison.risk_ratio), ("Odds", comparison.odds_ratio)):
+        if ratio:
+            figures[f"{label} ratio"] = (
+                f"{number(ratio.estimate)} ({_interval(ratio.confidence_interval)})"
+            )
+    return figures
+
+
+def _side_by_side(columns: dict[str, dict[str, str]]) -> None:
+    rows = dict.fromkeys(row for column in columns.values() for row in column)
+    table(["", *columns], ([row, *(c.get(row, "") for c in columns.values())] for row in rows))
+
+
 def show_estimate(result: Estimate) -> None:
     mark_test(result.test_trial)
+    arms, several = [c.arm for c in result.comparisons], len(result.comparisons) > 1
     say(
-        f"{result.arm} against {result.versus}: "
-        f"{result.randomized} randomized, {result.responded} responded\n"
+        f"{', '.join(arms)} against {result.versus}: {result.randomized} randomized, "
+        f"{result.responded} responded, {result.analysed} analysed\n"
     )
-    level, test = f"{100 * result.level:g}%", result.test
+    level, efficiency = f"{100 * result.level:g}%", result.efficiency
+    _side_by_side({c.arm: _comparison_figures(c, level, several) for c in result.comparisons})
+    what = "Mean variance" if several else "Variance"
+    say(f"\n{what} {number(efficiency.achieved)}; bound {number(efficiency.bound)}\n")
     table(
-        ["", ""],
-        [
-            ("Estimate", number(result.estimate, 6)),
-            ("Standard error", number(result.std_error, 6)),
-            (f"{level} interval (one look)", _interval(result.confidence_interval)),
-            (f"{level} sequence (any look)", _interval(result.confidence_sequence)),
-            (
-                f"{test.method.title()} test",
-                f"z = {number(test.statistic)}, p = {number(test.p_value)}",
-            ),
-            ("Variance", number(result.efficiency.achieved)),
-            ("Bound", number(result.efficiency.bound)),
-        ],
-    )
-    say("")
-    table(
-        ["Stratum", "Weight", "Effect", "Share", "Target", result.versus, result.arm],
+        ["Stratum", "Weight", "Effect", "Share", "Target", result.versus, *arms],
         (
             [
                 stratum(s.factors),
                 percent(s.weight),
-                number(s.effect),
-                percent(s.share),
-                percent(s.target),
+                ", ".join(number(c.effect) for c in s.comparisons),
+                ", ".join(percent(s.shares[arm]) for arm in arms),
+                ", ".join(percent(s.targets[arm]) for arm in arms),
             ]
             + [f"{number(arm.mean)} (n = {arm.responded})" for arm in s.arms.values()]
             for s in result.strata
@@ -67,57 +92,85 @@ def saved(design: float, equal: float) -> str:
     return percent(round(1 - design / equal, 9) + 0.0) if equal else "–"
 
 
+def _of(arm: str, several: bool) -> str:
+    return f", {arm}" if several else ""
+
+
 def _figures(design: DesignSummary) -> dict[str, str]:
-    stratified = design.stratified
+    several = len(design.comparisons) > 1
     figures = {
-        "Variance": _with_error(stratified.variance),
         "Variance in theory": number(design.design_variance),
         "Bound": number(design.bound),
-        "Patients saved against 1:1, in theory": saved(
+        "Patients saved against equal shares, in theory": saved(
             design.design_variance, design.equal_allocation_variance
         ),
-        "Bias": _with_error(stratified.bias),
-        "Rejection rate (power)": _with_error(stratified.rejection_rate, True),
-        "Coverage": _with_error(stratified.coverage, True),
         "Mean outcome": _with_error(design.mean_outcome),
-        "Share on treatment": _with_error(design.share, True),
     }
-    if stratified.sequence_miss_rate:
-        figures["Sequence ever misses"] = _with_error(stratified.sequence_miss_rate, True)
+    for c in design.comparisons:
+        own = {
+            "Variance": _with_error(c.variance),
+            "Bias": _with_error(c.bias),
+            "Rejection rate (power)": _with_error(c.rejection_rate, True),
+            "After Dunnett's adjustment": several and _with_error(c.adjusted_rejection_rate, True),
+            "Coverage": _with_error(c.coverage, True),
+            "Sequence ever misses": c.sequence_miss_rate
+            and _with_error(c.sequence_miss_rate, True),
+        }
+        figures |= {
+            row + _of(c.arm, several): shown for row, shown in own.items() if isinstance(shown, str)
+        }
+        figures[f"Share on {c.arm}"] = _with_error(design.shares[c.arm], True)
+    if several:
+        figures["Family-wise error"] = _with_error(design.familywise_error, True)
     return figures
 
 
+def _effects(comparisons: Sequence[ComparisonBound | ComparisonSummary]) -> str:
+    return "true effect " + ", ".join(number(c.true_effect, 6) for c in comparisons)
+
+
 def show_simulation(result: Simulation) -> None:
+    effects = _effects(next(iter(result.designs.values())).comparisons)
     say(
-        f"{result.replicates} trials of {result.n}; true effect {number(result.true_effect, 6)}; "
+        f"{result.replicates} trials of {result.n}; {effects}; "
         f"seed {result.seed}; ± is the Monte Carlo error\n"
     )
-    columns = [_figures(design) for design in result.designs.values()]
-    table(["", *result.designs], ([row, *(c[row] for c in columns)] for row in columns[0]))
+    _side_by_side({name: _figures(design) for name, design in result.designs.items()})
     for name, design in result.designs.items():
         warn(design.warnings, f" for {name}")
 
 
+def target_rows(result: Bound) -> dict[str, float]:
+    several = len(result.comparisons) > 1
+    return {
+        stratum(s.factors) + _of(c.arm, several): s.targets[c.arm]
+        for s in result.strata
+        for c in result.comparisons
+    }
+
+
+def _exact_figures(r: Bound) -> dict[str, str]:
+    figures = {
+        "Bound": number(r.bound, 7),
+        "Bound without constraints": number(r.unconstrained_bound, 7),
+        "Design's variance": number(r.design_variance, 7),
+        "Variance at equal shares": number(r.equal_allocation_variance, 7),
+        "Patients saved against equal shares": saved(
+            r.design_variance, r.equal_allocation_variance
+        ),
+        "Mean outcome": number(r.mean_outcome),
+    }
+    for c in r.comparisons:
+        size = f"n for {100 * r.power:g}% power{_of(c.arm, len(r.comparisons) > 1)}"
+        figures[size] = number(c.sample_size)
+        figures[f"{size}, at equal shares"] = number(c.equal_allocation_sample_size)
+    return figures | {f"Target, {row}": f"{share:.4f}" for row, share in target_rows(r).items()}
+
+
 def show_bounds(results: dict[str, Bound]) -> None:
     first = next(iter(results.values()))
-    say(f"n = {first.n}; true effect {number(first.true_effect, 6)}\n")
-    size = f"n for {100 * first.power:g}% power"
-    columns = [
-        {
-            "Bound": number(r.bound, 7),
-            "Bound without constraints": number(r.unconstrained_bound, 7),
-            "Design's variance": number(r.design_variance, 7),
-            "Variance at 1:1": number(r.equal_allocation_variance, 7),
-            "Patients saved against 1:1": saved(r.design_variance, r.equal_allocation_variance),
-            "Mean outcome": number(r.mean_outcome),
-            size: number(r.sample_size),
-            f"{size} at 1:1": number(r.equal_allocation_sample_size),
-        }
-        | {f"Target, {stratum(s.factors)}": f"{s.target:.4f}" for s in r.strata}
-        for r in results.values()
-    ]
-    rows = dict.fromkeys(row for column in columns for row in column)
-    table(["", *results], ([row, *(c.get(row, "") for c in columns)] for row in rows))
+    say(f"n = {first.n}; {_effects(first.comparisons)}\n")
+    _side_by_side({name: _exact_figures(result) for name, result in results.items()})
     for name, result in results.items():
         warn(result.warnings, f" for {name}")
 

@@ -20,6 +20,10 @@ Flags = NDArray[np.bool_]
 Records = Any
 Record = Any
 
+# A number, or an array of them with one for each trial. The analysis calls a function that takes
+# these with arrays, so it has no branch on their values.
+Numbers = Any
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Each marked function, with its options for Numba. One that allocates nothing needs no
@@ -30,16 +34,6 @@ MARKED: dict[Callable[..., Any], dict[str, bool | str]] = {}
 def jitable(function: F) -> F:
     """Mark a small function, to be inlined where it is called."""
     MARKED[function] = {"_nrt": False, "forceinline": True}
-    return function
-
-
-def jitable_merged(function: F) -> F:
-    """Mark a function with one caller, to be compiled only as a part of it.
-
-    Numba optimizes each function together with all that it calls, so every level above a
-    large function would otherwise pay for it again.
-    """
-    MARKED[function] = {"_nrt": False, "inline": "always"}
     return function
 
 

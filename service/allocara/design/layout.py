@@ -1,9 +1,12 @@
-"""A trial's arms and factors: from users' names to positions, and back."""
+"""A trial's arms, factors and covariates: from users' names to positions, and back."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeVar
 
 from allocara.errors import Invalid
 from allocara.text import fold, listed, quoted
+
+T = TypeVar("T")
 
 # One level's position for each factor. Positions, unlike joined names, cannot collide.
 Profile = tuple[int, ...]
@@ -45,13 +48,30 @@ class Choices:
 
 
 class Layout:
-    """The two arms, control first, and the factors with their levels."""
+    """The arms, control first, the factors with their levels, and the covariates."""
 
-    def __init__(self, arms: Sequence[str], factors: Mapping[str, Sequence[str]]) -> None:
+    def __init__(
+        self,
+        arms: Sequence[str],
+        factors: Mapping[str, Sequence[str]],
+        covariates: Iterable[str] = (),
+    ) -> None:
+        self.covariates = Choices(covariates, "covariate")
         self.arms = Choices(arms, "arm")
         self.factors = Choices(factors, "factor")
         self.levels = [Choices(levels, "level", name) for name, levels in factors.items()]
         self.site_factor = self.factors.get("site")  # a participant's site may also be a factor
+
+    def for_every_arm(self, given: Mapping[str, T], what: str) -> list[T]:
+        """Values that are keyed by arm, in the arms' order."""
+        found = dict(zip(self.arms.find_all(given), given.values(), strict=True))
+        if len(found) < len(self.arms):
+            which = "both arms" if len(self.arms) == 2 else "every arm"
+            raise Invalid(f"{what} must name {which}: {listed(self.arms.names)}.")
+        return [found[arm] for arm in range(len(found))]
+
+    def by_arm(self, values: Iterable[T]) -> dict[str, T]:
+        return dict(zip(self.arms.names, values, strict=True))
 
     def some_levels(self, given: Mapping[str, str]) -> dict[int, int]:
         """Factor position to level position, for the factors given."""

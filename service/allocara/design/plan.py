@@ -7,73 +7,76 @@ from collections.abc import Sequence
 import numpy as np
 
 from allocara import limits
-from allocara.design import spec
+from allocara.design.allocation import reads_all_strata
 from allocara.design.layout import Layout, Profile
-from allocara.design.rule import (
-    CADBCD,
-    CONSTRAINT,
-    FIXED,
-    GOALS,
-    METHODS,
-    MINIMIZATION,
-    Rule,
-    is_coupled,
-)
+from allocara.design.methods.base import Adaptive, Method
+from allocara.design.rule import CONSTRAINT, MINIMIZATION, Aim, Rule, borrows
+from allocara.design.targets import TARGETS
 from allocara.errors import Invalid
 
 # The levels of the factors in `stratify_by`.
 Stratum = tuple[int, ...]
 
-_UNSET = Rule(
-    method=0,
-    goal=FIXED,
-    binary=False,
-    burn_in=0,
-    strength=0.0,
-    share=0.5,
-    scale=1.0,
-    higher_is_better=False,
-    low=0.0,
-    high=1.0,
-    ignore_infeasible=False,
-    local=0,
-    constraints=np.zeros(0, CONSTRAINT),
-    applies=np.zeros((0, 0), dtype=np.bool_),
-    blocks=np.zeros((0, 2), dtype=np.int64),
-    factor_weights=np.zeros(0),
-)
+# Under pooled estimates, whatever needs a stratum's means waits for this many responses an arm.
+_FOR_MEANS = 10
 
 
 class Plan:
     """A design that fits its trial."""
 
-    def __init__(self, design: spec.Design, layout: Layout, binary: bool) -> None:
+    def __init__(self, design: Method, layout: Layout, binary: bool) -> None:
+        self.design = design = design.settled(layout, binary)
         self.layout = layout
         self.binary = binary
+        self.adaptive = design if isinstance(design, Adaptive) else None
         named = layout.factors.names if design.stratify_by is None else design.stratify_by
         self.stratify_by = sorted(layout.factors.find_all(named))
-        strata = math.prod(len(layout.levels[factor]) for factor in self.stratify_by)
-        if strata > limits.STRATA:
+        self.strata_count = self.count_strata(self.stratify_by)
+        if self.strata_count > limits.STRATA:
             raise Invalid(
-                f"The factors make {strata} strata and the limit is {limits.STRATA}. "
+                f"The factors make {self.strata_count} strata and the limit is {limits.STRATA}. "
                 "Name fewer factors in the design's stratify_by.",
                 "too_many_strata",
             )
+        self.analyse_by = self._analysis_factors()
+        self.adjust_for = layout.covariates.find_all(design.analysis.adjust_for)
+        if binary and design.analysis.margin >= 1:
+            raise Invalid("A binary outcome's margin is a difference in rates, below 1.")
+
+        self.burn_in = self.adaptive.burn_in if self.adaptive else 0
+        self.uses_margins = design.place == MINIMIZATION
+        ratio = design.lowest_terms(len(layout.arms))
+        self.slots = np.repeat(range(len(ratio)), ratio if self.uses_margins else 1)
         self._wheres: list[dict[int, int]] = []
-        self._rule = self._with_method(
-            _UNSET._replace(method=METHODS.index(design.method), binary=binary), design
+        self._rule = Rule(
+            method=design.place,
+            parameters=np.array(design.parameters(layout), dtype=float),
+            binary=binary,
+            burn_in=self.burn_in,
+            ratio=np.array(ratio, dtype=float),
+            slots=self.slots,
+            aim=self._aim(self.adaptive) if self.adaptive else Aim(),
         )
         sizes = [len(levels) for levels in layout.levels] or [1]
         *self._first_margins, self.margin_count = itertools.accumulate(sizes, initial=0)
-        self.burn_in = self._rule.burn_in
-        self.uses_margins = self._rule.method == MINIMIZATION
-        self.uses_all_strata = self._rule.method == CADBCD or is_coupled(self._rule)
+        self.uses_all_strata = reads_all_strata(self._rule)
+        self.uses_pools = borrows(self._rule.aim)
+
+    def count_strata(self, factors: Sequence[int]) -> int:
+        return math.prod(len(self.layout.levels[factor]) for factor in factors)
 
     def stratum(self, profile: Profile) -> Stratum:
         return tuple(profile[factor] for factor in self.stratify_by)
 
     def named(self, stratum: Stratum) -> dict[str, str]:
         return self.layout.named(stratum, self.stratify_by)
+
+    def for_analysis(self, strata: Sequence[Stratum]) -> tuple[list[Stratum], list[int]]:
+        """The analysis strata that these make up, and the place of each among them."""
+        places = [self.stratify_by.index(factor) for factor in self.analyse_by]
+        found: dict[Stratum, int] = {}
+        own = [found.setdefault(tuple(s[p] for p in places), len(found)) for s in strata]
+        return list(found), own
 
     def margins(self, profile: Profile) -> list[int]:
         """The participant's row of `State.margins` for each factor.
@@ -85,70 +88,50 @@ class Plan:
 
     def rule(self, strata: Sequence[Stratum]) -> Rule:
         """The rule for a state that holds these strata, in this order."""
-        applies = [
+        aim, waits = self._rule.aim, np.full(len(strata), float(self.burn_in))
+        matches = [
             [all(stratum[place] == level for place, level in w.items()) for w in self._wheres]
             for stratum in strata
         ]
-        shape = (len(strata), len(self._wheres))
-        return self._rule._replace(applies=np.array(applies, dtype=np.bool_).reshape(shape))
+        applies = np.array(matches, dtype=np.bool_).reshape(len(strata), len(self._wheres))
+        if self.adaptive and self.adaptive.estimates == "pooled":
+            on_outcome = (applies & (aim.constraints["on_cost"] == 0)).any(axis=1)
+            waits = np.maximum(waits, _FOR_MEANS) * (on_outcome | self.adaptive.target.uses_means)
+        return self._rule._replace(aim=aim._replace(applies=applies, waits=waits))
 
-    def _with_method(self, rule: Rule, design: spec.Design) -> Rule:
-        if isinstance(design, spec.Adaptive):
-            low, high = design.target_limits
-            strength = design.alpha if isinstance(design, spec.Erade) else design.gamma
-            rule = rule._replace(burn_in=design.burn_in, low=low, high=high, strength=strength)
-            return self._with_target(rule, design.target)
-        if isinstance(design, spec.Efron):
-            return rule._replace(strength=design.p)
-        if isinstance(design, spec.Minimization):
-            weights = np.ones(max(1, len(self.layout.factors)))
-            weights[self.layout.factors.find_all(design.weights)] = list(design.weights.values())
-            if not weights.any():
-                raise Invalid("At least one of the design's weights must be above 0.")
-            return rule._replace(strength=design.p, factor_weights=weights)
-        total = sum(design.ratio)
-        if isinstance(design, spec.PermutedBlock):
-            rule = rule._replace(blocks=np.outer(design.block_sizes, design.ratio) // total)
-        return rule._replace(share=design.ratio[1] / total)
+    def _analysis_factors(self) -> list[int]:
+        named = self.design.analysis.stratify_by
+        factors = self.stratify_by if named is None else sorted(self.layout.factors.find_all(named))
+        if not set(factors) <= set(self.stratify_by):
+            raise Invalid("analysis.stratify_by may name only factors of the design's stratify_by.")
+        if self.adaptive and factors != self.stratify_by:
+            raise Invalid(
+                "An adaptive design's shares differ by stratum, so an analysis by coarser strata "
+                "would be biased. Leave out analysis.stratify_by, and shorten the design's own."
+            )
+        return factors
 
-    def _with_target(self, rule: Rule, target: spec.Target) -> Rule:
-        higher = getattr(target, "better", None) == "higher"
-        if not self.binary and (target.rule == "urn" or (target.rule == "rsihr" and higher)):
-            which = "urn" if target.rule == "urn" else 'rsihr with "better": "higher"'
-            raise Invalid(f"The target {which} is for binary outcomes only.", "needs_binary")
-        rule = rule._replace(goal=GOALS.index(target.rule), higher_is_better=higher)
-        if isinstance(target, spec.BandyopadhyayBiswas):
-            return rule._replace(scale=target.scale)
-        if isinstance(target, spec.Fixed):
-            return rule._replace(share=target.share)
-        if not isinstance(target, spec.Optimal):
-            return rule
-        local = [row for c in target.constraints if c.scope == "stratum" for row in self._rows(c)]
-        coupled = [row for c in target.constraints if c.scope == "trial" for row in self._rows(c)]
-        self._wheres = [where for where, _ in local + coupled]
-        return rule._replace(
-            ignore_infeasible=target.if_infeasible == "neyman",
-            local=len(local),
-            constraints=np.array([row for _, row in local + coupled], CONSTRAINT),
+    def _aim(self, design: Adaptive) -> Aim:
+        target, rows, local = design.target, [], 0
+        constraints, ignore_infeasible = target.constrained_by()
+        for constraint in sorted(constraints, key=lambda c: c.scope == "trial"):
+            where = self.layout.some_levels(constraint.where)
+            if not where.keys() <= set(self.stratify_by):
+                raise Invalid("A constraint's where may name only factors that are in stratify_by.")
+            for row in constraint.rows(self.layout, self.binary):
+                self._wheres.append({self.stratify_by.index(f): at for f, at in where.items()})
+                rows.append(row)
+                local += constraint.scope == "stratum"
+        # A rate gives its own variance, so a target that waits for rates has nothing to borrow.
+        own_rates = self.binary and target.uses_means
+        return Aim(
+            goal=TARGETS.index(type(target)),
+            parameters=np.array(target.parameters(self.layout), dtype=float),
+            pooled=design.estimates == "pooled" and not own_rates,
+            adjusted=bool(self.adjust_for) and not own_rates,
+            low=design.target_limits[0],
+            high=design.target_limits[1],
+            ignore_infeasible=ignore_infeasible,
+            local=local,
+            constraints=np.array(rows, CONSTRAINT),
         )
-
-    def _rows(self, constraint: spec.Constraint) -> list[tuple[dict[int, int], tuple[object, ...]]]:
-        """A row for each side of the constraint, with the levels of the strata it holds in."""
-        where = self.layout.some_levels(constraint.where)
-        if not where.keys() <= set(self.stratify_by):
-            raise Invalid("A constraint's where may name only factors that are in stratify_by.")
-        places = {self.stratify_by.index(factor): level for factor, level in where.items()}
-        costs = {0: 0.0, 1: 0.0}
-        if constraint.costs is not None:
-            arms = self.layout.arms.find_all(constraint.costs)
-            costs = dict(zip(arms, constraint.costs.values(), strict=True))
-            if len(costs) != 2:
-                raise Invalid("A constraint's costs must name both arms.")
-        sides = [limit for limit in (constraint.at_most, constraint.at_least) if limit is not None]
-        if self.binary and constraint.on == "outcome" and not all(0 <= s <= 1 for s in sides):
-            raise Invalid("A limit on a binary outcome is a rate, from 0 to 1.")
-        return [
-            (places, (sign, limit, constraint.on == "cost", (costs[0], costs[1])))
-            for sign, limit in ((1, constraint.at_most), (-1, constraint.at_least))
-            if limit is not None
-        ]

@@ -1,15 +1,17 @@
-"""A design and the strata's state, as the plain numbers that the allocation rule works on.
+"""A design and a trial's state, as the plain numbers that the allocation rule works on.
 
-Arm 0 is control and arm 1 is treatment. A target or a probability is that of arm 1.
-A stratum is one record, which compiled code reaches through a single pointer.
+Arm 0 is control. Arrays of records let compiled code reach many fields through one pointer.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from allocara import limits
-from allocara.design.jitable import Flags, Floats, Ints, Record, Records, jitable
+from allocara.design.cells import CELL, POOL
+from allocara.design.jitable import Flags, Floats, Ints, Records, jitable
+from allocara.design.solver.workspace import Solver
 
 # Recorded with every draw. A change to any probability needs a new version, and the old
 # rule must stay so that old trials still replay.
@@ -18,83 +20,103 @@ RULE_VERSION = 1
 # Two numbers this close, relative to their size, are a tie: rounding must not choose an arm.
 TIE = 1e-12
 
-METHODS = ("dbcd", "cadbcd", "erade", "complete", "permuted_block", "efron", "minimization")
 DBCD, CADBCD, ERADE, COMPLETE, PERMUTED_BLOCK, EFRON, MINIMIZATION = range(7)
-GOALS = ("optimal", "neyman", "rsihr", "bandyopadhyay_biswas", "urn", "fixed")
-OPTIMAL, NEYMAN, RSIHR, BANDYOPADHYAY_BISWAS, URN, FIXED = range(6)
 
 # A constraint reads: sign × (expected outcome or cost − limit) ≤ 0.
 CONSTRAINT = np.dtype(
-    [("sign", float), ("limit", float), ("on_cost", float), ("costs", float, 2)], align=True
+    [("sign", float), ("limit", float), ("on_cost", float), ("costs", float, limits.ARMS)]
 )
 
-_COUPLED = 2 * limits.TRIAL_WIDE_CONSTRAINTS  # each may have two sides
 
-STRATUM = np.dtype(
-    [
-        # What is known, by arm.
-        ("randomized", float, 2),
-        ("responded", float, 2),
-        ("mean", float, 2),
-        ("squares", float, 2),  # the sum of squared deviations from the mean
-        ("block", np.int64, 2),  # places left in the current permuted block
-        # The rest is working space. What a call leaves there only shortens the next call.
-        ("current", np.int64),  # 1 while the target reflects every response
-        ("weight", float),  # in trial-wide constraints; 0 to take no part
-        ("mu", float, 2),  # the means and variances from which the target is computed
-        ("variance", float, 2),
-        ("target", float),
-        # The solver's terms.
-        ("a", float),
-        ("b", float),
-        ("low", float),
-        ("high", float),
-        ("give", float),
-        ("slopes", float, _COUPLED),
-    ],
-    align=True,
-)
+class Aim(NamedTuple):
+    """What an adaptive method steers toward."""
 
-# The solver's terms for a trial-wide constraint.
-DUAL = np.dtype(
-    [(name, float) for name in ("slack", "in_use", "multiplier", "excess", "direction", "free")]
-    + [("hessian", float, _COUPLED)],
-    align=True,
-)
+    goal: int = 0  # the target's place among all targets
+    parameters: Floats = np.zeros(0)  # the target's own
+    pooled: bool = False
+    adjusted: bool = False
+    waits: Floats = np.zeros(0)  # [stratum]: the responses that each arm needs for a target
+    low: float = 0.0  # the limits: on treatment's share, or with more arms on each one's
+    high: float = 1.0
+    ignore_infeasible: bool = False
+    local: int = 0  # the first `local` constraints hold by stratum, the rest over the trial
+    constraints: Records = np.zeros(0, CONSTRAINT)
+    applies: Flags = np.zeros((0, 0), dtype=np.bool_)  # [stratum, constraint]
 
 
 class Rule(NamedTuple):
     method: int
-    goal: int
+    parameters: Floats  # the method's own
     binary: bool
     burn_in: int
-    strength: float  # gamma, ERADE's alpha, or the p of Efron and minimization
-    share: float  # of a ratio or a fixed target
-    scale: float
-    higher_is_better: bool
-    low: float  # the target limits
-    high: float
-    ignore_infeasible: bool
-    local: int  # the first `local` constraints hold by stratum, the rest over the trial
-    constraints: Records  # of CONSTRAINT
-    applies: Flags  # [stratum, constraint]
-    blocks: Ints  # [block size, arm]: places in a new block
-    factor_weights: Floats
+    ratio: Floats  # [arm], in lowest terms
+    slots: Ints  # [slot]: its arm. Only minimization with a ratio has more slots than arms.
+    aim: Aim
+
+
+# A cell's mean and variance as the target sees them, and its target.
+VIEW = np.dtype([(name, float) for name in ("mean", "variance", "target")])
+# `current` is 1 while the stratum's targets reflect every response. `weight` is its part in
+# trial-wide constraints.
+NOTE = np.dtype([("current", np.int64), ("weight", float)])
+# What follows from an arm's pool. See `estimates`.
+FIT = np.dtype(
+    [("current", np.int64)]
+    + [(name, float) for name in ("variance", "kurtosis", "freedom", "inflation", "log_ratio")]
+)
+
+
+class Targets(NamedTuple):
+    """The targets, and their working space. What a call leaves here only shortens the next."""
+
+    views: Records  # [stratum, arm] of VIEW
+    notes: Records  # [stratum] of NOTE
+    fits: Records  # [arm] of FIT
+    swept: Floats  # [arm, column, column]
+    multipliers: Floats  # [trial-wide constraint]
 
 
 class State(NamedTuple):
-    strata: Records  # of STRATUM
-    margins: Floats  # [factor level, arm]: participants, for minimization
-    duals: Records | None  # of DUAL. None spares most designs the compiling of the solver.
+    cells: Records  # [stratum, arm] of CELL
+    joint: Floats  # [stratum, arm, column + 1, column]; no columns without covariates
+    pool: Records  # [arm] of POOL, kept only where `borrows`
+    pool_joint: Floats  # [arm, column, column]
+    open: Flags  # [arm]
+    blocks: Ints  # [stratum, arm]: places left in the current permuted block
+    margins: Floats  # [factor level, slot]: participants, for minimization
+    targets: Targets
 
 
-def new_state(rule: Rule, margins: int = 0) -> State:
-    """The state of a trial with no participants."""
-    coupled = len(rule.constraints) - rule.local
+class Scratch(NamedTuple):
+    """Working space within one draw, which many trials may share."""
+
+    chances: Floats  # [arm]
+    slot_chances: Floats  # [slot]
+    solver: Solver
+    # `solver.constrained.solve`. Compiled code calls it through a pointer, so that it is compiled
+    # once, and only for a design that needs it.
+    solve: Callable[[Aim, Flags, Records, Records, Floats, int, Solver], bool]
+
+
+def new_state(rule: Rule, columns: int = 0, margins: int = 0, *trials: int) -> State:
+    """The state of a trial with no participants; with `trials`, of so many along a first axis."""
+    strata, arms, aim = len(rule.aim.waits), len(rule.ratio), rule.aim
+    width = columns + 1 if columns else 0
     return State(
-        strata=np.zeros(len(rule.applies), STRATUM),
-        margins=np.zeros((margins, 2)),
-        duals=np.zeros(coupled, DUAL) if coupled else None,
+        cells=np.zeros((*trials, strata, arms), CELL),
+        joint=np.zeros((*trials, strata, arms, width + 1, width)),
+        pool=np.zeros((*trials, arms), POOL),
+        pool_joint=np.zeros((*trials, arms, width, width)),
+        open=np.ones((*trials, arms), dtype=np.bool_),
+        blocks=np.zeros((*trials, strata, arms), dtype=np.int64),
+        margins=np.zeros((*trials, margins, len(rule.slots))),
+        targets=Targets(
+            views=np.zeros((*trials, strata, arms), VIEW),
+            notes=np.zeros((*trials, strata), NOTE),
+            fits=np.zeros((*trials, arms), FIT),
+            swept=np.zeros((*trials, arms, width, width)),
+            multipliers=np.zeros((*trials, len(aim.constraints) - aim.local)),
+        ),
     )
 
 
@@ -104,14 +126,38 @@ def is_adaptive(rule: Rule) -> bool:
 
 
 @jitable
-def is_coupled(rule: Rule) -> bool:
+def is_coupled(aim: Aim) -> bool:
     """Whether a trial-wide constraint ties the strata's targets together."""
-    return rule.local < len(rule.constraints)
+    return aim.local < len(aim.constraints)
 
 
 @jitable
-def size(stratum: Record) -> float:
-    return float(stratum["randomized"][0] + stratum["randomized"][1])
+def needs_solver(aim: Aim, arms: int) -> bool:
+    """With two arms, a stratum's own constraints only give its share a range."""
+    return is_coupled(aim) or (aim.local > 0 and arms > 2)
+
+
+@jitable
+def borrows(aim: Aim) -> bool:
+    """Whether a stratum's target depends on the pools."""
+    return aim.pooled or aim.adjusted
+
+
+@jitable
+def size(cells: Records, open_arms: Flags) -> float:
+    """A stratum's participants in the open arms."""
+    total = 0.0
+    for arm in range(len(open_arms)):
+        total += cells[arm]["randomized"] * open_arms[arm]
+    return total
+
+
+@jitable
+def count_open(open_arms: Flags) -> int:
+    total = 0
+    for arm in range(len(open_arms)):
+        total += int(open_arms[arm])
+    return total
 
 
 @jitable

@@ -4,10 +4,11 @@ import csv
 import io
 import json
 import tempfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Literal, NamedTuple
 
 from allocara.batching import batched
+from allocara.design.layout import Layout
 from allocara.files.delimited import NEEDS_GUARD
 from allocara.files.grid import loosely
 from allocara.text import fold
@@ -18,6 +19,7 @@ Rows = Iterable[dict[str, Any]]
 _BEFORE = ("order", "participant_id", "code", "arm", "value", "probability", "target")
 _AFTER = ("site", "assigned_at", "responded_at", "imported", "voided", "unblinded", "test_trial")
 FIXED_COLUMNS = _BEFORE + _AFTER
+_PREFIXES = ("factor.", "corrected.", "covariate.", "probability.", "target.")
 _PIECE = 1_000
 
 
@@ -31,10 +33,34 @@ def corrected_header(name: str) -> str:
     return f"corrected.{name}"
 
 
-def _flat(rows: Rows, factors: Sequence[str]) -> Iterator[list[Any]]:
+def covariate_header(name: str, layout: Layout) -> str:
+    """Likewise for a covariate, whose name may also be a factor's."""
+    others = map(loosely, (*FIXED_COLUMNS, *layout.factors.names))
+    return (
+        f"covariate.{name}" if loosely(name) in others or fold(name).startswith(_PREFIXES) else name
+    )
+
+
+def share_headers(layout: Layout) -> dict[str, list[str]]:
+    """With more than two arms, a column for each arm's probability and target."""
+    arms = layout.arms.names if len(layout.arms) > 2 else []
+    kinds = {"probabilities": "probability", "targets": "target"}
+    return {field: [f"{kind}.{arm}" for arm in arms] for field, kind in kinds.items()}
+
+
+def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
     """The header, then the rows. A factor called site is the site, and stands once."""
+    factors, shares = layout.factors.names, share_headers(layout)
     after = [name for name in _AFTER if name != "site" or "site" not in map(fold, factors)]
-    yield [*_BEFORE, *map(factor_header, factors), *after, *map(corrected_header, factors)]
+    arms = layout.arms.names if len(layout.arms) > 2 else []
+    yield [
+        *_BEFORE,
+        *map(factor_header, factors),
+        *after,
+        *map(corrected_header, factors),
+        *(covariate_header(name, layout) for name in layout.covariates.names),
+        *(header for headers in shares.values() for header in headers),
+    ]
     for row in rows:
         corrected = row["corrected_factors"] or {}
         yield [
@@ -42,10 +68,12 @@ def _flat(rows: Rows, factors: Sequence[str]) -> Iterator[list[Any]]:
             *row["factors"].values(),
             *(row[name] for name in after),
             *(corrected.get(name) for name in factors),
+            *(row["covariates"][name] for name in layout.covariates.names),
+            *((row[field] or {}).get(arm) for field in shares for arm in arms),
         ]
 
 
-def _json(rows: Rows, _: Sequence[str]) -> Iterator[bytes]:
+def _json(rows: Rows, _: Layout) -> Iterator[bytes]:
     yield b"["
     for number, piece in enumerate(batched(rows, _PIECE)):
         yield (b"," if number else b"") + json.dumps(piece, ensure_ascii=False)[1:-1].encode()
@@ -58,9 +86,9 @@ def _csv_cell(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and NEEDS_GUARD.match(value) else value
 
 
-def _csv(rows: Rows, factors: Sequence[str]) -> Iterator[bytes]:
+def _csv(rows: Rows, layout: Layout) -> Iterator[bytes]:
     yield "\ufeff".encode()  # without it, Excel reads UTF-8 as a local code page
-    for piece in batched(_flat(rows, factors), _PIECE):
+    for piece in batched(_flat(rows, layout), _PIECE):
         text = io.StringIO()
         csv.writer(text).writerows([_csv_cell(value) for value in row] for row in piece)
         yield text.getvalue().encode()
@@ -73,14 +101,14 @@ class _Exact(float):
         return repr(float(self)).upper()
 
 
-def _xlsx(rows: Rows, factors: Sequence[str]) -> Iterator[bytes]:
+def _xlsx(rows: Rows, layout: Layout) -> Iterator[bytes]:
     import xlsxwriter
 
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile(dir=folder) as file:
         with xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": folder}) as book:
             sheet = book.add_worksheet("participants")
             sheet.freeze_panes(1, 0)
-            for line, row in enumerate(_flat(rows, factors)):
+            for line, row in enumerate(_flat(rows, layout)):
                 for place, value in enumerate(row):
                     if isinstance(value, str):
                         _write_text(sheet, line, place, value)
@@ -103,7 +131,7 @@ def _write_text(sheet: Any, line: int, place: int, text: str) -> None:
 
 class Writer(NamedTuple):
     media_type: str
-    write: Callable[[Rows, Sequence[str]], Iterator[bytes]]
+    write: Callable[[Rows, Layout], Iterator[bytes]]
 
 
 XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"

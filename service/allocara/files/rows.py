@@ -1,18 +1,20 @@
 """A file's rows in the shape that JSON rows have, for imports and responses."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 from allocara.design.layout import Layout
 from allocara.errors import RowProblems
 from allocara.files import columns
-from allocara.files.export import corrected_header, factor_header
+from allocara.files.export import corrected_header, covariate_header, factor_header, share_headers
 from allocara.files.grid import loosely
 from allocara.files.options import Upload
 from allocara.files.table import Table
 from allocara.models import Notice
-from allocara.text import fold
+from allocara.schemas.requests import TrialSpec
+from allocara.text import fold, listed
 
+T = TypeVar("T")
 Numbered = tuple[int, Any]
 
 
@@ -49,20 +51,51 @@ def _factor_headers(layout: Layout) -> dict[str, list[str]]:
 
 
 def _participant_table(
-    upload: Upload, layout: Layout, column: str, problems: RowProblems, notices: list[Notice]
+    upload: Upload,
+    spec: TrialSpec,
+    layout: Layout,
+    column: str,
+    problems: RowProblems,
+    notices: list[Notice],
 ) -> Table:
-    """A file with ids, the factors and one more column."""
+    """A file with ids, the factors and one more column. A number may stand for its level."""
     factors = {f"factor {name}": found for name, found in _factor_headers(layout).items()}
+    for name, factor in _cut_factors(spec, layout).items():
+        factors[f"factor {factor}"].append(f"covariate.{name}")
     return Table(upload, {"id": ["participant_id"], column: [column], **factors}, problems, notices)
 
 
-def _participant_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
+def _cut_factors(spec: TrialSpec, layout: Layout) -> dict[str, str]:
+    cut = (name for name, covariate in spec.covariates.items() if covariate.cuts)
+    return {name: layout.factors.names[layout.factors.find(name)] for name in cut}
+
+
+def _covariate_places(
+    table: Table, spec: TrialSpec, layout: Layout, factors: dict[str, int | None]
+) -> dict[str, int | None]:
+    """A factor's column is taken from it where that holds its covariate's numbers, not levels."""
+    found, cut = {}, _cut_factors(spec, layout)
+    for name in spec.covariates:
+        found[name] = table.find(f"covariate.{name}", covariate_header(name, layout))
+        if found[name] is None and name in cut:
+            levels, place = layout.levels[layout.factors.find(name)], factors[cut[name]]
+            if any(levels.get(columns.plain(str(cell))) is None for cell in table.cells(place)):
+                found[name], factors[cut[name]] = place, None
+    if absent := [name for name, place in found.items() if place is None]:
+        message = f"The file has no numbers for the covariate {listed(absent)}, so it is missing."
+        table.notices.append(Notice(code="no_covariate_column", message=message))
+    return found
+
+
+def _participant_fields(table: Table, spec: TrialSpec, layout: Layout) -> dict[str, Sequence[Any]]:
     places = {name: table.find(*headers) for name, headers in _factor_headers(layout).items()}
-    # A cell that failed is noted already. A stand-in lets the rest of its row be checked too.
-    levels = {
-        name: [level or allowed.names[0] for level in columns.choices(table, place, allowed)]
-        for (name, place), allowed in zip(places.items(), layout.levels, strict=True)
-    }
+    numbers = _covariate_places(table, spec, layout, places)
+    covariates = {name: columns.responses(table, at, binary=False) for name, at in numbers.items()}
+    levels, cut = {}, _cut_factors(spec, layout).values()
+    for (name, place), allowed in zip(places.items(), layout.levels, strict=True):
+        found = columns.choices(table, place, allowed, required=name not in cut)
+        # A cell that failed is noted already. A stand-in lets the rest of its row be checked too.
+        levels[name] = found if name in cut else [level or allowed.names[0] for level in found]
     site, code = (table.find(name) for name in ("site", "code"))
     site, code = (None if place in places.values() else place for place in (site, code))
     sites = columns.names(table, site, required=False)
@@ -72,37 +105,37 @@ def _participant_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]
     return {
         "participant_id": columns.ids(table, table.find("participant_id")),
         "factors": _by_row(levels, len(table.rows)),
+        "covariates": _by_row(covariates, len(table.rows)),
         "site": sites,
         "code": columns.codes(table, code),
     }
 
 
 def recovery_rows(
-    upload: Upload, layout: Layout, problems: RowProblems, notices: list[Notice]
+    upload: Upload, spec: TrialSpec, layout: Layout, problems: RowProblems, notices: list[Notice]
 ) -> list[Numbered]:
-    table = _participant_table(upload, layout, "code", problems, notices)
+    table = _participant_table(upload, spec, layout, "code", problems, notices)
     times = {"assigned_at": columns.texts(table, table.find("assigned_at"))}
-    return _numbered(table, _participant_fields(table, layout) | times)
+    return _numbered(table, _participant_fields(table, spec, layout) | times)
 
 
 def import_rows(
     upload: Upload,
+    spec: TrialSpec,
     layout: Layout,
-    binary: bool,
-    outcome: str | None,
     problems: RowProblems,
     notices: list[Notice],
 ) -> list[Numbered]:
-    table = _participant_table(upload, layout, "arm", problems, notices)
-    # A factor may be the outcome's baseline value, and bear its name.
-    value = table.find(
-        *_value_headers(outcome if layout.factors.get(outcome or "") is None else None)
-    )
+    table = _participant_table(upload, spec, layout, "arm", problems, notices)
+    # A factor or covariate may be the outcome's baseline value, and bear its name.
+    outcome, binary = spec.outcome.name, spec.outcome.type == "binary"
+    free = all(names.get(outcome or "") is None for names in (layout.factors, layout.covariates))
+    value = table.find(*_value_headers(outcome if free else None))
     if value is None:
         message = "The file has no column value, so these participants have no responses."
         notices.append(Notice(code="no_value_column", message=message))
     arms = columns.choices(table, table.find("arm"), layout.arms)
-    fields = _participant_fields(table, layout)
+    fields = _participant_fields(table, spec, layout)
     fields |= {
         "arm": [arm or layout.arms.names[0] for arm in arms],
         "value": columns.responses(table, value, binary),
@@ -114,9 +147,9 @@ def import_rows(
     return _numbered(table, fields)
 
 
-def _by_row(levels: Mapping[str, Sequence[str | None]], count: int) -> list[dict[str, str]]:
+def _by_row(given: Mapping[str, Sequence[T | None]], count: int) -> list[dict[str, T]]:
     return [
-        {name: level for name, column in levels.items() if (level := column[row])}
+        {name: value for name, column in given.items() if (value := column[row]) is not None}
         for row in range(count)
     ]
 
@@ -126,7 +159,14 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
         name: columns.choices(table, table.find(corrected_header(name)), allowed, required=False)
         for name, allowed in zip(layout.factors.names, layout.levels, strict=True)
     }
-    return {
+    shares = {
+        field: {
+            arm: columns.responses(table, table.find(header), binary=False)
+            for arm, header in zip(layout.arms.names, headers, strict=False)
+        }
+        for field, headers in share_headers(layout).items()
+    }
+    return {field: _by_row(by_arm, len(table.rows)) for field, by_arm in shares.items()} | {
         "probability": columns.responses(table, table.find("probability"), binary=False),
         "target": columns.responses(table, table.find("target"), binary=False),
         "corrected_factors": _by_row(corrected, len(table.rows)),

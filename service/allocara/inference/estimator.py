@@ -1,212 +1,217 @@
-"""The stratified difference in means, with its test, interval and confidence sequence.
+"""The stratified difference in means, with its test, intervals and ratios.
 
-`/estimate`, the simulator and the re-randomization test all use these functions.
-NaN stands for what cannot be computed yet.
+`/estimate`, the simulator and the re-randomization test all use these.
 """
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 from statistics import NormalDist
-from typing import NamedTuple
 
-from allocara.design.jitable import Record, Records, jitable, jitable_apart
-from allocara.design.rule import clip, size
+import numpy as np
+from scipy import special
+
+from allocara.design.jitable import Floats
+from allocara.design.plan import Plan
+from allocara.inference import moderation
+from allocara.inference.adjustment import Slopes
+from allocara.inference.cells import Cells, weighted_mean
+from allocara.inference.contrast import Contrast, contrast
+from allocara.inference.score import Score
 
 # A sequence that starts on a handful of responses misses too often, however short the burn-in.
 _EARLIEST_START = 10
+_DIFFERENCE = np.array([[-1.0], [1.0]])
+
+# An empty cell divides by zero on its way to NaN. Entry points run under this.
+quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
 
 
-class Analysis(NamedTuple):
+@dataclass(frozen=True)
+class Setup:
     """How a trial is analysed."""
 
     binary: bool
+    finite: bool
+    flagged: bool  # the covariates' columns include flags for missing
+    benefit: int  # the sign of a good difference; 0 if not given
+    null: float  # the difference that is tested. Other than 0, the test is one-sided.
     alpha: float
-    z: float  # the normal quantile for the interval
     tuning: float  # the confidence sequence's k, per response
     start: int  # the responses that each arm needs before the sequence starts
 
+    @classmethod
+    def of(cls, plan: Plan, level: float = 0.95, size: int = 1, flagged: bool = True) -> "Setup":
+        """The sequence is tuned to be narrowest at `size`: k* = −W₋₁(−α²/e) − 1."""
+        analysis, alpha = plan.design.analysis, 1 - level
+        benefit = {"higher": 1, "lower": -1, None: 0}[analysis.better]
+        best = -float(special.lambertw(-(alpha**2) / math.e, -1).real) - 1
+        finite, start = analysis.method == "finite_sample", max(plan.burn_in, _EARLIEST_START)
+        null = -benefit * analysis.margin + 0.0
+        return cls(plan.binary, finite, flagged, benefit, null, alpha, best / size, start)
 
-class Fit(NamedTuple):
-    estimate: float
-    within: float
-    between: float
-    size: float  # participants randomized in the strata that count
+    @property
+    def z(self) -> float:
+        return -NormalDist().inv_cdf(self.alpha / 2)
 
+    @property
+    def sides(self) -> int:
+        return 1 if self.null else 2
 
-def new_analysis(binary: bool, level: float, planned_size: int, burn_in: int) -> Analysis:
-    """The sequence is tuned to be narrowest at `planned_size`: k* = −W₋₁(−α²/e) − 1."""
-    from scipy.special import lambertw  # slow to load, and /assign has no use for it
-
-    alpha = 1 - level
-    best = -float(lambertw(-(alpha**2) / math.e, -1).real) - 1
-    z = NormalDist().inv_cdf(1 - alpha / 2)
-    return Analysis(binary, alpha, z, best / planned_size, max(burn_in, _EARLIEST_START))
-
-
-def p_value(statistic: float) -> float:
-    """Two-sided, from the normal distribution."""
-    return math.erfc(abs(statistic) / math.sqrt(2))
-
-
-@jitable
-def counts(stratum: Record) -> bool:
-    """A stratum counts once each arm has a response."""
-    return bool(stratum["responded"][0] > 0 and stratum["responded"][1] > 0)
+    def evidence(self, z: Floats) -> Floats:
+        """A statistic as evidence against the null: the larger, the more."""
+        return np.abs(z) if self.sides == 2 else self.benefit * z
 
 
-@jitable
-def pooled_variance(strata: Records, arm: int) -> float:
-    """The arm's variance within strata, which a cell with one response borrows."""
-    squares, freedom = 0.0, 0.0
-    for stratum in strata:
-        if counts(stratum):
-            squares += stratum["squares"][arm]
-            freedom += stratum["responded"][arm] - 1
-    return squares / freedom if freedom > 0 else math.nan
+class Fit:
+    """One arm against control: Σ wₓτₓ, with wₓ the stratum's share and τₓ its difference."""
+
+    @quietly
+    def __init__(self, c: Contrast, setup: Setup) -> None:
+        self.contrast, self.setup = c, setup
+        effects = c.mean[1] - c.mean[0]
+        self.estimate = weighted_mean(effects, c.weight)
+        self.within, self.between = self._plug_in(_DIFFERENCE)
+        self.parts = c.weight**2 * c.variance / c.responded
+        self.deviations = np.where(c.weight > 0, effects - self.estimate, 0.0)
+        self.deviations *= np.sqrt(c.weight / np.maximum(c.size, 1))
+        plain, self.df = self.parts.sum(axis=(0, 1)), np.full_like(self.estimate, np.inf)
+        if setup.finite:  # the strata's differences scatter by their own noise too
+            scatter = (self.deviations**2).sum(axis=0)
+            noise = (c.weight * (1 - c.weight) * c.variance / c.responded).sum(axis=(0, 1)) / c.size
+            spurious = np.minimum(noise, scatter)
+            self.deviations *= np.sqrt(np.where(scatter > 0, 1 - spurious / scatter, 0.0))
+            self.rest = self.within - plain + self.between - spurious + c.shifts.slope_error
+            self.between = np.where(c.paired, self.between - spurious, self.between)
+            if not setup.binary:
+                self.parts, self.df = moderation.tested(c)
+        else:
+            self.rest = self.within - plain + self.between
+        self.std_error = np.sqrt(self.within + self.between)
+        if setup.binary:  # rates of (events + 1)/(m + 2), whose variance is never 0
+            rate = self._smoothed(1.0)
+            self.parts = c.weight**2 * c.unexplained[:, None] * rate * (1 - rate) / c.responded
+            known = np.isfinite(self.rest)  # a rate needs no second response to have a variance
+            self.rest = np.where(
+                known, np.maximum(self.rest, 0.0), 0.0 if setup.finite else self.between
+            )
+        varies = (c.size > 0) & (setup.binary | (self.within > 0))
+        self.error = np.where(varies, np.sqrt(self.parts.sum(axis=(0, 1)) + self.rest), np.nan)
+
+    def _plug_in(self, gradient: Floats) -> tuple[Floats, Floats]:
+        """Xin and Ma's Theorem 2, for gradient·(the two arms' means).
+
+        within = Σ wₓ² Σₖ σ²(x,k)/m(x,k), and between = Σ wₓ (τₓ − estimate)²/N.
+        """
+        c, square = self.contrast, gradient[:, None] * gradient
+        within = (gradient**2 * (c.weight**2 * c.variance / c.responded).sum(axis=1)).sum(axis=0)
+        cross = 2 * (square * c.shifts.cross).sum(axis=(0, 1))
+        within = within + np.maximum(cross, -within / 2) - square[0, 1] * c.clusters
+        effects = (gradient[:, None] * c.mean).sum(axis=0)
+        gaps = np.where(c.weight > 0, effects - weighted_mean(effects, c.weight), 0.0)
+        spread = np.maximum((square * c.shifts.spread).sum(axis=(0, 1)), 0.0)
+        between = (c.weight * gaps**2).sum(axis=0) / c.size + spread
+        return np.where(c.size > 0, within, np.nan), between
+
+    def _smoothed(self, extra: Floats | float) -> Floats:
+        """The cells' rates, with `extra` events and as many non-events added."""
+        m = self.contrast.responded
+        return (self.contrast.raw_mean * m + extra) / (m + 2 * extra)
+
+    @cached_property
+    def _score(self) -> Score:
+        finite = self.setup.finite
+        return Score(self.contrast, self.rest if finite else np.zeros_like(self.rest), finite)
+
+    @quietly
+    def test_error(self, null: float) -> Floats:
+        """The standard error that the test of this difference uses."""
+        if not self.setup.binary:
+            return self.error
+        variance = self._score.variance(null)
+        return np.where(variance > 0, np.sqrt(variance), np.nan)
+
+    def statistic(self, null: float) -> Floats:
+        return (self.estimate - null) / self.test_error(null)
+
+    @cached_property
+    def z(self) -> Floats:
+        """The test's statistic, as the normal deviate with the same p-value."""
+        t = self.statistic(self.setup.null)
+        if self.setup.binary or not self.setup.finite:
+            return t
+        tail = np.maximum(special.stdtr(self.df, -np.abs(t)), 1e-300)
+        return np.asarray(-np.sign(t) * special.ndtri(tail))
+
+    @property
+    def p_value(self) -> Floats:
+        return np.asarray(self.setup.sides * special.ndtr(-self.setup.evidence(self.z)))
+
+    @quietly
+    def interval(self, z: Floats | float) -> Floats:
+        """[end, trial], with the coverage of ±z normal deviates."""
+        setup, c = self.setup, self.contrast
+        if setup.binary and setup.finite:
+            return self._score.interval(self.estimate, z)
+        centre = self.estimate
+        if setup.binary:
+            # Half an event in each of many small cells would pull the centre far toward 0.
+            moved = self._smoothed(1 / np.maximum((c.weight > 0).sum(axis=0), 2)) - c.raw_mean
+            centre = centre + (c.weight * (moved[1] - moved[0])).sum(axis=0)
+        elif setup.finite:
+            z = -special.stdtrit(self.df, special.ndtr(-z))
+        return self._around(centre, z * self.error)
+
+    @quietly
+    def sequence(self, responses: Floats) -> Floats:
+        """Waudby-Smith et al.'s asymptotic confidence sequence.
+
+        estimate ± error × √((1 + 1/k)·ln((k + 1)/α²)), with k in proportion to the responses in.
+        """
+        k = self.setup.tuning * responses
+        margin = self.error * np.sqrt((1 + 1 / k) * np.log((k + 1) / self.setup.alpha**2))
+        started = self.contrast.analysed.min(axis=0) >= self.setup.start
+        return self._around(self.estimate, np.where(started, margin, np.nan))
+
+    def _around(self, centre: Floats, margin: Floats) -> Floats:
+        ends = centre + _DIFFERENCE * margin
+        return np.asarray(np.clip(ends, -1.0, 1.0) if self.setup.binary else ends)
+
+    @quietly
+    def ratio(self, of_odds: bool) -> tuple[Floats, Floats]:
+        """The ratio of risks or odds, and its interval by the delta method on the log scale."""
+        rates = weighted_mean(self.contrast.mean, self.contrast.weight)
+        rates = np.where((rates >= 0) & (rates <= 1), rates, np.nan)  # adjusting can pass them
+        values = rates / (1 - rates) if of_odds else rates
+        error = np.sqrt(sum(self._plug_in(_DIFFERENCE / (rates * (1 - rates * of_odds)))))
+        ratio = values[1] / values[0]
+        return ratio, ratio * np.exp(
+            _DIFFERENCE * self.setup.z * np.where(error > 0, error, np.nan)
+        )
+
+    def extremeness(self) -> Floats:
+        """|T| for the re-randomization test: the size of the statistic for no effect.
+
+        Where there is none, a difference between arms that have no spread is infinitely extreme,
+        and anything else is not extreme at all.
+        """
+        size = np.abs(self.statistic(0.0))
+        certain = (self.within == 0) & (self.estimate != 0)
+        return np.where(np.isnan(size), np.where(certain, np.inf, 0.0), size)
 
 
-@jitable
-def cell_variance(stratum: Record, arm: int, pooled: float) -> float:
-    m = stratum["responded"][arm]
-    return float(stratum["squares"][arm] / (m - 1)) if m > 1 else pooled
+@quietly
+def compare(cells: Cells, setup: Setup, closed: Mapping[int, Cells] | None = None) -> list[Fit]:
+    """Each arm against control. `closed` has each closed arm's own time's participants."""
+    everyone = Slopes.of(cells, setup.flagged)
+    own = {arm: Slopes.of(window, setup.flagged) for arm, window in (closed or {}).items()}
+    arms = range(1, len(cells.mean))
+    return [Fit(contrast(own.get(arm, everyone), arm, setup.finite), setup) for arm in arms]
 
 
-@jitable_apart
-def fit(strata: Records) -> Fit:
-    """The estimate Σ wₓτₓ and its variance: the plug-in form of Xin and Ma's Theorem 2.
-
-    wₓ is the stratum's share of participants and τₓ its difference in means.
-    within = Σ wₓ² (σ²(x,1)/m(x,1) + σ²(x,0)/m(x,0)); between = Σ wₓ (τₓ − estimate)²/N.
-    """
-    total, estimate = 0.0, 0.0
-    for stratum in strata:
-        if counts(stratum):
-            total += size(stratum)
-            effect = stratum["mean"][1] - stratum["mean"][0]
-            estimate += (effect - estimate) * (size(stratum) / total)
-    if total == 0:
-        return Fit(math.nan, math.nan, math.nan, 0.0)
-    pooled = (pooled_variance(strata, 0), pooled_variance(strata, 1))
-    within, between = 0.0, 0.0
-    for stratum in strata:
-        if counts(stratum):
-            weight = size(stratum) / total
-            for arm in range(2):
-                variance = cell_variance(stratum, arm, pooled[arm])
-                within += weight * weight * variance / stratum["responded"][arm]
-            between += weight * (stratum["mean"][1] - stratum["mean"][0] - estimate) ** 2 / total
-    return Fit(estimate, within, between, total)
-
-
-@jitable
-def std_error(fitted: Fit) -> float:
-    return math.sqrt(fitted.within + fitted.between)
-
-
-@jitable_apart
-def unstratified(strata: Records) -> float:
-    """The plain difference in means. It is biased where the strata's shares differ."""
-    m0, m1, mean0, mean1 = 0.0, 0.0, 0.0, 0.0
-    for stratum in strata:
-        m0 += stratum["responded"][0]
-        m1 += stratum["responded"][1]
-        mean0 += (stratum["mean"][0] - mean0) * (stratum["responded"][0] / max(m0, 1.0))
-        mean1 += (stratum["mean"][1] - mean1) * (stratum["responded"][1] / max(m1, 1.0))
-    return mean1 - mean0 if m0 > 0 and m1 > 0 else math.nan
-
-
-@jitable_apart
-def statistic(strata: Records, fitted: Fit, binary: bool) -> float:
-    """Wald's z; for a binary outcome the score z, with each stratum's pooled rate as variance."""
-    if not binary:
-        return fitted.estimate / std_error(fitted) if fitted.within > 0 else math.nan
-    variance = 0.0
-    for stratum in strata:
-        if counts(stratum):
-            m0, m1 = stratum["responded"][0], stratum["responded"][1]
-            rate = (stratum["mean"][0] * m0 + stratum["mean"][1] * m1) / (m0 + m1)
-            weight = size(stratum) / fitted.size
-            variance += weight * weight * rate * (1 - rate) * (1 / m0 + 1 / m1)
-    return fitted.estimate / math.sqrt(variance) if variance > 0 else math.nan
-
-
-@jitable
-def _rate(stratum: Record, arm: int, extra: float) -> float:
-    """The cell's rate of events, with `extra` events and as many non-events added."""
-    m = stratum["responded"][arm]
-    return float((stratum["mean"][arm] * m + extra) / (m + 2 * extra))
-
-
-@jitable
-def _binary_error(strata: Records, fitted: Fit) -> float:
-    """A standard error from rates of (events + 1)/(m + 2), which is never 0."""
-    variance = fitted.between
-    for stratum in strata:
-        if counts(stratum):
-            weight = size(stratum) / fitted.size
-            for arm in range(2):
-                rate = _rate(stratum, arm, 1.0)
-                variance += weight * weight * rate * (1 - rate) / stratum["responded"][arm]
-    return math.sqrt(variance)
-
-
-@jitable
-def _around(centre: float, margin: float, binary: bool) -> tuple[float, float]:
-    if binary:
-        return clip(centre - margin, -1.0, 1.0), clip(centre + margin, -1.0, 1.0)
-    return centre - margin, centre + margin
-
-
-@jitable_apart
-def interval(strata: Records, fitted: Fit, analysis: Analysis) -> tuple[float, float]:
-    """Wald's interval; for a binary outcome, one centred on rates of (events + a)/(m + 2a).
-
-    a is ½ for one or two strata and 1/K for K strata. Half an event in each of many small cells
-    would pull the centre to 0 by more than the interval's width.
-    """
-    if fitted.size == 0 or not (analysis.binary or fitted.within > 0):
-        return math.nan, math.nan
-    if not analysis.binary:
-        return _around(fitted.estimate, analysis.z * std_error(fitted), False)
-    used, centre = 0, 0.0
-    for stratum in strata:
-        used += counts(stratum)
-    extra = 1 / max(used, 2)
-    for stratum in strata:
-        if counts(stratum):
-            weight = size(stratum) / fitted.size
-            centre += weight * (_rate(stratum, 1, extra) - _rate(stratum, 0, extra))
-    return _around(centre, analysis.z * _binary_error(strata, fitted), True)
-
-
-@jitable_apart
-def sequence(strata: Records, fitted: Fit, analysis: Analysis) -> tuple[float, float]:
-    """Waudby-Smith et al.'s asymptotic confidence sequence.
-
-    estimate ± std_error × √((1 + 1/k)·ln((k + 1)/α²)), with k in proportion to the responses in.
-    """
-    m0, m1, responses = 0.0, 0.0, 0.0
-    for stratum in strata:
-        responses += stratum["responded"][0] + stratum["responded"][1]
-        if counts(stratum):
-            m0 += stratum["responded"][0]
-            m1 += stratum["responded"][1]
-    if min(m0, m1) < analysis.start or not (analysis.binary or fitted.within > 0):
-        return math.nan, math.nan
-    error = _binary_error(strata, fitted) if analysis.binary else std_error(fitted)
-    k = analysis.tuning * responses
-    margin = error * math.sqrt((1 + 1 / k) * math.log((k + 1) / analysis.alpha**2))
-    return _around(fitted.estimate, margin, analysis.binary)
-
-
-@jitable_apart
-def extremeness(strata: Records, binary: bool) -> float:
-    """|T| for the re-randomization test: the size of the trial's own test statistic.
-
-    Where there is none, a difference between arms that have no spread is infinitely extreme,
-    and anything else is not extreme at all.
-    """
-    fitted = fit(strata)
-    z = statistic(strata, fitted, binary)
-    if not math.isnan(z):
-        return abs(z)
-    return math.inf if fitted.within == 0 and fitted.estimate != 0 else 0.0
+@quietly
+def unstratified(cells: Cells) -> Floats:
+    """Each plain difference in means. It is biased where the strata's shares differ."""
+    means = weighted_mean(cells.mean, cells.responded / cells.responded.sum(axis=1, keepdims=True))
+    return np.asarray(means[1:] - means[0])

@@ -1,136 +1,193 @@
-"""A trial's full analysis, from its cells' sums."""
+"""A real trial's analysis, as it is returned."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 
-from allocara.design.allocation import weigh_strata
-from allocara.design.jitable import Records
-from allocara.design.moments import CellSums, fill_strata
-from allocara.design.plan import Plan, Stratum
-from allocara.design.rule import is_adaptive, new_state, size
-from allocara.design.targets import set_targets
-from allocara.inference import bound, estimator, warnings
-from allocara.inference.estimator import Analysis, Fit
-from allocara.schemas import results
+from allocara.design.jitable import Floats
+from allocara.inference import multiplicity, warnings
+from allocara.inference.cells import Cells
+from allocara.inference.estimator import Fit, compare, unstratified
+from allocara.inference.outliers import Extremes, about_outliers
+from allocara.inference.standing import Standing, TrialData
+from allocara.schemas import results, views
+
+T = TypeVar("T")
 
 
-def report(
-    plan: Plan, sums: Mapping[Stratum, Sequence[CellSums]], level: float, planned_size: int
-) -> results.Estimate:
-    strata = sorted(s for s, pair in sums.items() if any(cell.randomized for cell in pair))
-    rule = plan.rule(strata)
-    state = new_state(rule)
-    records = state.strata
-    fill_strata(records, [sums[stratum] for stratum in strata])
-    feasible = True
-    if is_adaptive(rule):
-        weigh_strata(rule, records)
-        feasible = set_targets(rule, state)
-    else:
-        records["target"] = rule.share
+def known(value: float | Floats) -> float | None:
+    """A number, or one trial's array of it. None for what cannot be computed."""
+    number = float(np.ravel(value)[0])
+    return number if math.isfinite(number) else None
 
-    analysis = estimator.new_analysis(plan.binary, level, planned_size, plan.burn_in)
-    fitted = estimator.fit(records)
-    statistic = estimator.statistic(records, fitted, plan.binary)
-    names = [plan.named(stratum) for stratum in strata]
-    efficiency = _efficiency(plan, strata, records, fitted)
-    control, treatment = plan.layout.arms.names
-    estimate = results.Estimate(
-        arm=treatment,
-        versus=control,
-        randomized=int(records["randomized"].sum()),
-        responded=int(records["responded"].sum()),
-        estimate=known(fitted.estimate),
-        std_error=known(estimator.std_error(fitted)),
-        variance=results.Variance(within=known(fitted.within), between=known(fitted.between)),
+
+def known_pair(ends: Floats) -> results.Interval | None:
+    low, high = np.ravel(ends).tolist()
+    return (low, high) if math.isfinite(low) and math.isfinite(high) else None
+
+
+def the_one(comparisons: Sequence[T]) -> T | None:
+    """With two arms, the released fields repeat the one comparison. With more they are null."""
+    return comparisons[0] if len(comparisons) == 1 else None
+
+
+def repeated(comparisons: Sequence[Any], *names: str) -> dict[str, Any]:
+    return {name: getattr(the_one(comparisons), name, None) for name in names}
+
+
+_HEADLINE = ("estimate", "std_error", "confidence_interval", "confidence_sequence")
+
+
+def report(data: TrialData, level: float, extremes: Extremes = ()) -> results.Estimate:
+    """`extremes` are each arm's highest and lowest responses, among which an outlier would be."""
+    standing = Standing(data, level)
+    fits, setup, cells = standing.fits, standing.setup, standing.cells
+    shared = multiplicity.loadings(fits)
+    simultaneous = multiplicity.critical(setup.alpha, shared)
+    comparisons = [_comparison(standing, arm, shared, simultaneous) for arm in _others(standing)]
+    controls = max(fit.contrast.analysed[0, 0] for fit in fits)
+    return results.Estimate(
+        **repeated(comparisons, "arm", "variance", "test", *_HEADLINE),
+        versus=data.plan.layout.arms.names[0],
+        randomized=int(cells.randomized.sum()),
+        responded=int(cells.responded.sum()),
+        analysed=int(controls + sum(fit.contrast.analysed[1, 0] for fit in fits)),
+        comparisons=comparisons,
         level=level,
-        confidence_interval=_known_pair(estimator.interval(records, fitted, analysis)),
-        confidence_sequence=_known_pair(estimator.sequence(records, fitted, analysis)),
-        test=results.Significance(
-            method="score" if plan.binary else "wald",
-            statistic=known(statistic),
-            p_value=known(estimator.p_value(statistic)),
-        ),
-        unstratified_estimate=known(estimator.unstratified(records)),
-        efficiency=efficiency,
-        strata=[
-            _stratum(plan, name, records[x : x + 1], fitted, analysis)
-            for x, name in enumerate(names)
+        unstratified_estimate=the_one([known(plain) for plain in unstratified(cells)]),
+        efficiency=standing.efficiency,
+        strata=_strata(standing),
+        warnings=[
+            *warnings.about_trial(standing, comparisons),
+            *about_outliers(standing, extremes),
         ],
-        warnings=[],
-    )
-    feasible &= efficiency.bound is not None or efficiency.unconstrained_bound is None
-    estimate.warnings = [
-        *warnings.about_nulls(estimate),
-        *warnings.about_strata(names, records),
-        *warnings.about_missing(records),
-        *warnings.about_targets(rule, names, records["target"], feasible),
-        *warnings.about_burn_in(rule, names, records),
-        *warnings.about_drift(cell for stratum in strata for cell in sums[stratum]),
-    ]
-    return estimate
-
-
-def known(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
-def _known_pair(pair: tuple[float, float]) -> results.Interval | None:
-    return pair if all(map(math.isfinite, pair)) else None
-
-
-def _stratum(
-    plan: Plan, name: dict[str, str], alone: Records, whole: Fit, analysis: Analysis
-) -> results.StratumEstimate:
-    """One stratum, analysed as a trial of its own."""
-    stratum, fitted = alone[0], estimator.fit(alone)
-    return results.StratumEstimate(
-        factors=name,
-        weight=fitted.size / whole.size if fitted.size else 0.0,
-        effect=known(fitted.estimate),
-        std_error=known(estimator.std_error(fitted)),
-        confidence_interval=_known_pair(estimator.interval(alone, fitted, analysis)),
-        target=stratum["target"],
-        share=stratum["randomized"][1] / size(stratum),
-        arms={
-            label: results.ArmSummary(
-                randomized=int(stratum["randomized"][arm]),
-                responded=int(stratum["responded"][arm]),
-                mean=stratum["mean"][arm] if stratum["responded"][arm] else None,
-                sd=known(math.sqrt(estimator.cell_variance(stratum, arm, math.nan))),
-            )
-            for arm, label in enumerate(plan.layout.arms.names)
-        },
     )
 
 
-def _efficiency(
-    plan: Plan, strata: Sequence[Stratum], records: Records, fitted: Fit
-) -> results.Efficiency:
-    if math.isnan(fitted.within):
-        return results.Efficiency()
-    used = [x for x in range(len(strata)) if estimator.counts(records[x])]
-    pooled = [estimator.pooled_variance(records, arm) for arm in (0, 1)]
-    moments = bound.Moments(
-        weight=records["randomized"][used].sum(axis=1) / fitted.size,
-        mean=records["mean"][used],
-        variance=np.array(
-            [
-                [estimator.cell_variance(records[x], arm, pooled[arm]) for arm in (0, 1)]
-                for x in used
-            ]
+def point(data: TrialData, level: float, event: int, at: str) -> views.HistoryPoint:
+    standing = Standing(data, level)
+    comparisons = [_headline(standing, arm) for arm in _others(standing)]
+    return views.HistoryPoint(
+        **repeated(comparisons, *_HEADLINE),
+        event=event,
+        at=at,
+        randomized=int(standing.cells.randomized.sum()),
+        responded=int(standing.cells.responded.sum()),
+        bound=standing.efficiency.bound,
+        achieved=standing.efficiency.achieved,
+        comparisons=comparisons,
+        strata=[views.StratumPoint(**shares) for shares in _shares(standing)],
+    )
+
+
+def _others(standing: Standing) -> range:
+    return range(1, len(standing.open))
+
+
+def _headline(standing: Standing, arm: int) -> views.ComparisonPoint:
+    fit = standing.fits[arm - 1]
+    return views.ComparisonPoint(
+        arm=standing.plan.layout.arms.names[arm],
+        estimate=known(fit.estimate),
+        std_error=known(fit.std_error),
+        confidence_interval=known_pair(fit.interval(fit.setup.z)),
+        confidence_sequence=known_pair(fit.sequence(standing.responses(arm))),
+    )
+
+
+def _comparison(standing: Standing, arm: int, shared: Floats, z: float) -> results.Comparison:
+    fit, setup, headline = standing.fits[arm - 1], standing.setup, _headline(standing, arm)
+    adjusted = multiplicity.chance_of_any(setup.evidence(fit.z), shared, setup.sides)
+    together = headline.confidence_interval if len(shared) == 1 else known_pair(fit.interval(z))
+    return results.Comparison(
+        **dict(headline),
+        analysed=int(fit.contrast.analysed.sum()),
+        variance=results.Variance(within=known(fit.within), between=known(fit.between)),
+        test=results.Significance(
+            method="score" if setup.binary else "wald",
+            statistic=known(fit.statistic(setup.null)),
+            p_value=known(fit.p_value),
+            std_error=known(fit.test_error(setup.null)),
+            df=known(fit.df),
+            null=setup.null,
+            sides=setup.sides,
         ),
+        adjusted_p_value=known(adjusted),
+        simultaneous_interval=together,
+        risk_ratio=_ratio(fit, of_odds=False),
+        odds_ratio=_ratio(fit, of_odds=True),
     )
-    rule = plan.rule([strata[x] for x in used])
-    responses = records["responded"][used].sum(axis=1)
-    least, free = (
-        None
-        if shares is None
-        else bound.within_variance(moments, shares, responses) + fitted.between
-        for shares in (bound.optimal_targets(rule, moments), bound.neyman(rule, moments))
+
+
+def _ratio(fit: Fit, of_odds: bool) -> results.Ratio | None:
+    if not fit.setup.binary:
+        return None
+    ratio, ends = fit.ratio(of_odds)
+    return results.Ratio(estimate=known(ratio), confidence_interval=known_pair(ends))
+
+
+def _shares(standing: Standing) -> list[dict[str, Any]]:
+    layout, randomized = standing.plan.layout, standing.cells.randomized[..., 0].T
+    shares = (randomized / randomized.sum(axis=1, keepdims=True)).tolist()
+    return [
+        {
+            "factors": layout.named(stratum, standing.plan.analyse_by),
+            "share": the_one(share[1:]),
+            "target": the_one(target[1:]),
+            "shares": layout.by_arm(share),
+            "targets": layout.by_arm(target),
+        }
+        for stratum, share, target in zip(
+            standing.analysis_strata, shares, standing.aimed[0].tolist(), strict=True
+        )
+    ]
+
+
+def _apart(cells: Cells) -> Cells:
+    """Each stratum as a trial of its own, without covariates."""
+    plain = replace(cells, centres=cells.centres[:0], products=cells.products[:0, :0])
+    return plain.each(lambda values: values.swapaxes(-1, -2))
+
+
+def _strata(standing: Standing) -> list[results.StratumEstimate]:
+    if not standing.strata:
+        return []
+    cells, layout = standing.cells, standing.plan.layout
+    windows = {arm: _apart(window) for arm, window in standing.windows.items()}
+    fits = compare(_apart(cells), standing.setup, windows)
+    intervals = [fit.interval(standing.setup.z) for fit in fits]
+    sizes = cells.randomized.sum(axis=0)[:, 0] * warnings.counted(standing).any(axis=0)
+    weights, found = sizes / max(sizes.sum(), 1), []
+    for x, shares in enumerate(_shares(standing)):
+        comparisons = [
+            results.StratumComparison(
+                arm=name,
+                effect=known(fit.estimate[x]),
+                std_error=known(fit.std_error[x]),
+                confidence_interval=known_pair(ends[:, x]),
+            )
+            for name, fit, ends in zip(layout.arms.names[1:], fits, intervals, strict=True)
+        ]
+        found.append(
+            results.StratumEstimate(
+                **shares,
+                **repeated(comparisons, "effect", "std_error", "confidence_interval"),
+                weight=weights[x],
+                comparisons=comparisons,
+                arms=layout.by_arm(_arm(cells, arm, x) for arm in range(len(layout.arms))),
+            )
+        )
+    return found
+
+
+def _arm(cells: Cells, arm: int, x: int) -> results.ArmSummary:
+    m = int(cells.responded[arm, x, 0])
+    return results.ArmSummary(
+        randomized=int(cells.randomized[arm, x, 0]),
+        responded=m,
+        mean=cells.mean[arm, x, 0] if m else None,
+        sd=math.sqrt(cells.squares[arm, x, 0] / (m - 1)) if m > 1 else None,
     )
-    achieved = fitted.within + fitted.between
-    ratio = least / achieved if least is not None and achieved > 0 else None
-    return results.Efficiency(bound=least, unconstrained_bound=free, achieved=achieved, ratio=ratio)

@@ -1,166 +1,220 @@
-"""What a statistician should know before trusting a number. Each code is stable."""
+"""What a statistician should know before trusting a trial's numbers. Each code is stable."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from allocara.design.jitable import Flags, Floats, Records
+from allocara.design.jitable import Flags
 from allocara.design.moments import CellSums
-from allocara.design.rule import Rule, is_adaptive
-from allocara.inference.estimator import fit, p_value
-from allocara.models import Notice
-from allocara.schemas.results import Estimate
-
-Names = Sequence[Mapping[str, str]]
+from allocara.inference import advice
+from allocara.inference.advice import Names, labels
+from allocara.inference.estimator import quietly
+from allocara.inference.standing import Standing
+from allocara.models import Notice, notices_due
+from allocara.schemas.results import Comparison
+from allocara.text import listed, quoted
 
 _SPARSE = 5
 _MANY_MISSING = 0.2
 _UNEQUAL_MISSING_P = 0.01
 _DRIFT_P = 0.005
+# A sample understates both. It needs this many degrees of freedom to show either.
+_SKEWED, _HEAVY, _FOR_TAILS = 2.0, 15.0, 15
 
 
-def _labels(names: Names, chosen: Flags) -> str:
-    labels = [
-        "(" + (", ".join(f"{k} = {v}" for k, v in names[x].items()) or "all participants") + ")"
-        for x in np.flatnonzero(chosen).tolist()
-    ]
-    more = f" and {len(labels) - 20} more" if len(labels) > 20 else ""
-    return ", ".join(labels[:20]) + more
+def _p_value(z: float) -> float:
+    return math.erfc(abs(z) / math.sqrt(2))
 
 
-def _notices(candidates: Iterable[tuple[object, str, str]]) -> list[Notice]:
-    return [Notice(code=code, message=message) for due, code, message in candidates if due]
+def counted(standing: Standing) -> Flags:
+    """[comparison, stratum]: whether the stratum is in the estimate, merged or not."""
+    count, contrasts = len(standing.analysis_strata), [fit.contrast for fit in standing.fits]
+    rows = [(c.weight[:count] > 0) | (c.merged & (c.size > 0)) for c in contrasts]
+    return np.array(rows)[..., 0]
 
 
-def about_targets(rule: Rule, names: Names, targets: Floats, feasible: bool) -> list[Notice]:
-    at_limit = np.isclose(targets, rule.low, 0, 1e-9) | np.isclose(targets, rule.high, 0, 1e-9)
-    fallback = (
-        "A constraint that no allocation meets is ignored"
-        if rule.ignore_infeasible
-        else "The targets go as far toward it as their limits allow"
-    )
-    return _notices(
-        [
-            (
-                not feasible,
-                "constraint_infeasible",
-                f"A constraint cannot be met at these means. {fallback}. "
-                "Where no allocation at all meets it, there is no bound.",
-            ),
-            (
-                is_adaptive(rule) and at_limit.any(),
-                "target_at_limit",
-                f"The target is held at one of its limits in {_labels(names, at_limit)}. "
-                "The design may then miss the bound, or a constraint.",
-            ),
-        ]
-    )
-
-
-def about_burn_in(rule: Rule, names: Names, strata: Records) -> list[Notice]:
-    waiting = strata["weight"] == 0
-    message = (
-        f"Still at the target ½ for want of burn-in responses: {_labels(names, waiting)}. "
+def about_trial(standing: Standing, comparisons: Sequence[Comparison]) -> list[Notice]:
+    plan, (targets, weights, met), efficiency = standing.plan, standing.aimed, standing.efficiency
+    names = [plan.layout.named(stratum, plan.analyse_by) for stratum in standing.analysis_strata]
+    feasible = met and (efficiency.bound is not None or efficiency.unconstrained_bound is None)
+    size = max(standing.data.planned_size, int(standing.cells.randomized.sum()))
+    waiting = (
+        f"Still at equal targets for want of responses: {labels(names, weights == 0)}. "
         "Constraints do not count them yet, so the trial as a whole may be past a limit."
     )
-    return _notices([(len(rule.constraints) and waiting.any(), "constraint_waiting", message)])
+    constrained = len(standing.rule.aim.constraints)
+    return [
+        *_about_nulls(comparisons),
+        *_about_strata(standing, names),
+        *_about_covariates(standing),
+        *_about_missing(standing),
+        *advice.about_targets(standing.rule, names, targets, feasible),
+        *notices_due((constrained and (weights == 0).any(), "constraint_waiting", waiting)),
+        *advice.about_strata_size(plan, size),
+        *advice.about_tails(plan, _is_heavy(standing)),
+        *_about_drift(cell for stratum in standing.strata for cell in standing.data.sums[stratum]),
+    ]
 
 
-def about_strata(names: Names, strata: Records) -> list[Notice]:
-    fewest = strata["responded"].min(axis=1)
-    left_out, single, sparse = fewest == 0, fewest == 1, (fewest > 0) & (fewest < _SPARSE)
-    return _notices(
-        [
-            (
-                left_out.any(),
-                "stratum_left_out",
-                f"Left out of the estimate, as an arm has no response: {_labels(names, left_out)}.",
-            ),
-            (
-                single.any() and not math.isnan(fit(strata).within),
-                "variance_borrowed",
-                f"An arm has one response in {_labels(names, single)}, "
-                "and borrows that arm's pooled variance.",
-            ),
-            (
-                sparse.any(),
-                "sparse_stratum",
-                f"An arm has fewer than {_SPARSE} responses in {_labels(names, sparse)}. "
-                "The interval and the test rest on larger samples.",
-            ),
-        ]
+def _about_nulls(comparisons: Sequence[Comparison]) -> list[Notice]:
+    started = [c for c in comparisons if c.estimate is not None]
+    kinds = {
+        "no_estimate": (
+            [c for c in comparisons if c.estimate is None],
+            "No stratum has a response in both arms yet, so there is no estimate.",
+        ),
+        "no_variance": (
+            [c for c in started if c.std_error is None],
+            "An arm has no stratum with two responses, so there is no standard error or bound.",
+        ),
+        "no_spread": (
+            [c for c in started if c.variance.within == 0],
+            "The responses do not vary within any arm of a stratum, "
+            "so what needs their variance is null.",
+        ),
+        "sequence_not_started": (
+            [c for c in started if c.confidence_sequence is None],
+            "The confidence sequence starts once both arms have their burn-in responses "
+            "(at least 10 each) and a variance.",
+        ),
+        "no_ratio": (
+            [c for c in started if c.odds_ratio and c.odds_ratio.confidence_interval is None],
+            "An arm has only events or none, so a ratio has no interval. Use the difference.",
+        ),
+    }
+    several = len(comparisons) > 1
+    return notices_due(
+        *(
+            (found, code, f"For {listed(c.arm for c in found)}: " * several + message)
+            for code, (found, message) in kinds.items()
+        )
     )
 
 
-def about_nulls(estimate: Estimate) -> list[Notice]:
-    if estimate.estimate is None:
-        message = "No stratum has a response in both arms yet, so there is no estimate."
-        return [Notice(code="no_estimate", message=message)]
-    return _notices(
+def _about_strata(standing: Standing, names: Names) -> list[Notice]:
+    count, contrasts, inside = len(names), [f.contrast for f in standing.fits], counted(standing)
+    own = np.array([c.weight[:count, 0] > 0 for c in contrasts])
+    fewest = np.array([c.responded[:, :count, 0].min(axis=0) for c in contrasts])
+    varies = np.array([np.isfinite(fit.within) for fit in standing.fits])
+    present = np.array(
         [
-            (
-                estimate.std_error is None,
-                "no_variance",
-                "An arm has no stratum with two responses, so there is no standard error or bound.",
-            ),
-            (
-                estimate.variance.within == 0,
-                "no_spread",
-                "The responses do not vary within any arm of a stratum, "
-                "so what needs their variance is null.",
-            ),
-            (
-                estimate.confidence_sequence is None,
-                "sequence_not_started",
-                "The confidence sequence starts once both arms have their burn-in responses "
-                "(at least 10 each) and a variance.",
-            ),
+            standing.windows.get(arm, standing.cells).randomized.sum(axis=0)[:, 0] > 0
+            for arm in range(1, len(own) + 1)
         ]
+    )
+    left_out, merged = (present & ~inside).any(axis=0), (inside & ~own).any(axis=0)
+    single, sparse = (
+        (own & varies & (fewest == 1)).any(axis=0),
+        (own & (fewest < _SPARSE)).any(axis=0),
+    )
+    return notices_due(
+        (
+            left_out.any(),
+            "stratum_left_out",
+            f"Left out of the estimate, for want of responses: {labels(names, left_out)}.",
+        ),
+        (
+            merged.any(),
+            "strata_merged",
+            f"Analysed as one stratum, so that it has both arms: {labels(names, merged)}.",
+        ),
+        (
+            single.any(),
+            "variance_borrowed",
+            f"An arm has one response in {labels(names, single)}, and borrows a pooled variance.",
+        ),
+        (
+            sparse.any(),
+            "sparse_stratum",
+            f"An arm has fewer than {_SPARSE} responses in {labels(names, sparse)}. "
+            "The interval and the test rest on larger samples.",
+        ),
     )
 
 
-def about_missing(strata: Records) -> list[Notice]:
-    """The arms are compared within strata (Cochran, Mantel and Haenszel), since shares differ."""
-    total = strata["randomized"].sum()
-    if total == 0:
+def _about_covariates(standing: Standing) -> list[Notice]:
+    cells, plan = standing.cells, standing.plan
+    names, total = [plan.layout.covariates.names[c] for c in plan.adjust_for], cells.responded.sum()
+    if not names or not total:
         return []
-    missing = strata["randomized"] - strata["responded"]
-    size, absent = strata["randomized"].sum(axis=1), missing.sum(axis=1)
-    expected = absent * strata["randomized"][:, 1] / size
-    variance = np.sum(
-        expected * strata["randomized"][:, 0] * (size - absent) / (size * np.maximum(size - 1, 1))
-    )
-    excess = np.sum(missing[:, 1] - expected)
-    rates = missing.sum(axis=0) / np.maximum(strata["randomized"].sum(axis=0), 1)
-    return _notices(
-        [
-            (
-                absent.sum() > _MANY_MISSING * total,
-                "many_missing",
-                f"{absent.sum() / total:.0%} of participants have no response yet. "
-                "The estimate assumes that they are like the others in their stratum and arm.",
-            ),
-            (
-                variance > 0 and p_value(excess / math.sqrt(variance)) < _UNEQUAL_MISSING_P,
-                "unequal_missing",
-                f"Responses are missing for {rates[0]:.0%} of control and {rates[1]:.0%} of "
-                "treatment, more of a difference than chance explains. The estimate may be biased.",
-            ),
-        ]
+    swept = standing.slopes.swept[..., 0, 0]
+    unused = [name for c, name in enumerate(names) if (swept[c, c] >= 0).any()]
+    flags = (cells.centres[len(names) : -1] * cells.responded).sum(axis=(1, 2, 3)) / total
+    gaps = [f"{quoted(n)} for {part:.0%}" for n, part in zip(names, flags, strict=True) if part > 0]
+    return notices_due(
+        (
+            unused,
+            "covariate_unused",
+            f"In at least one arm, {listed(unused)} is not adjusted for: it is constant within "
+            "strata or follows from other covariates, or the responses are too few. The estimate "
+            "is still valid.",
+        ),
+        (
+            gaps,
+            "covariate_missing",
+            f"Among those who responded, a covariate is missing: {', '.join(gaps)}. They stay in "
+            "the estimate. Enter the values that exist with correct-factors, to gain precision.",
+        ),
     )
 
 
-def about_drift(cells: Iterable[CellSums]) -> list[Notice]:
+@quietly
+def _is_heavy(standing: Standing) -> bool:
+    """By the deviations within cells, each scaled by its cell's own spread."""
+    cells = standing.cells
+    m = np.where((cells.responded > 2) & (cells.squares > 0), cells.responded, 0)
+    variance = cells.squares / cells.responded
+    skewness, kurtosis = (
+        np.where(m > 0, sums / variance**power, 0).sum(axis=1) / m.sum(axis=1)
+        for sums, power in ((cells.cubes, 1.5), (cells.quartics, 2))
+    )
+    heavy = (np.abs(skewness) > _SKEWED) | (kurtosis > _HEAVY)
+    return bool((heavy & (m.sum(axis=1) >= _FOR_TAILS)).any())
+
+
+def _about_missing(standing: Standing) -> list[Notice]:
+    total, absent = (
+        standing.cells.randomized.sum(),
+        (standing.cells.randomized - standing.cells.responded).sum(),
+    )
+    message = (
+        f"{absent / max(total, 1):.0%} of participants have no response yet. "
+        "The estimate assumes that they are like the others in their stratum and arm."
+    )
+    many = notices_due((absent > _MANY_MISSING * total, "many_missing", message))
+    return many + [n for arm in range(1, len(standing.open)) for n in _about_losses(standing, arm)]
+
+
+def _about_losses(standing: Standing, arm: int) -> list[Notice]:
+    """The arms are compared within strata (Cochran, Mantel and Haenszel), since shares differ."""
+    cells, names = standing.windows.get(arm, standing.cells), standing.plan.layout.arms.names
+    randomized = cells.randomized[[0, arm], :, 0]
+    missing = randomized - cells.responded[[0, arm], :, 0]
+    size, absent = np.maximum(randomized.sum(axis=0), 1), missing.sum(axis=0)
+    expected = absent * randomized[1] / size
+    variance = np.sum(expected * randomized[0] * (size - absent) / (size * np.maximum(size - 1, 1)))
+    excess = np.sum(missing[1] - expected)
+    rates = missing.sum(axis=1) / np.maximum(randomized.sum(axis=1), 1)
+    message = (
+        f"Responses are missing for {rates[0]:.0%} of {quoted(names[0])} and {rates[1]:.0%} of "
+        f"{quoted(names[arm])}, more of a difference than chance explains. The estimate may be "
+        "biased."
+    )
+    unequal = variance > 0 and _p_value(excess / math.sqrt(variance)) < _UNEQUAL_MISSING_P
+    return notices_due((unequal, "unequal_missing", message))
+
+
+def _about_drift(cells: Iterable[CellSums]) -> list[Notice]:
     """A score test for a common slope of the responses on the order of enrolment, within cells."""
     score, information = 0.0, 0.0
     for cell in cells:
-        if cell.responded > 2 and (squares := cell.mean_and_squares()[1]) > 0:
+        if cell.responded > 2 and (squares := cell.summary()[3]) > 0:
             spread, product = cell.trend()
             sd = math.sqrt(squares / (cell.responded - 1))
             score += product / sd if sd else 0.0
             information += spread
-    if information == 0 or p_value(score / math.sqrt(information)) >= _DRIFT_P:
+    if information == 0 or _p_value(score / math.sqrt(information)) >= _DRIFT_P:
         return []
     message = (
         f"Responses {'rise' if score > 0 else 'fall'} over the course of the trial. Under an "

@@ -1,34 +1,75 @@
 """A trial's fixed definition, checked and ready for use."""
 
+import bisect
+import json
+from collections.abc import Mapping
 from functools import lru_cache
 
 from allocara.design.layout import Layout
 from allocara.design.plan import Plan
 from allocara.errors import Invalid
-from allocara.schemas.requests import TrialSpec
+from allocara.schemas.requests import Ranged, TrialSpec
+from allocara.text import quoted
 
 
 class Definition:
     def __init__(self, spec: TrialSpec) -> None:
         self.spec = spec
         self.binary = spec.outcome.type == "binary"
-        self.layout = Layout(spec.arms, spec.factors)
+        self.layout = Layout(spec.arms, spec.factors, spec.covariates)
         self.plan = Plan(spec.design, self.layout, self.binary)
+        self._cuts = {
+            name: self._cut(name, own.cuts) for name, own in spec.covariates.items() if own.cuts
+        }
         self.planned_size = spec.planned_size or spec.max_size or 500
 
+    def _cut(self, name: str, cuts: list[float]) -> tuple[int, list[float]]:
+        factor = self.layout.factors.get(name)
+        if factor is None or len(self.layout.levels[factor]) != len(cuts) + 1:
+            raise Invalid(
+                f"The covariate {quoted(name)} has {len(cuts)} cuts, so it needs a factor of that "
+                f"name with {len(cuts) + 1} levels, the lowest first."
+            )
+        return factor, cuts
+
+    def checked_covariates(self, given: Mapping[str, float | None]) -> dict[str, float | None]:
+        """Those that are given, as the trial spells them."""
+        names = [self.layout.covariates.names[c] for c in self.layout.covariates.find_all(given)]
+        return {
+            name: None
+            if value is None
+            else _in_range(value, self.spec.covariates[name], f"the covariate {name}")
+            for name, value in zip(names, given.values(), strict=True)
+        }
+
+    def all_covariates(self, given: Mapping[str, float | None]) -> dict[str, float | None]:
+        return dict.fromkeys(self.spec.covariates) | self.checked_covariates(given)
+
+    def with_cuts(
+        self, factors: Mapping[str, str], covariates: Mapping[str, float | None]
+    ) -> dict[str, str]:
+        """The factors, and the levels that checked covariates give. The two must agree."""
+        factors = dict(factors)
+        for name, (factor, cuts) in self._cuts.items():
+            if (value := covariates.get(name)) is not None:
+                level, levels = bisect.bisect_right(cuts, value), self.layout.levels[factor].names
+                given = self.layout.some_levels(factors).get(factor)
+                if given is None:
+                    factors[self.layout.factors.names[factor]] = levels[level]
+                elif given != level:
+                    raise Invalid(
+                        f"{quoted(name)} of {value:.15g} has the level {quoted(levels[level])}, "
+                        f"not {quoted(levels[given])}. Send the number alone.",
+                        "level_mismatch",
+                    )
+        return factors
+
     def checked_value(self, value: float | bool) -> float:
-        outcome = self.spec.outcome
         if self.binary and value not in (0, 1):
             raise Invalid(f"The outcome is binary, so the value must be 0 or 1, not {value:g}.")
         if isinstance(value, bool) and not self.binary:
             raise Invalid("The outcome is continuous, so the value must be a number.")
-        if outcome.min is not None and value < outcome.min:
-            message = f"The value {value:.15g} is below the outcome's min of {outcome.min:.15g}."
-            raise Invalid(message, "out_of_range")
-        if outcome.max is not None and value > outcome.max:
-            message = f"The value {value:.15g} is above the outcome's max of {outcome.max:.15g}."
-            raise Invalid(message, "out_of_range")
-        return value + 0.0  # −0 becomes 0, as it would in SQLite
+        return _in_range(value, self.spec.outcome, "the outcome")
 
     def placed(
         self, factors: dict[str, str], site: str | None
@@ -54,6 +95,19 @@ class Definition:
         return named, named[name]
 
 
+def _in_range(value: float, allowed: Ranged, owner: str) -> float:
+    if allowed.min is not None and value < allowed.min:
+        message = f"The value {value:.15g} is below {owner}'s min of {allowed.min:.15g}."
+        raise Invalid(message, "out_of_range")
+    if allowed.max is not None and value > allowed.max:
+        message = f"The value {value:.15g} is above {owner}'s max of {allowed.max:.15g}."
+        raise Invalid(message, "out_of_range")
+    return value + 0.0  # −0 becomes 0, as it would in SQLite
+
+
 @lru_cache(maxsize=256)
 def stored_definition(spec: str) -> Definition:
-    return Definition(TrialSpec.model_validate_json(spec))
+    fields = json.loads(spec)
+    # Format 0001 had one analysis, and its trials keep it.
+    fields["design"].setdefault("analysis", {"method": "asymptotic"})
+    return Definition(TrialSpec.model_validate(fields))

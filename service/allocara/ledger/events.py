@@ -5,10 +5,13 @@ A field that was not given is not stored, so a later field needs a default that 
 
 from typing import Any, ClassVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from allocara.schemas.views import Status
 from allocara.store.log import Event
+
+# A response, 1 to put it in or −1 to take it out, and its participant's covariates.
+Counted = tuple[float, int, dict[str, float | None]]
 
 _BY_KIND: dict[str, type["Change"]] = {}
 
@@ -58,6 +61,11 @@ class Restored(Change):
     epoch: str  # random, and a part of every later draw
 
 
+class ArmClosed(Change):
+    kind = "arm_closed"
+    arm: str
+
+
 class ResultsViewed(Change):
     kind = "results_viewed"
     what: str
@@ -92,13 +100,24 @@ class CellChange(Personal):
 
     factors: dict[str, str]
     arm: str
+    covariates: dict[str, float | None] = Field({})
+    slot: int | None = None  # minimization's, where it is not the arm
+
+    step: ClassVar[int] = 0  # what it adds to the cell's participants
+
+    def responses(self) -> list[Counted]:
+        """What leaves the cell's sums, and then what enters them."""
+        return []
 
 
 class Enrolled(CellChange):
+    step = 1
     site: str | None
     code: str
-    probability: float | None = None
+    probability: float | None = None  # with two arms, of the second
     target: float | None = None
+    probabilities: dict[str, float] | None = None  # with more
+    targets: dict[str, float] | None = None
     assigned_at: str | None = None  # if not now
     unblinded: bool = False
 
@@ -121,14 +140,29 @@ class Recovered(Imported):
 class LaterChange(CellChange):
     old: float | None  # the response until now
 
+    def responses(self) -> list[Counted]:
+        return [] if self.old is None else [(self.old, -1, self.covariates)]
+
 
 class Voided(LaterChange):
     kind = "voided"
+    step = -1
+
+
+class CovariatesCorrected(LaterChange):
+    kind = "covariates_corrected"
+    corrected: dict[str, float | None]
+
+    def responses(self) -> list[Counted]:
+        return super().responses() + ([] if self.old is None else [(self.old, 1, self.corrected)])
 
 
 class ResponseChange(LaterChange):
     new: float | None
     responded_at: str | None = None  # if not now
+
+    def responses(self) -> list[Counted]:
+        return super().responses() + ([] if self.new is None else [(self.new, 1, self.covariates)])
 
 
 class ResponseRecorded(ResponseChange):

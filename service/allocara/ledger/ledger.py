@@ -5,39 +5,67 @@ whole log to an empty ledger.
 """
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from allocara.design.allocation import draw_arm, probability
+from allocara.design.aiming import new_scratch
+from allocara.design.allocation import draw_slot, prepare, set_chances
 from allocara.design.layout import Profile
-from allocara.design.moments import CellSums, fill_strata
+from allocara.design.moments import CellSums, as_columns, columns_of, pools, summaries
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import new_state
 from allocara.ledger import events
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
+Sums = defaultdict[Stratum, list[CellSums]]
+
 
 @dataclass
 class Totals:
+    """The columns of a trial's row that follow from its log."""
+
     status: Status = "active"
     enrolled: int = 0
     imported: int = 0
     voided: int = 0
     responded: int = 0
     epoch: str = ""
+    closed_arms: str = ""
 
     @property
     def randomized(self) -> int:
         return self.enrolled - self.voided
 
+    @property
+    def closed(self) -> dict[int, int]:
+        """Each closed arm, and how many had been enrolled when it closed."""
+        pairs = (entry.split(":") for entry in self.closed_arms.split())
+        return {int(arm): int(enrolled) for arm, enrolled in pairs}
+
 
 class Draw(NamedTuple):
     arm: int
-    probability: float
-    target: float
+    slot: int
+    probabilities: list[float]
+    targets: list[float]
+
+
+def recorded_shares(names: Sequence[str], **given: Sequence[float]) -> dict[str, Any]:
+    """The fields of `events.Enrolled` for probabilities and targets. Two arms need one number."""
+    if len(names) > 2:
+        return {field: dict(zip(names, shares, strict=True)) for field, shares in given.items()}
+    single = {"probabilities": "probability", "targets": "target"}
+    return {single[field]: shares[1] for field, shares in given.items()}
+
+
+def shares_in(one: float | None, by_arm: Mapping[str, float] | None) -> list[float] | None:
+    """The reverse of `recorded_shares`, for one of its fields."""
+    return list(by_arm.values()) if by_arm else None if one is None else [1 - one, one]
 
 
 class Ledger:
@@ -46,59 +74,110 @@ class Ledger:
     def __init__(self, plan: Plan, totals: Totals) -> None:
         self.plan = plan
         self.totals = totals
-        self.sums: defaultdict[Stratum, list[CellSums]] = defaultdict(
-            lambda: [CellSums(), CellSums()]
+        self._arms = arms = len(plan.layout.arms)
+        # At 0 everyone's sums, and at each closed arm those of the participants of its time.
+        self.windows: defaultdict[int, Sums] = defaultdict(
+            lambda: defaultdict(lambda: [CellSums() for _ in range(arms)])
         )
-        self.blocks: defaultdict[Stratum, list[int]] = defaultdict(lambda: [0, 0])
-        self.margins: Counter[tuple[int, int]] = Counter()  # (margin, arm): participants
+        self.sums = self.windows[0]
+        self.blocks: defaultdict[Stratum, list[int]] = defaultdict(lambda: [0] * arms)
+        self.margins: Counter[tuple[int, int]] = Counter()  # (margin, slot): participants
+        self.pools: dict[int, list[Fraction]] = {}  # by arm, after `settle`
+        self.touched: set[Stratum] = set()
+        self._unsettled: dict[tuple[Stratum, int], list[Fraction]] = {}  # as the pool has them
+        adjusted = plan.adjust_for if plan.adaptive else []
+        self._columns = columns_of(adjusted, len(plan.layout.covariates))
 
-    def draw(self, profile: Profile, uniform: float, recorded: float | None = None) -> Draw:
+    def draw(
+        self, profile: Profile, uniform: float, recorded: Sequence[float] | None = None
+    ) -> Draw:
         """Apply the allocation rule.
 
-        A replay gives the `recorded` probability, which then decides the arm: another machine
-        may compute one that differs in its last bits.
+        A replay gives the `recorded` probabilities, which then decide the arm: another machine
+        may compute some that differ in their last bits.
         """
         plan, own = self.plan, self.plan.stratum(profile)
         strata = sorted({own, *self.sums}) if plan.uses_all_strata else [own]
         margins = plan.margins(profile) if plan.uses_margins else []
         rule, x = plan.rule(strata), strata.index(own)
-        state = new_state(rule, len(margins))
-        fill_strata(state.strata, [self.sums[stratum] for stratum in strata])
-        state.strata["block"][x] = self.blocks[own]
+        state, scratch = new_state(rule, len(self._columns), len(margins)), new_scratch(rule)
+        sums = [self.sums[stratum] for stratum in strata]
+        state.cells[:], state.joint[:] = summaries(sums, self._arms, self._columns)
+        if plan.uses_pools:
+            self.settle()
+            state.pool[:], state.pool_joint[:] = pools(map(self._pool, range(self._arms)))
+        state.open[list(self.totals.closed)] = False
+        state.blocks[x] = self.blocks[own]
         for place, margin in enumerate(margins):
-            state.margins[place] = self.margins[margin, 0], self.margins[margin, 1]
-        chance, target = probability(rule, state, x, np.arange(len(margins)))
-        arm = draw_arm(rule, state.strata[x], chance if recorded is None else recorded, uniform)
-        self.blocks[own] = state.strata["block"][x].tolist()
-        return Draw(arm, float(chance), float(target))
+            state.margins[place] = [self.margins[margin, slot] for slot in range(len(plan.slots))]
+        prepare(rule, state, scratch, x)
+        set_chances(rule, state, scratch, x, np.arange(len(margins)))
+        chances = scratch.chances.tolist()
+        scratch.chances[:] = chances if recorded is None else recorded
+        slot = int(draw_slot(rule, state, scratch, x, uniform))
+        self.blocks[own] = state.blocks[x].tolist()
+        fixed = rule.ratio * state.open
+        targets = state.targets.views["target"][x] if plan.adaptive else fixed / fixed.sum()
+        return Draw(int(plan.slots[slot]), slot, chances, targets.tolist())
+
+    def spare_slot(self, profile: Profile, arm: int) -> int:
+        """For someone whose arm was not drawn here: its slot that is most behind."""
+        margins = self.plan.margins(profile)
+        own = np.flatnonzero(self.plan.slots == arm).tolist()
+        return int(min(own, key=lambda slot: sum(self.margins[row, slot] for row in margins)))
+
+    def settle(self) -> None:
+        """Bring the pools up to date: once for a batch, however many responses it had."""
+        for (stratum, arm), old in self._unsettled.items():
+            terms = zip(
+                self._pool(arm), old, self.sums[stratum][arm].pool_terms(self._columns), strict=True
+            )
+            self.pools[arm] = [total - before + now for total, before, now in terms]
+        self._unsettled.clear()
+
+    def _pool(self, arm: int) -> list[Fraction]:
+        return self.pools.get(arm) or CellSums().pool_terms(self._columns)
 
     def apply(self, event: Event, change: events.Change) -> None:
-        if isinstance(change, events.StatusChanged):
-            self.totals.status = change.new
-        if isinstance(change, events.Restored):
-            self.totals.epoch = change.epoch
-            self.blocks.clear()  # their open places went to the participants who were lost
-        if not isinstance(change, events.CellChange):
-            return
-        assert event.participant is not None
-        profile, arm = (
-            self.plan.layout.profile(change.factors),
-            self.plan.layout.arms.find(change.arm),
+        match change:
+            case events.CellChange():
+                assert event.participant is not None
+                self._apply_to_cells(change, event.participant)
+            case events.StatusChanged():
+                self.totals.status = change.new
+            case events.Restored():
+                self.totals.epoch = change.epoch
+                self.blocks.clear()  # their open places went to the participants who were lost
+            case events.ArmClosed():
+                arm = self.plan.layout.arms.find(change.arm)
+                self.totals.closed_arms = (
+                    f"{self.totals.closed_arms} {arm}:{self.totals.enrolled}".strip()
+                )
+                for stratum, cells in self.sums.items():
+                    self.windows[arm][stratum] = [replace(c, z=list(c.z)) for c in cells]
+                self.touched.update(self.sums)
+
+    def _apply_to_cells(self, change: events.CellChange, number: int) -> None:
+        plan, totals = self.plan, self.totals
+        profile, arm = plan.layout.profile(change.factors), plan.layout.arms.find(change.arm)
+        stratum, step = plan.stratum(profile), change.step
+        responses = [
+            (value, sign, as_columns(list(at.values()))) for value, sign, at in change.responses()
+        ]
+        self.touched.add(stratum)
+        if responses and plan.uses_pools and (stratum, arm) not in self._unsettled:
+            self._unsettled[stratum, arm] = self.sums[stratum][arm].pool_terms(self._columns)
+        in_time = (
+            closed for closed, last in totals.closed.items() if number <= last or closed == arm
         )
-        cell = self.sums[self.plan.stratum(profile)][arm]
-        if isinstance(change, events.LaterChange) and change.old is not None:
-            cell.count_response(change.old, event.participant, -1)
-            self.totals.responded -= 1
-        if isinstance(change, events.ResponseChange):
-            if change.new is not None:
-                cell.count_response(change.new, event.participant, 1)
-                self.totals.responded += 1
-            return
-        step = -1 if isinstance(change, events.Voided) else 1
-        cell.randomized += step
-        self.totals.enrolled += isinstance(change, events.Enrolled)
-        self.totals.imported += isinstance(change, events.Imported)
-        self.totals.voided += isinstance(change, events.Voided)
-        if self.plan.uses_margins:
-            for margin in self.plan.margins(profile):
-                self.margins[margin, arm] += step
+        for window in (0, *in_time):
+            cell = self.windows[window][stratum][arm]
+            cell.randomized += step
+            for value, sign, columns in responses:
+                cell.count_response(value, number, sign, columns)
+        totals.responded += sum(sign for _, sign, _ in responses)
+        totals.enrolled += step > 0
+        totals.voided += step < 0
+        totals.imported += isinstance(change, events.Imported)
+        for margin in plan.margins(profile) if plan.uses_margins and step else ():
+            self.margins[margin, arm if change.slot is None else change.slot] += step

@@ -1,8 +1,10 @@
 """A participant's row, and how each of their events changes it."""
 
+import json
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from allocara.design.layout import Layout, Profile
+from allocara.design.layout import Choices, Layout, Profile
 from allocara.ledger import events
 from allocara.store.log import Event
 from allocara.text import fold
@@ -38,6 +40,19 @@ class Row(NamedTuple):
     imported: bool
     voided: bool
     unblinded: bool
+    slot: int | None
+    probabilities: str | None
+    targets: str | None
+    covariates: str | None
+    first_covariates: str | None
+
+
+def _packed(names: Choices, values: Mapping[str, float | None] | None) -> str | None:
+    return json.dumps([values[name] for name in names.names]) if values else None
+
+
+def unpacked(names: Choices, text: str | None) -> dict[str, Any]:
+    return dict(zip(names.names, json.loads(text), strict=True)) if text else {}
 
 
 def first_row(layout: Layout, event: Event, change: events.Enrolled) -> Row:
@@ -62,6 +77,11 @@ def first_row(layout: Layout, event: Event, change: events.Enrolled) -> Row:
         imported=isinstance(change, events.Imported),
         voided=False,
         unblinded=change.unblinded,
+        slot=change.slot,
+        probabilities=_packed(layout.arms, change.probabilities),
+        targets=_packed(layout.arms, change.targets),
+        covariates=_packed(layout.covariates, change.covariates),
+        first_covariates=None,
     )
 
 
@@ -77,6 +97,10 @@ def next_row(layout: Layout, row: Row, event: Event, change: events.Change) -> R
             if (site := layout.site_factor) is not None:
                 row = row._replace(site_key=fold(change.new[layout.factors.names[site]]))
             return row._replace(corrected_profile=None if corrected == row.profile else corrected)
+        case events.CovariatesCorrected():
+            first = row.first_covariates or row.covariates
+            now = _packed(layout.covariates, change.corrected)
+            return row._replace(covariates=now, first_covariates=first)
         case events.Voided():
             return row._replace(voided=True)
         case events.Unblinded():
@@ -86,7 +110,8 @@ def next_row(layout: Layout, row: Row, event: Event, change: events.Change) -> R
 
 def standing(layout: Layout, row: Row) -> dict[str, Any]:
     """The fields of a `LaterChange` that describe the participant as they were before it."""
-    return {
+    rare = {"covariates": unpacked(layout.covariates, row.covariates) or None, "slot": row.slot}
+    return {name: value for name, value in rare.items() if value is not None} | {
         "factors": layout.named(decode(row.profile)),
         "arm": layout.arms.names[row.arm],
         "old": row.value,

@@ -1,56 +1,62 @@
-"""Moves a ledger's stratum state to and from the database."""
+"""Moves a ledger's state to and from the database."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection, Table, bindparam, select
 
 from allocara.design.moments import CellSums
 from allocara.design.plan import Stratum
 from allocara.ledger.ledger import Ledger
 from allocara.ledger.rows import decode, encode
 from allocara.store.database import upserts
-from allocara.store.tables import margin_state, stratum_state
+from allocara.store.tables import margin_state, pool_state, stratum_state
 
 Rows = dict[tuple[Any, ...], tuple[Any, ...]]  # primary key to the other columns
 
-_ALL_STRATA = select(stratum_state).where(stratum_state.c.trial == bindparam("trial"))
-_ONE_STRATUM = _ALL_STRATA.where(stratum_state.c.stratum == bindparam("stratum"))
-_MARGINS = select(margin_state).where(margin_state.c.trial == bindparam("trial"))
-_UPSERTS = {table: upserts(table) for table in (stratum_state, margin_state)}
+TABLES = (stratum_state, margin_state, pool_state)
+_ALL = {table: select(table).where(table.c.trial == bindparam("trial")) for table in TABLES}
+_ONE_STRATUM = _ALL[stratum_state].where(stratum_state.c.stratum == bindparam("stratum"))
+_UPSERTS = {table: upserts(table) for table in TABLES}
 
 
-def stratum_rows(ledger: Ledger, trial: str) -> Rows:
-    """The rows that stand for the ledger's strata."""
-    return {
-        (trial, encode(stratum), arm): (
+def _written(sums: Collection[Fraction]) -> str:
+    return " ".join(map(str, sums))
+
+
+def _read(text: str) -> list[Fraction]:
+    return [Fraction(*map(int, part.split("/"))) for part in text.split()]
+
+
+def rows_of(ledger: Ledger, trial: str) -> dict[Table, Rows]:
+    """The rows that stand for the margins, the pools, and the strata that events have touched."""
+    ledger.settle()
+    strata = {
+        (trial, encode(stratum), window, arm): (
             cell.randomized,
             cell.responded,
-            ledger.blocks[stratum][arm],
-            *map(str, (cell.y, cell.yy, cell.t, cell.tt, cell.ty)),
+            0 if window else ledger.blocks[stratum][arm],
+            *map(str, (cell.y, cell.yy, cell.t, cell.tt, cell.ty, cell.y3, cell.y4)),
+            _written(cell.z),
         )
-        for stratum, pair in ledger.sums.items()
-        for arm, cell in enumerate(pair)
+        for window, sums in ledger.windows.items()
+        for stratum in ledger.touched & sums.keys()
+        for arm, cell in enumerate(sums[stratum])
+    }
+    return {
+        stratum_state: strata,
+        margin_state: {(trial, *key): (count,) for key, count in ledger.margins.items()},
+        pool_state: {(trial, arm): (_written(sums),) for arm, sums in ledger.pools.items()},
     }
 
 
-def margin_rows(ledger: Ledger, trial: str) -> Rows:
-    return {(trial, *key): (count,) for key, count in ledger.margins.items()}
-
-
-def read_strata(connection: Connection, trial: str, stratum: Stratum | None = None) -> Rows:
-    query = _ALL_STRATA if stratum is None else _ONE_STRATUM
+def read_rows(
+    connection: Connection, table: Table, trial: str, stratum: Stratum | None = None
+) -> Rows:
+    query, key = _ALL[table] if stratum is None else _ONE_STRATUM, len(table.primary_key)
     rows = connection.execute(query, {"trial": trial, "stratum": encode(stratum or ())})
-    return _keyed(rows.all())
-
-
-def read_margins(connection: Connection, trial: str) -> Rows:
-    return _keyed(connection.execute(_MARGINS, {"trial": trial}).all())
-
-
-def _keyed(rows: Iterable[Any]) -> Rows:
-    return {tuple(row[:3]): tuple(row[3:]) for row in rows}
+    return {tuple(row[:key]): tuple(row[key:]) for row in rows.all()}
 
 
 class StoredState:
@@ -58,8 +64,7 @@ class StoredState:
 
     def __init__(self, connection: Connection, trial: str, ledger: Ledger) -> None:
         self._connection, self._trial, self._ledger = connection, trial, ledger
-        self._strata: Rows = {}
-        self._margins: Rows | None = None
+        self._stored: dict[Table, Rows] = {table: {} for table in TABLES}
         self._loaded: set[Stratum | None] = set()
 
     def load(self, stratum: Stratum | None) -> None:
@@ -67,28 +72,33 @@ class StoredState:
         if stratum in self._loaded or None in self._loaded:
             return
         ledger = self._ledger
-        for key, row in read_strata(self._connection, self._trial, stratum).items():
-            levels, arm = decode(key[1]), key[2]
-            if levels not in self._loaded:
-                randomized, responded, ledger.blocks[levels][arm], y, yy, t, tt, ty = row
-                ledger.sums[levels][arm] = CellSums(
-                    randomized, responded, Fraction(y), Fraction(yy), int(t), int(tt), Fraction(ty)
-                )
-                self._strata[key] = row
+        if not self._loaded and ledger.plan.uses_margins:
+            ledger.margins.update(
+                {key[1:]: row[0] for key, row in self._fetch(margin_state).items()}
+            )
+        if not self._loaded and ledger.plan.uses_pools:
+            ledger.pools.update(
+                {key[1]: _read(row[0]) for key, row in self._fetch(pool_state).items()}
+            )
+        for (_, text, window, arm), row in self._fetch(stratum_state, stratum).items():
+            if (levels := decode(text)) not in self._loaded:
+                y, yy, t, tt, ty, y3, y4, *z = _read(" ".join(row[3:]))
+                cell = CellSums(row[0], row[1], y, yy, int(t), int(tt), ty, y3, y4, z)
+                ledger.windows[window][levels][arm] = cell
+                ledger.blocks[levels][arm] += row[2]
         self._loaded.add(stratum)
-        if ledger.plan.uses_margins and self._margins is None:
-            self._margins = read_margins(self._connection, self._trial)
-            ledger.margins.update({key[1:]: row[0] for key, row in self._margins.items()})
+
+    def _fetch(self, table: Table, stratum: Stratum | None = None) -> Rows:
+        rows = read_rows(self._connection, table, self._trial, stratum)
+        self._stored[table] |= rows
+        return rows
 
     def save(self) -> None:
-        for table, now, before in (
-            (stratum_state, stratum_rows(self._ledger, self._trial), self._strata),
-            (margin_state, margin_rows(self._ledger, self._trial), self._margins or {}),
-        ):
+        for table, now in rows_of(self._ledger, self._trial).items():
             changed = [
                 dict(zip(table.c.keys(), key + row, strict=True))
                 for key, row in now.items()
-                if before.get(key) != row
+                if self._stored[table].get(key) != row
             ]
             if changed:
                 self._connection.execute(_UPSERTS[table][self._connection.dialect.name], changed)

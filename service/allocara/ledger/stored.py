@@ -1,10 +1,13 @@
 """A trial as it is stored."""
 
+from dataclasses import fields
 from typing import Any
 
 from allocara.ledger.definition import stored_definition
 from allocara.ledger.ledger import Totals
 from allocara.store.log import Chain
+
+_TOTALS = [column.name for column in fields(Totals)]
 
 
 class StoredTrial:
@@ -17,7 +20,5 @@ class StoredTrial:
         self.created_at: str = row.created_at
         self.definition = stored_definition(row.spec)
         self.spec, self.layout = self.definition.spec, self.definition.layout
-        self.totals = Totals(
-            row.status, row.enrolled, row.imported, row.voided, row.responded, row.epoch
-        )
+        self.totals = Totals(*(getattr(row, column) for column in _TOTALS))
         self.chain = Chain(row.key, row.events, row.head)

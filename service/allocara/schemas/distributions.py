@@ -1,4 +1,7 @@
-"""The distributions of a scenario: their parameters and exact moments."""
+"""The distributions of a scenario: their parameters and exact moments.
+
+`tails` gives the skewness and the excess kurtosis.
+"""
 
 import math
 from typing import Annotated, Literal
@@ -8,6 +11,8 @@ from pydantic import Field
 
 from allocara import limits
 from allocara.models import Number, Probability, Spec
+
+_HEAVIEST = 1e6  # stands for a kurtosis without end
 
 Spread = Annotated[float, Field(ge=0, le=limits.MAGNITUDE)]
 
@@ -23,6 +28,9 @@ class Normal(Spec):
     def moments(self) -> tuple[float, float]:
         return self.mean, self.sd**2
 
+    def tails(self) -> tuple[float, float]:
+        return 0.0, 0.0
+
 
 class Bernoulli(Spec):
     distribution: Literal["bernoulli"]
@@ -33,6 +41,10 @@ class Bernoulli(Spec):
 
     def moments(self) -> tuple[float, float]:
         return self.p, self.p * (1 - self.p)
+
+    def tails(self) -> tuple[float, float]:
+        variance = max(self.moments()[1], 1 / _HEAVIEST)
+        return (1 - 2 * self.p) / math.sqrt(variance), 1 / variance - 6
 
 
 class NoncentralT(Spec):
@@ -53,6 +65,17 @@ class NoncentralT(Spec):
         variance = self.df * (1 + self.nc**2) / (self.df - 2) - mean**2
         return self.shift + self.scale * mean, self.scale**2 * variance
 
+    def tails(self) -> tuple[float, float]:
+        df, nc = max(self.df, 4 + 6 / _HEAVIEST), self.nc
+        mean = nc * math.sqrt(df / 2) * math.exp(math.lgamma((df - 1) / 2) - math.lgamma(df / 2))
+        second = df * (1 + nc**2) / (df - 2)
+        third = mean * df * (3 + nc**2) / (df - 3)
+        fourth = df**2 * (3 + 6 * nc**2 + nc**4) / ((df - 2) * (df - 4))
+        variance = second - mean**2
+        cubes = third - mean * (3 * second - 2 * mean**2)
+        quartics = fourth - mean * (4 * third - mean * (6 * second - 3 * mean**2))
+        return math.copysign(1, self.scale) * cubes / variance**1.5, quartics / variance**2 - 3
+
 
 class Lognormal(Spec):
     """The exponential of a normal variable with mean `meanlog` and deviation `sdlog`."""
@@ -68,6 +91,10 @@ class Lognormal(Spec):
         mean = math.exp(self.meanlog + self.sdlog**2 / 2)
         return mean, mean**2 * math.expm1(self.sdlog**2)
 
+    def tails(self) -> tuple[float, float]:
+        w = math.exp(min(self.sdlog, 2.0) ** 2)  # as heavy as is of any use
+        return (w + 2) * math.sqrt(w - 1), w**4 + 2 * w**3 + 3 * w**2 - 6
+
 
 class Gamma(Spec):
     distribution: Literal["gamma"]
@@ -80,6 +107,9 @@ class Gamma(Spec):
     def moments(self) -> tuple[float, float]:
         return self.shape * self.scale, self.shape * self.scale**2
 
+    def tails(self) -> tuple[float, float]:
+        return 2 / math.sqrt(self.shape), 6 / self.shape
+
 
 class Poisson(Spec):
     distribution: Literal["poisson"]
@@ -91,6 +121,10 @@ class Poisson(Spec):
     def moments(self) -> tuple[float, float]:
         return self.mean, self.mean
 
+    def tails(self) -> tuple[float, float]:
+        excess = 1 / max(self.mean, 1 / _HEAVIEST)
+        return math.sqrt(excess), excess
+
 
 class Empirical(Spec):
     """These values, resampled with replacement."""
@@ -101,6 +135,11 @@ class Empirical(Spec):
     def moments(self) -> tuple[float, float]:
         deviations = np.array(self.values) - self.values[0]
         return self.values[0] + float(deviations.mean()), float(deviations.var())
+
+    def tails(self) -> tuple[float, float]:
+        mean, variance = self.moments()
+        z = (np.array(self.values) - mean) / (math.sqrt(variance) or 1.0)
+        return float(np.mean(z**3)), float(np.mean(z**4)) - 3
 
 
 Distribution = Annotated[

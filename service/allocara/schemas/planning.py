@@ -5,8 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from allocara import limits
-from allocara.design.spec import Dbcd, Design
 from allocara.models import WHOLE, Key, Notice, Result, Seed, Spec
+from allocara.schemas.design import DEFAULT, Design
 from allocara.schemas.scenario import Scenario
 
 Size = Annotated[int, Field(ge=2, le=limits.SIMULATED_SIZE), WHOLE]
@@ -51,28 +51,41 @@ class StratifiedSummary(EstimatorSummary):
     sequence_miss_rate: MonteCarlo | None = Field(description="Null without monitor.")
 
 
+class ComparisonSummary(StratifiedSummary):
+    arm: str
+    true_effect: float
+    adjusted_rejection_rate: MonteCarlo = Field(description="After Dunnett's adjustment.")
+
+
 class StratumSummary(Result):
     factors: dict[str, str]
-    target: float
-    share: MonteCarlo
+    target: float | None
+    share: MonteCarlo | None
+    targets: dict[str, float]
+    shares: dict[str, MonteCarlo]
     mean_outcome: MonteCarlo
 
 
 class DesignSummary(Result):
+    """With more than two arms, the fields that describe the one comparison are null."""
+
     design: Design
     bound: float | None
     design_variance: float
     equal_allocation_variance: float
     mean_outcome: MonteCarlo
-    share: MonteCarlo
-    stratified: StratifiedSummary
-    unstratified: EstimatorSummary
+    share: MonteCarlo | None
+    shares: dict[str, MonteCarlo]
+    stratified: StratifiedSummary | None
+    unstratified: EstimatorSummary | None
+    comparisons: list[ComparisonSummary]
+    familywise_error: MonteCarlo = Field(description="The adjusted tests reject a true null.")
     strata: list[StratumSummary]
     warnings: list[Notice]
 
 
 class Simulation(Result):
-    true_effect: float
+    true_effect: float | None
     n: int
     replicates: int
     seed: int
@@ -84,7 +97,7 @@ class Simulation(Result):
 
 class BoundRequest(Spec):
     scenario: Scenario
-    design: Design = Dbcd()
+    design: Design = DEFAULT
     n: Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
     power: float = Field(0.8, ge=0.5, le=0.999999)
     alpha: float = Field(0.05, ge=1e-12, le=0.5)
@@ -93,13 +106,25 @@ class BoundRequest(Spec):
 class StratumTarget(Result):
     factors: dict[str, str]
     weight: float
-    target: float = Field(description="The share of treatment that the design tends to.")
-    optimal_target: float | None = Field(description="The share that reaches the bound.")
+    target: float | None = Field(description="With two arms: treatment's entry in targets.")
+    optimal_target: float | None
+    targets: dict[str, float] = Field(description="The shares that the design tends to.")
+    optimal_targets: dict[str, float] | None = Field(description="Those that reach the bound.")
     mean_outcome: float
 
 
-class Bound(Result):
+class ComparisonBound(Result):
+    arm: str
     true_effect: float
+    design_variance: float
+    sample_size: int | None = Field(description="Of the whole trial, for the adjusted test.")
+    equal_allocation_sample_size: int | None
+
+
+class Bound(Result):
+    """Variances are means over the comparisons. With several, the one's own fields are null."""
+
+    true_effect: float | None
     n: int
     bound: float | None = Field(description="Null if a constraint is infeasible.")
     unconstrained_bound: float
@@ -107,6 +132,7 @@ class Bound(Result):
     equal_allocation_variance: float
     mean_outcome: float = Field(description="At the design's targets.")
     strata: list[StratumTarget]
+    comparisons: list[ComparisonBound]
     power: float
     alpha: float
     sample_size: int | None = Field(description="For this design. Null if there is no effect.")
@@ -119,8 +145,16 @@ class RerandomizationRequest(Spec):
     seed: Seed | None = None
 
 
+class RerandomizedComparison(Result):
+    arm: str
+    estimate: float | None
+    statistic: float | None
+    adjusted_p_value: float | None = Field(description="Against each run's largest statistic.")
+
+
 class Rerandomization(Result):
-    p_value: float | None
+    p_value: float | None = Field(description="For no effect of any arm.")
+    comparisons: list[RerandomizedComparison]
     mc_error: float | None
     estimate: float | None
     statistic: float | None

@@ -18,10 +18,36 @@ class Significance(Result):
     method: Literal["wald", "score"]
     statistic: float | None
     p_value: float | None
+    std_error: float | None = Field(None, description="The one that the statistic uses.")
+    df: float | None = Field(None, description="Null where the statistic is taken as normal.")
+    null: float = Field(0.0, description="The difference that is tested: 0, or the margin.")
+    sides: int = Field(2, description="1 with a margin: compare p with half of 1 − level.")
+
+
+class Ratio(Result):
+    estimate: float | None
+    confidence_interval: Interval | None
+
+
+class Comparison(Result):
+    """One arm against control."""
+
+    arm: str
+    analysed: int = Field(description="The responses of these two arms that are in the estimate.")
+    estimate: float | None
+    std_error: float | None
+    variance: Variance
+    confidence_interval: Interval | None
+    confidence_sequence: Interval | None
+    test: Significance
+    adjusted_p_value: float | None = Field(description="For all comparisons, after Dunnett.")
+    simultaneous_interval: Interval | None
+    risk_ratio: Ratio | None = Field(description="Null unless the outcome is binary.")
+    odds_ratio: Ratio | None
 
 
 class Efficiency(Result):
-    """Variances of the estimate. `ratio` is bound/achieved."""
+    """Variances of the estimate, as means over the open comparisons. `ratio` is bound/achieved."""
 
     bound: float | None = None
     unconstrained_bound: float | None = None
@@ -36,33 +62,50 @@ class ArmSummary(Result):
     sd: float | None
 
 
+class StratumComparison(Result):
+    """From this stratum alone, and without covariates."""
+
+    arm: str
+    effect: float | None
+    std_error: float | None
+    confidence_interval: Interval | None
+
+
 class StratumEstimate(Result):
     factors: dict[str, str]
     weight: float = Field(description="0 for a stratum that is left out.")
     effect: float | None
     std_error: float | None
     confidence_interval: Interval | None
-    target: float
-    share: float
+    comparisons: list[StratumComparison]
+    target: float | None
+    share: float | None
+    targets: dict[str, float]
+    shares: dict[str, float]
     arms: dict[str, ArmSummary]
 
 
 class Estimate(Result):
-    """The effect of `arm` against `versus`. What cannot be computed yet is null, with a warning."""
+    """Each arm against `versus`. What cannot be computed yet is null, with a warning.
 
-    arm: str
+    With two arms, the one comparison's fields are repeated at the top. With more, those are null.
+    """
+
+    arm: str | None
     versus: str
     randomized: int
     responded: int
+    analysed: int = Field(description="The responses that are in some comparison.")
+    comparisons: list[Comparison]
     estimate: float | None
     std_error: float | None
-    variance: Variance
+    variance: Variance | None
     level: float
     confidence_interval: Interval | None = Field(description="Valid for one planned look.")
     confidence_sequence: Interval | None = Field(
         description="Valid however often one looks. The guarantee is asymptotic."
     )
-    test: Significance
+    test: Significance | None
     unstratified_estimate: float | None = Field(
         description="For comparison only: it is biased under response-adaptive designs."
     )

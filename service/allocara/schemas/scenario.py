@@ -13,17 +13,28 @@ Missing = Annotated[
     Annotated[MissingChance, Tag("both")] | Annotated[dict[Key, MissingChance], Tag("by_arm")],
     Discriminator(lambda given: "by_arm" if isinstance(given, dict) else "both"),
 ]
+Slope = Annotated[float, Field(ge=-1e12, le=1e12)]
 Amount = Annotated[float, Field(ge=1e-12, le=1e12)]
 
 
 class ScenarioStratum(Spec):
     factors: Levels = Field({})
     weight: Amount = Field(1.0, description="Relative: weights need not add up to 1.")
-    outcomes: dict[Key, Distribution] = Field(description="By arm.", max_length=2)
+    outcomes: dict[Key, Distribution] = Field(description="By arm.", max_length=limits.ARMS)
+    covariates: dict[Key, Distribution | None] = Field(
+        {},
+        max_length=limits.COVARIATES,
+        description="Drawn independently. Null for one that is missing in this stratum.",
+    )
+    slopes: dict[Key, Annotated[dict[Key, Slope], Field(max_length=limits.COVARIATES)]] = Field(
+        {},
+        max_length=limits.ARMS,
+        description="By arm and covariate. A response is the arm's draw plus Σ slope × covariate.",
+    )
 
 
 class Scenario(Spec):
-    arms: list[Name] = Field(["control", "treatment"], min_length=2, max_length=2)
+    arms: list[Name] = Field(["control", "treatment"], min_length=2, max_length=limits.ARMS)
     strata: list[ScenarioStratum] = Field(min_length=1, max_length=limits.SCENARIO_STRATA)
     accrual_rate: Amount | None = Field(
         None, description="Participants per unit of time, arriving at random."

@@ -4,9 +4,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from allocara.design.spec import Design
 from allocara.models import Notice, Result
-from allocara.schemas.requests import Outcome
+from allocara.schemas.design import Design
+from allocara.schemas.requests import Covariate, Outcome
 from allocara.schemas.results import Interval
 
 Status = Literal["active", "paused", "closed", "locked"]
@@ -18,6 +18,7 @@ class Trial(Result):
     title: str | None
     arms: list[str]
     factors: dict[str, list[str]]
+    covariates: dict[str, Covariate]
     outcome: Outcome
     design: Design | None = Field(
         description="For admins and statisticians. It would help site staff guess the next arm."
@@ -27,11 +28,13 @@ class Trial(Result):
     blinded: bool
     test_trial: bool
     status: Status
+    closed_arms: list[str]
     created_at: str
     randomized: int = Field(description="Without the voided.")
     responded: int
     outstanding: int
     voided: int
+    warnings: list[Notice] = Field(description="About the design, for those who may see it.")
 
 
 class Assignment(Result):
@@ -49,14 +52,17 @@ class Participant(Assignment):
     value: float | None
     responded_at: str | None
     corrected_factors: dict[str, str] | None
+    covariates: dict[str, float | None] = Field(description="With any corrections.")
     imported: bool
     voided: bool
     unblinded: bool
 
 
 class ExportRow(Participant):
-    probability: float | None = Field(description="Of the second arm, at the draw.")
+    probability: float | None = Field(description="With two arms: of the second, at the draw.")
     target: float | None
+    probabilities: dict[str, float] | None = Field(description="By arm, at the draw.")
+    targets: dict[str, float] | None
 
 
 class ParticipantPage(Result):
@@ -153,8 +159,18 @@ class Verification(Result):
 
 class StratumPoint(Result):
     factors: dict[str, str]
-    share: float
-    target: float
+    share: float | None
+    target: float | None
+    shares: dict[str, float]
+    targets: dict[str, float]
+
+
+class ComparisonPoint(Result):
+    arm: str
+    estimate: float | None
+    std_error: float | None
+    confidence_interval: Interval | None
+    confidence_sequence: Interval | None
 
 
 class HistoryPoint(Result):
@@ -168,6 +184,7 @@ class HistoryPoint(Result):
     confidence_sequence: Interval | None
     bound: float | None
     achieved: float | None
+    comparisons: list[ComparisonPoint]
     strata: list[StratumPoint]
 
 

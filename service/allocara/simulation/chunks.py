@@ -20,6 +20,11 @@ class Chunk(NamedTuple):
         return np.random.Generator(np.random.SFC64(seeds))
 
 
+def state_size(strata: int, arms: int, columns: int) -> int:
+    """A trial's cells, and their analysis, counted in participants."""
+    return strata * arms * (2 + columns**2 // 4)
+
+
 def chunks(seed: int, replicates: int, trial_size: int) -> Iterator[Chunk]:
     step = max(1, _PARTICIPANTS // max(trial_size, 32))
     for place, first in enumerate(range(0, replicates, step)):

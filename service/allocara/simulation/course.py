@@ -1,32 +1,47 @@
 """A real trial's course: who came, who responded, and in what order."""
 
+import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from allocara.design.jitable import Floats, Ints
+from allocara.design.jitable import Flags, Floats, Ints
 from allocara.design.layout import Profile
+from allocara.design.moments import as_columns
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import Rule
+from allocara.inference.estimator import Setup
 
-ENROL, RESPOND, IMPORT, WITHDRAW, VOID = range(5)
+ENROL, RESPOND, IMPORT, WITHDRAW, VOID, CLOSE, RESTART = range(7)
 
 
 class Course(NamedTuple):
     action: Ints  # [step]
-    who: Ints
-    value: Floats
+    who: Ints  # or which arm closes
+    columns: Floats  # [step, column] that the rule sees, the response last
     stratum: Ints  # [participant]
     margins: Ints  # [participant, factor]
-    arm: Ints  # as it really was
+    slot: Ints  # as it really was
+
+
+class Ending(NamedTuple):
+    """The final data, by participant."""
+
+    stratum: Ints  # of the analysis
+    columns: Floats  # the response last, NaN if there is none
 
 
 class Rerun(NamedTuple):
     """All that the re-randomization test needs of a trial."""
 
+    arms: list[str]
     rule: Rule
     margin_count: int
     course: Course
+    setup: Setup
+    ending: Ending
+    counted: dict[int, Flags]  # at 0 all but the voided; at a closed arm, those of its time
 
 
 class CourseRecorder:
@@ -34,27 +49,61 @@ class CourseRecorder:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        self._steps: list[tuple[int, int, float]] = []
+        self._steps: list[tuple[int, int]] = []
+        self._columns: list[list[float]] = []
         self._participants: list[list[int]] = []
         self._strata: dict[Stratum, int] = {}
+        self._nothing = [0.0] * 2 * len(plan.adjust_for) + [math.nan]
+        self._final: list[list[float]] = []
+        self._voided: list[int] = []
+        self._closed: dict[int, int] = {}
 
-    def enrol(self, profile: Profile, arm: int, imported: bool = False) -> None:
+    def enrol(self, profile: Profile, slot: int, imported: bool = False) -> None:
         x = self._strata.setdefault(self._plan.stratum(profile), len(self._strata))
-        self.add(IMPORT if imported else ENROL, len(self._participants))
-        self._participants.append([x, arm, *self._plan.margins(profile)])
+        self._add(IMPORT if imported else ENROL, len(self._participants))
+        self._participants.append([x, slot, *self._plan.margins(profile)])
+        self._final.append(self._nothing)
 
-    def add(self, action: int, who: int, value: float = 0.0) -> None:
-        self._steps.append((action, who, value))
+    def respond(
+        self, who: int, value: float | None, covariates: Sequence[float | None] = ()
+    ) -> None:
+        """None takes the response out."""
+        chosen = as_columns([covariates[place] for place in self._plan.adjust_for])
+        self._final[who] = self._nothing if value is None else [*chosen, value]
+        self._add(WITHDRAW if value is None else RESPOND, who, self._final[who])
+
+    def void(self, who: int) -> None:
+        self._voided.append(who)
+        self._add(VOID, who)
+
+    def close(self, arm: int) -> None:
+        self._closed[arm] = len(self._participants)
+        self._add(CLOSE, arm)
+
+    def restart_blocks(self) -> None:
+        self._add(RESTART, 0)
+
+    def _add(self, action: int, who: int, columns: list[float] | None = None) -> None:
+        self._steps.append((action, who))
+        self._columns.append(columns or self._nothing)
 
     def finish(self) -> Rerun:
-        steps = np.array(self._steps, dtype=float).reshape(-1, 3)
+        plan, width = self._plan, len(self._nothing)
+        steps = np.array(self._steps, dtype=np.int64).reshape(-1, 2)
         people = np.array(self._participants or np.zeros((0, 3)), dtype=np.int64)
         course = Course(
-            action=steps[:, 0].astype(np.int64),
-            who=steps[:, 1].astype(np.int64),
-            value=steps[:, 2].copy(),
+            action=steps[:, 0].copy(),
+            who=steps[:, 1].copy(),
+            columns=np.array(self._columns).reshape(-1, width),
             stratum=people[:, 0].copy(),
             margins=people[:, 2:].copy(),
-            arm=people[:, 1].copy(),
+            slot=people[:, 1].copy(),
         )
-        return Rerun(self._plan.rule(list(self._strata)), self._plan.margin_count, course)
+        groups = np.array(plan.for_analysis(list(self._strata))[1], dtype=np.int64)
+        ending = Ending(groups[course.stratum], np.array(self._final).reshape(-1, width))
+        numbers, arms = np.arange(len(people)), plan.slots[course.slot]
+        counted = {0: ~np.isin(numbers, self._voided)}
+        for arm, enrolled in self._closed.items():  # later on, only an import can have that arm
+            counted[arm] = counted[0] & ((numbers < enrolled) | (arms == arm))
+        rule, names = plan.rule(list(self._strata)), plan.layout.arms.names
+        return Rerun(names, rule, plan.margin_count, course, Setup.of(plan), ending, counted)

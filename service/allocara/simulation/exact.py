@@ -4,55 +4,136 @@ from dataclasses import replace
 
 import numpy as np
 
-from allocara.inference import bound, warnings
-from allocara.models import Notice
-from allocara.schemas.planning import Bound, BoundRequest, StratumTarget
-from allocara.simulation.study import Population, Study
+from allocara.design.jitable import Floats
+from allocara.inference import advice, bound
+from allocara.inference.estimator import Fit, quietly
+from allocara.inference.power import VAST
+from allocara.inference.report import repeated, the_one
+from allocara.models import Notice, notices_due
+from allocara.schemas.planning import Bound, BoundRequest, ComparisonBound, StratumTarget
+from allocara.simulation.population import Population
+from allocara.simulation.sizing import Sizer, sample_sizes
+from allocara.simulation.study import Study
+
+
+def _per_participant(fits: list[Fit]) -> Floats:
+    return np.concatenate([(fit.within + fit.between) * VAST for fit in fits])
+
+
+class Exact:
+    """Targets and variances, the latter per participant."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, moments, rule = study, study.moments, study.rule
+        # A missing response costs as much precision as a larger variance would.
+        self._observed = replace(
+            moments, variance=moments.variance / (1 - study.population.missing)
+        )
+        self.shares, self._met = bound.targets(rule, moments)
+        self.equal_shares = np.full_like(self.shares, 1 / len(rule.ratio))
+        self.optimal = bound.optimal_targets(rule, self._observed)
+        # What the arms' differences vary by from one participant to the next: no design changes it.
+        fits = study.vast_fits(self.equal_shares, as_analysed=False)
+        self._between = _per_participant(fits) - self._within(self.equal_shares)
+        self.bound = None if self.optimal is None else float(self._variances(self.optimal).mean())
+        self.free = float(self._variances(bound.neyman(rule, self._observed)).mean())
+        self.design, self.equal = map(self._as_analysed, (self.shares, self.equal_shares))
+
+    def _within(self, shares: Floats) -> Floats:
+        return bound.within_variances(self._observed, shares, self._observed.weight)
+
+    def _variances(self, shares: Floats) -> Floats:
+        return np.asarray(np.maximum(self._within(shares) + self._between, 0.0))
+
+    def _as_analysed(self, shares: Floats) -> Floats:
+        if self.study.plan.analyse_by == self.study.plan.stratify_by:
+            return self._variances(shares)
+        return _per_participant(self.study.vast_fits(shares))
+
+    def strata(self) -> list[StratumTarget]:
+        study, layout = self.study, self.study.plan.layout
+        outcomes, found = (self.shares * study.moments.mean).sum(axis=1), []
+        for x, stratum in enumerate(study.strata):
+            optimal = None if self.optimal is None else self.optimal[x].tolist()
+            found.append(
+                StratumTarget(
+                    factors=study.plan.named(stratum),
+                    weight=study.moments.weight[x],
+                    target=the_one(self.shares[x, 1:].tolist()),
+                    optimal_target=the_one(optimal[1:]) if optimal else None,
+                    targets=layout.by_arm(self.shares[x].tolist()),
+                    optimal_targets=layout.by_arm(optimal) if optimal else None,
+                    mean_outcome=outcomes[x],
+                )
+            )
+        return found
+
+    def warnings(self, n: int) -> list[Notice]:
+        study, plan = self.study, self.study.plan
+        names = [plan.named(stratum) for stratum in study.strata]
+        weights = np.bincount(study.analysis_groups, study.moments.weight).astype(float)
+        return [
+            *advice.about_targets(
+                study.rule, names, self.shares, self._met and self.optimal is not None
+            ),
+            *advice.about_strata_size(plan, n, weights),
+            *advice.about_tails(plan, self._is_heavy(n)),
+            *notices_due(
+                (
+                    study.population.scenario.drift,
+                    "drift_ignored",
+                    "The bound, variances and targets leave drift out. A simulation includes it.",
+                ),
+                (
+                    study.population.mixed,
+                    "mixed_outcomes",
+                    "Only some outcomes are yes or no, so the outcome is treated as continuous.",
+                ),
+            ),
+        ]
+
+    @quietly
+    def _is_heavy(self, n: int) -> bool:
+        """Skewness ties a cell's mean to its variance, and the more so the smaller the cell."""
+        cells = self.study.cells
+        weight = cells.responded
+        variance = cells.squares / weight
+        skewness, kurtosis = (
+            np.abs(cells.cubes / weight) / variance**1.5,
+            cells.quartics / weight / variance**2,
+        )
+        small = skewness**2 > 0.12 * n * weight / len(weight)
+        heavy = (skewness > 2.5) | (kurtosis > 40) | ((skewness > 1.5) & small)
+        return bool(((heavy * weight).sum(axis=1) >= 0.25).any())
 
 
 def compute_bound(request: BoundRequest) -> Bound:
-    study = Study(Population(request.scenario), request.design)
-    moments, rule, n = study.moments, study.rule, request.n
-    # A missing response costs as much precision as a larger variance would.
-    observed = replace(moments, variance=moments.variance / (1 - study.population.missing))
-    shares, met = bound.targets(rule, moments)
-    optimal = bound.optimal_targets(rule, observed)
-    design = bound.variance_per_participant(observed, shares)
-    equal = bound.variance_per_participant(observed, np.full(len(shares), 0.5))
-    outcomes = moments.mean[:, 0] + shares * moments.effects
-    names = [study.plan.named(stratum) for stratum in study.strata]
-
-    notices = warnings.about_targets(rule, names, shares, met and optimal is not None)
-    if request.scenario.drift:
-        message = "The bound, variances and targets leave the drift out; a simulation includes it."
-        notices.append(Notice(code="drift_ignored", message=message))
-    if study.population.mixed:
-        message = "Only some outcomes are yes or no, so the outcome is treated as continuous."
-        notices.append(Notice(code="mixed_outcomes", message=message))
+    study, n = Study(Population(request.scenario), request.design), request.n
+    exact = Exact(study)
+    sizes = sample_sizes(study, exact.shares, request.power, request.alpha)
+    equal_sizes = Sizer(study, exact.equal_shares, request.alpha).sizes(request.power)
+    comparisons = [
+        ComparisonBound(
+            arm=arm,
+            true_effect=study.effects[k],
+            design_variance=exact.design[k] / n,
+            sample_size=sizes[k],
+            equal_allocation_sample_size=equal_sizes[k],
+        )
+        for k, arm in enumerate(study.plan.layout.arms.names[1:])
+    ]
+    strata = exact.strata()
     return Bound(
-        true_effect=study.population.groups.effect,
+        **repeated(comparisons, "true_effect", "sample_size", "equal_allocation_sample_size"),
         n=n,
-        bound=None if optimal is None else bound.variance_per_participant(observed, optimal) / n,
-        unconstrained_bound=bound.variance_per_participant(observed, bound.neyman(rule, observed))
-        / n,
-        design_variance=design / n,
-        equal_allocation_variance=equal / n,
-        mean_outcome=float(moments.weight @ outcomes),
-        strata=[
-            StratumTarget(
-                factors=name,
-                weight=moments.weight[x],
-                target=shares[x],
-                optimal_target=None if optimal is None else optimal[x],
-                mean_outcome=outcomes[x],
-            )
-            for x, name in enumerate(names)
-        ],
+        bound=None if exact.bound is None else exact.bound / n,
+        unconstrained_bound=exact.free / n,
+        design_variance=exact.design.mean() / n,
+        equal_allocation_variance=exact.equal.mean() / n,
+        mean_outcome=sum(stratum.weight * stratum.mean_outcome for stratum in strata),
+        strata=strata,
+        comparisons=comparisons,
         power=request.power,
         alpha=request.alpha,
-        sample_size=bound.sample_size(design, moments.effect, request.power, request.alpha),
-        equal_allocation_sample_size=bound.sample_size(
-            equal, moments.effect, request.power, request.alpha
-        ),
-        warnings=notices,
+        warnings=exact.warnings(n),
     )

@@ -1,72 +1,148 @@
 """One design in one scenario, ready to be simulated a chunk at a time."""
 
 import numpy as np
+from scipy import special
 
 from allocara.design.jitable import Floats, Ints
 from allocara.design.rule import State, new_state
-from allocara.inference.estimator import new_analysis
+from allocara.inference import multiplicity
+from allocara.inference.cells import Cells
+from allocara.inference.estimator import Fit, compare, quietly, unstratified
 from allocara.simulation import kernels
-from allocara.simulation.chunks import Chunk
-from allocara.simulation.loops import FIGURES, Batch, Groups, World
+from allocara.simulation.chunks import Chunk, state_size
+from allocara.simulation.loops import LANE, PROGRESS, Batch, Groups, World
 from allocara.simulation.sampling import as_sources
 from allocara.simulation.study import Study
-from allocara.simulation.summary import Tally
+from allocara.simulation.summary import Sheet
 
 # Enough trials to keep the processor busy, and few enough to stay in its first cache.
 _ABREAST = 32
+
+# What is recorded of simulated trials, by name. The last axis is the trial, and NaN is none.
+Figures = dict[str, Floats]
+
+
+class Run:
+    """Some trials under way."""
+
+    def __init__(self, experiment: "Experiment", batch: Batch, rng: np.random.Generator) -> None:
+        self.batch, self._rng, self._study = batch, rng, (study := experiment.study)
+        columns, trials = batch.columns.shape[2] - 1, len(batch.progress)
+        self.states: State = new_state(study.rule, columns, study.plan.margin_count, trials)
+        self._scratch = kernels.scratch_for(study.rule)
+        self._world = experiment.world._replace(sources=experiment.world.sources.fresh())
+
+    def advance(self, responses: int) -> Cells:
+        """The cells for the analysis, once each trial has so many responses or all that it will."""
+        rule, states = self._study.rule, self.states
+        pair = len(rule.ratio) == 2 or None
+        kernels.advance(
+            rule, states, self._scratch, self._world, self.batch, responses, pair, self._rng
+        )
+        return Cells.of(states.cells, states.joint).grouped(self._study.analysis_groups)
 
 
 class Experiment:
     def __init__(self, study: Study, n: int, level: float = 0.95, monitor: bool = False) -> None:
         population, plan = study.population, study.plan
-        delay = population.scenario.delay
-        self.n = n
-        self.rule = study.rule
-        self.monitor = monitor
-        # One trial's cost, counted in participants. Its figures take room too.
-        strata = len(study.strata)
+        scenario, strata = population.scenario, len(study.strata)
+        self.study, self.n, self.monitor = study, n, monitor
+        self.setup = study.setup(level, n)
+        self._columns = len(plan.adjust_for) * (1 + study.flagged) + 1
+        # One trial's cost, counted in participants.
         self.work = max(
-            n * (1 + strata // 16 if plan.uses_all_strata or monitor else 1), 2 * strata
+            n * (1 + strata // 16 if plan.uses_all_strata else 1),
+            state_size(strata, len(plan.layout.arms), self._columns),
         )
-        self.margin_count = plan.margin_count
-        self.analysis = new_analysis(plan.binary, level, n, plan.burn_in)
-        self.delay = None if delay is None else as_sources([delay])
-        self.accrual_rate = population.scenario.accrual_rate or 1.0
+        self.delay = None if scenario.delay is None else as_sources([scenario.delay])
+        self.accrual_rate = scenario.accrual_rate or 1.0
+        columns = np.full(len(plan.layout.covariates), -1)
+        columns[plan.adjust_for] = range(len(plan.adjust_for))
+        groups = zip(population.outcomes, population.covariates, strict=True)
         self.world = World(
-            as_sources(population.outcomes),
-            *_alias_table(population.groups.weight),
-            stratum=study.stratum_of_group.astype(np.uint16),
+            as_sources(
+                [source for outcomes, covariates in groups for source in (*outcomes, *covariates)]
+            ),
+            *_alias_table(population.weight),
+            stratum=np.array(study.stratum_of_group, dtype=np.uint16),
             margins=np.array([plan.margins(profile) for profile in population.profiles]),
+            slopes=population.slopes,
+            columns=columns,
+            flags=len(plan.adjust_for) * study.flagged,
             missing=population.missing,
-            drift=population.scenario.drift,
-            effect=population.groups.effect,
+            drift=scenario.drift,
         )
 
-    def __call__(self, chunk: Chunk) -> Tally:
+    def __call__(self, chunk: Chunk) -> Sheet:
         rng = chunk.generator()
-        return Tally.of(self.run(self.prepare(chunk.trials, rng, keep=False), rng).figures)
+        return Sheet.of(self.run(self.prepare(chunk.trials, rng, keep=False), rng))
 
     def prepare(self, trials: int, rng: np.random.Generator, keep: bool = True) -> Batch:
         """Room for the trials; with `keep`, for each participant's group, arm and outcome."""
         shape = (self.n if keep or self.delay is not None else 1, trials)
-        strata = len(self.rule.applies)
+        progress = np.zeros(trials, PROGRESS)
+        progress["limit"] = self.n
         return Batch(
             self.n,
             np.empty((0, trials)),
             *self._response_order((trials, self.n), rng),
             groups=np.empty(shape, dtype=np.uint16),
             arms=np.empty(shape, dtype=np.uint8),
-            outcomes=np.empty(shape),
-            totals=np.zeros((trials, strata)),
-            figures=np.zeros((trials, FIGURES + 2 * strata)),
+            columns=np.empty((*shape, self._columns)),
+            totals=np.zeros((trials, len(self.study.strata))),
+            progress=progress,
+            lanes=np.zeros(_ABREAST, LANE),
         )
 
-    def run(self, batch: Batch, rng: np.random.Generator) -> Batch:
-        state = new_state(self.rule, self.margin_count)
-        states = State._make(None if a is None else np.repeat(a[None], _ABREAST, 0) for a in state)
-        world = self.world._replace(sources=self.world.sources.fresh())
-        kernels.simulate_trials(self.rule, states, world, self.analysis, self.monitor, batch, rng)
-        return batch
+    @quietly
+    def run(self, batch: Batch, rng: np.random.Generator) -> Figures:
+        run, truth = Run(self, batch, rng), self.study.effects[:, None]
+        missed = np.zeros((len(truth), len(batch.progress)), dtype=np.bool_)
+        for responses in range(2 * self.setup.start, self.n + 1) if self.monitor else ():
+            cells = run.advance(responses)
+            responded = cells.responded.sum(axis=(0, 1))
+            ends = np.array([fit.sequence(responded) for fit in compare(cells, self.setup)])
+            missed |= (truth < ends[:, 0]) | (truth > ends[:, 1])
+        cells = run.advance(self.n + 1)
+        fits = compare(cells, self.setup)
+        randomized = np.ascontiguousarray(run.states.cells["randomized"].T)
+        analysed = sum(fit.contrast.analysed[1] for fit in fits) + np.min(
+            [fit.contrast.analysed[0] for fit in fits], axis=0
+        )
+        return self._of_comparisons(fits) | {
+            "plain_error": unstratified(cells) - truth,
+            "missed": missed.astype(float),
+            "left_out": (analysed < cells.responded.sum(axis=(0, 1))).astype(float),
+            "share": randomized.sum(axis=1) / randomized.sum(axis=(0, 1)),
+            "outcome": batch.totals.sum(axis=1) / randomized.sum(axis=(0, 1)),
+            "stratum_share": randomized / randomized.sum(axis=0),
+            "stratum_outcome": batch.totals.T / randomized.sum(axis=0),
+        }
+
+    def _of_comparisons(self, fits: list[Fit]) -> Figures:
+        setup, truth = self.setup, self.study.effects[:, None]
+        low, high = np.array([fit.interval(setup.z) for fit in fits]).swapaxes(0, 1)
+        evidence = setup.evidence(np.array([fit.z for fit in fits]))
+        rejected = evidence > setup.z
+        adjusted = rejected.copy()
+        if len(fits) > 1:
+            shared = multiplicity.loadings(fits)
+            bonferroni = -special.ndtri(setup.alpha / (2 * len(fits)))
+            which, trials = np.nonzero(
+                rejected & (evidence < bonferroni)
+            )  # only these are in doubt
+            chance = multiplicity.chance_of_any(
+                evidence[which, trials], shared[:, trials], setup.sides
+            )
+            adjusted[which, trials] = chance < setup.alpha * setup.sides / 2
+        return {
+            "error": np.array([fit.estimate for fit in fits]) - truth,
+            "covered": np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high)),
+            "width": high - low,
+            "rejected": rejected.astype(float),
+            "adjusted": adjusted.astype(float),
+            "false": adjusted[self.study.true_nulls(setup)].any(axis=0).astype(float),
+        }
 
     def _response_order(
         self, shape: tuple[int, int], rng: np.random.Generator
@@ -78,9 +154,9 @@ class Experiment:
         kernels.fill(self.delay.fresh(), delays.reshape(-1), rng)
         due = arrivals + np.maximum(delays, 0)
         responders = np.argsort(due, axis=1, kind="stable")
-        answered = np.full((shape[0], self.n + 1), self.n)
+        answered = np.empty(shape, dtype=np.int64)
         for trial, order in enumerate(responders):
-            answered[trial, :-1] = np.searchsorted(due[trial, order], arrivals[trial])
+            answered[trial] = np.searchsorted(due[trial, order], arrivals[trial])
         return responders, answered
 
 

@@ -6,19 +6,23 @@ threads call it. Callers run one kernel for each chunk, each with its own genera
 
 import hashlib
 import inspect
+import threading
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
-from numba import njit
+from numba import boolean, cfunc, njit, typeof
 from numba.extending import register_jitable
 
+from allocara.design.aiming import new_scratch
 from allocara.design.jitable import MARKED, F, Floats, jitable
-from allocara.design.rule import Rule, State
-from allocara.inference.estimator import Analysis
-from allocara.simulation import loops
+from allocara.design.rule import Rule, Scratch, needs_solver, new_state
+from allocara.design.solver import constrained
+from allocara.simulation import loops, reruns
 from allocara.simulation.course import Course
-from allocara.simulation.sampling import Sources
+from allocara.simulation.sampling import Sources, sample
 
 for _function, _options in MARKED.items():
     register_jitable(
@@ -30,7 +34,7 @@ def _fingerprint() -> str:
     files = {
         *map(inspect.getfile, MARKED),
         inspect.getfile(Course),
-        inspect.getfile(jitable),
+        *map(str, Path(inspect.getfile(jitable)).parent.rglob("*.py")),
         __file__,
     }
     digests = sorted(hashlib.sha256(Path(file).read_bytes()).digest() for file in files)
@@ -41,42 +45,61 @@ def _fingerprint() -> str:
 FINGERPRINT = _fingerprint()
 
 
-def _kernel(function: F) -> F:
-    # Numba's cache notices a change to this file only. The cache file is named after the
-    # function, so a name that carries the fingerprint cannot go stale.
+def _named(function: F) -> F:
+    # Numba's cache notices a change to the function's own file only. The cache file is named after
+    # the function, so a name that carries the fingerprint cannot go stale.
     function.__qualname__ += f"_{FINGERPRINT}"
+    return function
+
+
+def _cached(compiler: Callable[..., Any], function: F) -> F:
+    options = {"error_model": "numpy", "_nrt": False}
     try:
-        return cast(F, njit(nogil=True, cache=True)(function))
+        return cast(F, compiler(cache=True, **options)(function))
     except RuntimeError:  # no folder for the cache is writable
-        return cast(F, njit(nogil=True)(function))
+        return cast(F, compiler(**options)(function))
 
 
-@_kernel
-def simulate_trials(
-    rule: Rule,
-    state: State,
-    world: loops.World,
-    analysis: Analysis,
-    monitor: bool,
-    batch: loops.Batch,
-    rng: np.random.Generator,
-) -> None:
-    loops.simulate_trials(rule, state, world, analysis, monitor, batch, rng)
+def _kernel(function: F) -> F:
+    return _cached(partial(njit, nogil=True), _named(function))
+
+
+advance = _kernel(loops.advance)
+rerun_trials = _kernel(reruns.rerun_trials)
+summarize = _kernel(reruns.summarize)
 
 
 @_kernel
 def fill(sources: Sources, out: Floats, rng: np.random.Generator) -> None:
-    loops.fill(sources, out, rng)
+    for i in range(len(out)):
+        out[i] = sample(sources, 0, 0.0, rng)
 
 
-@_kernel
-def rerun_trials(
-    rule: Rule,
-    state: State,
-    course: Course,
-    draws: Floats,
-    arms: loops.Arms,
-    values: Floats,
-    out: Floats,
-) -> None:
-    loops.rerun_trials(rule, state, course, draws, arms, values, out)
+def _no_solver(a: object, b: object, c: object, d: object, e: object, f: object, g: object) -> bool:
+    return True
+
+
+_SOLVERS = {True: _named(constrained.solve), False: _named(_no_solver)}
+_compiled: dict[bool, Any] = {}
+_compiling = threading.Lock()
+
+
+def scratch_for(rule: Rule) -> Scratch:
+    """With the solver compiled, if this rule needs it."""
+    scratch, needed = new_scratch(rule), bool(needs_solver(rule.aim, len(rule.ratio)))
+    with _compiling:
+        if needed not in _compiled:
+            state = new_state(rule)
+            kept = state.targets
+            given = (
+                rule.aim,
+                state.open,
+                kept.views,
+                kept.notes,
+                kept.multipliers,
+                0,
+                scratch.solver,
+            )
+            signature = boolean(*map(typeof, given))
+            _compiled[needed] = _cached(partial(cfunc, signature), _SOLVERS[needed])
+    return scratch._replace(solve=_compiled[needed])

@@ -1,4 +1,4 @@
-"""The trial loops that `kernels` compiles: simulated trials, and a real trial run again."""
+"""The loop of simulated trials, which `kernels` compiles. It leaves their analysis to NumPy."""
 
 import math
 from typing import NamedTuple
@@ -6,42 +6,33 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocara.design.allocation import draw_arm, probability, update_target
-from allocara.design.jitable import (
-    Floats,
-    Ints,
-    Record,
-    Records,
-    jitable,
-    jitable_apart,
-    jitable_merged,
-)
-from allocara.design.rule import MINIMIZATION, Rule, State, is_adaptive, size
-from allocara.inference import estimator
-from allocara.inference.estimator import Analysis
-from allocara.simulation.course import ENROL, IMPORT, RESPOND, VOID, Course
+from allocara.design.allocation import prepare
+from allocara.design.jitable import Floats, Ints, Records, jitable, jitable_apart
+from allocara.design.rule import Rule, Scratch, State
 from allocara.simulation.sampling import Sources, sample
+from allocara.simulation.steps import Slots, enrol, respond, state_of
 
-# What is recorded of each simulated trial. Each stratum's share and mean outcome follow.
-ERROR, PLAIN_ERROR, COVERED, WIDTH, REJECTED, MISSED, LEFT_OUT, SHARE, OUTCOME = range(9)
-FIGURES = 9
-
-# Unsigned indices spare compiled code a check for counting from the end.
-Arms = NDArray[np.uint8]
 Groups = NDArray[np.uint16]
+
+# How far a trial has come. `delivered` counts missing responses too, and `limit` ends enrolment.
+PROGRESS = np.dtype([(name, np.int64) for name in ("enrolled", "delivered", "responded", "limit")])
+# A trial that is about to enrol: its place, its participant's row of the batch, group and arm.
+LANE = np.dtype([(name, np.uint32) for name in ("trial", "row", "group", "arm")])
 
 
 class World(NamedTuple):
     """A population, for compiled code. Its groups are the scenario's strata."""
 
-    sources: Sources  # [2 × group + arm]
+    sources: Sources  # for each group, its arms' outcomes and then its covariates
     keep: Floats  # Walker's alias table for drawing a group
     alias: Groups
     stratum: Groups  # [group]
     margins: Ints  # [group, factor]
+    slopes: Floats  # [group, arm, covariate]
+    columns: Ints  # [covariate]: its column, or −1 if it is not adjusted for
+    flags: int  # how far after its column a covariate's flag for missing is; 0 if none can be
     missing: Floats  # [arm]
     drift: float
-    effect: float
 
 
 class Batch(NamedTuple):
@@ -50,223 +41,141 @@ class Batch(NamedTuple):
     n: int
     arm_draws: Floats  # with no rows, the loop draws them itself
     # With delays, by trial: participants in the order of their responses, and how many had
-    # responded when each participant was enrolled (and, last, at the end). Otherwise no rows.
+    # responded when each participant was enrolled. Otherwise no rows.
     responders: Ints
     answered: Ints
     # The loop fills in the rest. Given one row of these three, it uses it for everyone in turn.
     groups: Groups
-    arms: Arms
-    outcomes: Floats  # NaN where missing
+    arms: Slots
+    columns: Floats  # [participant, trial, column]; last is the response, NaN where missing
     totals: Floats  # [trial, stratum]: outcomes, missing ones too
-    figures: Floats  # [trial, figure]
+    progress: Records  # [trial] of PROGRESS
+    lanes: Records  # of LANE: room for the trials that run abreast
 
 
 @jitable
-def _forget_responses(stratum: Record, arm: int) -> None:
-    stratum["responded"][arm] = stratum["mean"][arm] = stratum["squares"][arm] = 0.0
-    stratum["current"] = 0
-
-
-@jitable_apart
-def _reset(state: State) -> None:
-    for arm in range(2):
-        for stratum in state.strata:
-            _forget_responses(stratum, arm)
-            stratum["randomized"][arm], stratum["block"][arm] = 0.0, 0
-        for row in range(len(state.margins)):
-            state.margins[row, arm] = 0.0
+def _has_two_arms(rule: Rule, states: State, scratch: Scratch) -> bool:
+    cells, views = states.cells.shape[2], states.targets.views.shape[2]
+    return bool(
+        cells == 2
+        and views == 2
+        and states.open.shape[1] == 2
+        and len(scratch.chances) == 2
+        and len(rule.ratio) == 2
+    )
 
 
 @jitable
-def _count(rule: Rule, state: State, x: int, margins: Ints, arm: int, change: float) -> None:
-    state.strata[x]["randomized"][arm] += change
-    if rule.method == MINIMIZATION:
-        for factor in range(len(margins)):
-            state.margins[margins[factor], arm] += change
+def _draw_group(world: World, rng: np.random.Generator) -> int:
+    spot = rng.random() * len(world.keep)
+    group = np.uint16(spot)
+    return int(group if spot - group < world.keep[group] else world.alias[group])
 
 
-@jitable_merged
-def _enrol(rule: Rule, state: State, x: int, margins: Ints, uniform: float) -> int:
-    chance, _ = probability(rule, state, x, margins)
-    arm = draw_arm(rule, state.strata[x], chance, uniform)
-    _count(rule, state, x, margins, arm, 1.0)
-    return arm
+@jitable_apart
+def _draw_covariates(
+    sources: Sources,
+    first: int,
+    slopes: Floats,
+    places: Ints,
+    flags: int,
+    columns: Floats,
+    rng: np.random.Generator,
+) -> float:
+    """Fill in the columns, and return what the covariates add to the response."""
+    total = 0.0
+    for covariate in range(len(slopes)):
+        value, place = sample(sources, first + covariate, 0.0, rng), places[covariate]
+        absent = math.isnan(value)
+        total += 0.0 if absent else slopes[covariate] * value
+        if place >= 0:
+            columns[place + flags] = absent
+            columns[place] = 0.0 if absent else value
+    return total
 
 
 @jitable
-def _add_response(stratum: Record, arm: int, value: float) -> None:
-    """Welford's update. NaN is a response that is missing."""
-    if math.isnan(value):
-        return
-    m = stratum["responded"][arm] + 1
-    deviation = value - stratum["mean"][arm]
-    mean = stratum["mean"][arm] + deviation * (1 / m)
-    stratum["responded"][arm], stratum["mean"][arm] = m, mean
-    stratum["squares"][arm] += deviation * (value - mean)
-    stratum["current"] = 0
-
-
-@jitable_apart
-def _look(strata: Records, analysis: Analysis, effect: float, figures: Floats) -> None:
-    low, high = estimator.sequence(strata, estimator.fit(strata), analysis)
-    if effect < low or effect > high:
-        figures[MISSED] = 1.0
-
-
-@jitable_apart
-def _record(
-    strata: Records, analysis: Analysis, effect: float, n: int, totals: Floats, row: Floats
+def _take_response(
+    rule: Rule, states: State, world: World, batch: Batch, trial: int, row: int
 ) -> None:
-    fitted = estimator.fit(strata)
-    low, high = estimator.interval(strata, fitted, analysis)
-    row[ERROR] = fitted.estimate - effect
-    row[PLAIN_ERROR] = estimator.unstratified(strata) - effect
-    row[COVERED] = math.nan if math.isnan(low) else 1.0 if low <= effect <= high else 0.0
-    row[WIDTH] = high - low
-    statistic = estimator.statistic(strata, fitted, analysis.binary)
-    row[REJECTED] = 1.0 if abs(statistic) > analysis.z else 0.0
-    row[LEFT_OUT] = 1.0 if fitted.size < n else 0.0
-    row[SHARE] = row[OUTCOME] = 0.0
-    for x in range(len(strata)):
-        everyone, treated = size(strata[x]), strata[x]["randomized"][1]
-        row[SHARE] += treated / n
-        row[OUTCOME] += totals[x] / n
-        row[FIGURES + 2 * x] = treated / everyone if everyone > 0 else math.nan
-        row[FIGURES + 2 * x + 1] = totals[x] / everyone if everyone > 0 else math.nan
+    columns, x = batch.columns[row, trial], world.stratum[batch.groups[row, trial]]
+    respond(rule, state_of(states, trial), x, batch.arms[row, trial], columns)
+    batch.progress[trial]["responded"] += not math.isnan(columns[len(columns) - 1])
 
 
-@jitable_apart
-def _draw_groups(keep: Floats, alias: Groups, groups: Groups, rng: np.random.Generator) -> None:
-    for i in range(len(groups)):
-        spot = rng.random() * len(keep)
-        group = np.uint16(spot)
-        groups[i] = group if spot - group < keep[group] else alias[group]
-
-
-@jitable
-def _row(duals: Records | None, lane: int) -> Records | None:
-    return None if duals is None else duals[lane]
-
-
-@jitable
-def _state_of(states: State, lane: int) -> State:
-    return State(states.strata[lane], states.margins[lane], _row(states.duals, lane))
-
-
-@jitable
-def _deliver(strata: Records, world: World, batch: Batch, trial: int, place: int) -> None:
-    who = batch.responders[trial, place]
-    stratum = strata[world.stratum[batch.groups[who, trial]]]
-    _add_response(stratum, batch.arms[who, trial], batch.outcomes[who, trial])
-
-
-@jitable_apart
-def simulate_trials(
+def advance(
     rule: Rule,
     states: State,
+    scratch: Scratch,
     world: World,
-    analysis: Analysis,
-    monitor: bool,
     batch: Batch,
+    responses: int,
+    pair: bool | None,
     rng: np.random.Generator,
 ) -> None:
-    """Fill in the batch. Each array of `states` has a first axis for the trials that run abreast.
+    """Run each trial on until it has this many responses, or all that it will ever have.
 
     Within one trial each step waits for the square roots and divisions of the step before.
     Taking one step in many trials lets the processor overlap them.
+
+    `pair` is None for more than two arms, and the loop is compiled for each case. For two, the
+    check below lets the compiler unroll every loop over arms.
     """
-    given, delayed, kept = len(batch.arm_draws) > 0, len(batch.responders) > 0, len(batch.arms) > 1
-    any_missing = world.missing[0] + world.missing[1] > 0
-    for first in range(0, len(batch.figures), len(states.strata)):
-        lanes = min(len(states.strata), len(batch.figures) - first)
-        last = first + lanes
-        totals, figures = batch.totals[first:last], batch.figures[first:last]
-        for lane in range(lanes):
-            _reset(_state_of(states, lane))
-        for i in range(batch.n):
-            row, drift = i if kept else 0, world.drift * i / (batch.n - 1)
-            groups, arms = batch.groups[row][first:last], batch.arms[row][first:last]
-            outcomes = batch.outcomes[row][first:last]
-            _draw_groups(world.keep, world.alias, groups, rng)
-            for lane in range(lanes):
-                uniform = batch.arm_draws[i, first + lane] if given else rng.random()
-                x, margins = world.stratum[groups[lane]], world.margins[groups[lane]]
-                arms[lane] = _enrol(rule, _state_of(states, lane), x, margins, uniform)
-            for lane in range(lanes):
-                group, arm = groups[lane], arms[lane]
-                value, x = sample(world.sources, 2 * group + arm, drift, rng), world.stratum[group]
-                totals[lane, x] += value
-                if any_missing and rng.random() < world.missing[arm]:
-                    value = math.nan
-                outcomes[lane] = value
-                if not delayed:
-                    _add_response(states.strata[lane, x], arm, value)
-            if delayed:
-                for lane in range(lanes):
-                    due = batch.answered[first + lane]
-                    for place in range(due[i], due[i + 1]):
-                        _deliver(states.strata[lane], world, batch, first + lane, place)
-                        if monitor:
-                            _look(states.strata[lane], analysis, world.effect, figures[lane])
-                continue
-            if is_adaptive(rule):  # ahead of need, while it can be overlapped
-                for lane in range(lanes):
-                    update_target(rule, states.strata[lane], world.stratum[groups[lane]])
-            if monitor:
-                for lane in range(lanes):
-                    _look(states.strata[lane], analysis, world.effect, figures[lane])
-        for lane in range(lanes):
-            _record(
-                states.strata[lane], analysis, world.effect, batch.n, totals[lane], figures[lane]
-            )
-
-
-@jitable_apart
-def fill(sources: Sources, out: Floats, rng: np.random.Generator) -> None:
-    """Fill `out` from the first distribution."""
-    for i in range(len(out)):
-        out[i] = sample(sources, 0, 0.0, rng)
-
-
-@jitable_apart
-def _withdraw(strata: Records, course: Course, arms: Arms, values: Floats, who: int) -> None:
-    """Take a response out by counting its cell again: subtracting would keep its rounding."""
-    if math.isnan(values[who]):
+    if pair is not None and not _has_two_arms(rule, states, scratch):
         return
-    values[who] = math.nan
-    x, arm = course.stratum[who], arms[who]
-    _forget_responses(strata[x], arm)
-    for i in range(len(values)):
-        if course.stratum[i] == x and arms[i] == arm:
-            _add_response(strata[x], arm, values[i])
-
-
-@jitable_apart
-def rerun_trials(
-    rule: Rule, state: State, course: Course, draws: Floats, arms: Arms, values: Floats, out: Floats
-) -> None:
-    """Run the design over a real trial's course, once for each row of `draws`.
-
-    Each run's arms go to its row of `arms`, and its test statistic to `out`.
-    """
-    for trial in range(len(draws)):
-        _reset(state)
-        drawn = arms[trial]
-        for i in range(len(values)):
-            values[i] = math.nan
-        for step in range(len(course.action)):
-            action, who = course.action[step], course.who[step]
-            x, margins = course.stratum[who], course.margins[who]
-            if action == ENROL:
-                drawn[who] = _enrol(rule, state, x, margins, draws[trial, who])
-            elif action == RESPOND:
-                values[who] = course.value[step]
-                _add_response(state.strata[x], drawn[who], values[who])
-            elif action == IMPORT:
-                drawn[who] = course.arm[who]
-                _count(rule, state, x, margins, drawn[who], 1.0)
-            else:
-                _withdraw(state.strata, course, drawn, values, who)
-                if action == VOID:
-                    _count(rule, state, x, margins, drawn[who], -1.0)
-        out[trial] = estimator.extremeness(state.strata, rule.binary)
+    given, delayed, kept = len(batch.arm_draws) > 0, len(batch.responders) > 0, len(batch.arms) > 1
+    arms, covariates, last = len(rule.ratio), len(world.columns), batch.columns.shape[2] - 1
+    trend = world.drift / (batch.n - 1)
+    for first in range(0, len(batch.progress), len(batch.lanes)):
+        busy = True
+        while busy:
+            active = 0
+            for trial in range(first, min(first + len(batch.lanes), len(batch.progress))):
+                own = batch.progress[trial]
+                enrolling = own["enrolled"] < own["limit"]
+                if delayed:
+                    due = batch.answered[trial, own["enrolled"]] if enrolling else batch.n
+                    while own["delivered"] < due and own["responded"] < responses:
+                        who = batch.responders[trial, own["delivered"]]
+                        own["delivered"] += 1
+                        if who < own["enrolled"]:
+                            _take_response(rule, states, world, batch, trial, who)
+                if enrolling and own["responded"] < responses:
+                    lane = batch.lanes[active]
+                    lane["trial"], lane["row"] = trial, own["enrolled"] * kept
+                    lane["group"] = _draw_group(world, rng)
+                    active += 1
+            lanes, busy = batch.lanes[:active], active > 0
+            for lane in lanes:
+                prepare(
+                    rule, state_of(states, lane["trial"]), scratch, world.stratum[lane["group"]]
+                )
+            for lane in lanes:
+                place, group = lane["trial"], lane["group"]
+                uniform = batch.arm_draws[lane["row"], place] if given else rng.random()
+                x, margins = world.stratum[group], world.margins[group]
+                slot = enrol(rule, state_of(states, place), scratch, x, margins, uniform)
+                lane["arm"] = rule.slots[slot]
+            for lane in lanes:
+                place, row, group, arm = lane["trial"], lane["row"], lane["group"], lane["arm"]
+                own, source = batch.progress[place], group * (arms + covariates)
+                value = sample(world.sources, source + arm, trend * own["enrolled"], rng)
+                if covariates:
+                    slopes, columns = world.slopes[group, arm], batch.columns[row, place]
+                    value += _draw_covariates(
+                        world.sources,
+                        source + arms,
+                        slopes,
+                        world.columns,
+                        world.flags,
+                        columns,
+                        rng,
+                    )
+                batch.totals[place, world.stratum[group]] += value
+                if world.missing[arm] > 0 and rng.random() < world.missing[arm]:
+                    value = math.nan
+                batch.groups[row, place], batch.arms[row, place] = group, arm
+                batch.columns[row, place, last] = value
+                own["enrolled"] += 1
+                if not delayed:
+                    _take_response(rule, states, world, batch, place, row)

@@ -6,34 +6,52 @@ from functools import partial
 
 import numpy as np
 
-from allocara.design.jitable import Floats, Records
+from allocara.design.cells import CELL
+from allocara.design.jitable import Floats, Ints
 from allocara.design.rule import new_state
-from allocara.inference import estimator
-from allocara.inference.report import known
+from allocara.inference.cells import Cells
+from allocara.inference.estimator import Fit, compare
+from allocara.inference.report import known, repeated
 from allocara.models import Notice
-from allocara.schemas.planning import Rerandomization, RerandomizationRequest
+from allocara.schemas.planning import (
+    Rerandomization,
+    RerandomizationRequest,
+    RerandomizedComparison,
+)
 from allocara.simulation import kernels
-from allocara.simulation.chunks import Chunk, chosen_seed, chunks
-from allocara.simulation.course import ENROL, IMPORT, Rerun
+from allocara.simulation.chunks import Chunk, chosen_seed, chunks, state_size
+from allocara.simulation.course import IMPORT, Rerun
 from allocara.simulation.executors import Executor, Progress
-from allocara.simulation.loops import Arms
+from allocara.simulation.steps import Slots
 from allocara.version import __version__
 
 
-def run_again(trial: Rerun, draws: Floats) -> tuple[Floats, Arms, Records]:
-    """For each row of uniform draws, |T| and the arms; and the strata of the last run."""
-    state = new_state(trial.rule, trial.margin_count)
-    arms, out = np.zeros(draws.shape, dtype=np.uint8), np.empty(len(draws))
-    values = np.empty(draws.shape[1])
-    kernels.rerun_trials(trial.rule, state, trial.course, draws, arms, values, out)
-    return out, arms, state.strata
+def run_again(trial: Rerun, draws: Floats) -> Slots:
+    """The arms, for each row of uniform draws."""
+    rule, course = trial.rule, trial.course
+    states = new_state(rule, course.columns.shape[1] - 1, trial.margin_count, len(draws))
+    slots, latest = np.zeros(draws.shape, dtype=np.uint8), np.empty(draws.shape[1], dtype=np.int64)
+    kernels.rerun_trials(rule, states, kernels.scratch_for(rule), course, draws, slots, latest)
+    return np.asarray(rule.slots.astype(np.uint8)[slots])
 
 
-def _count_as_extreme(trial: Rerun, observed: float, chunk: Chunk) -> tuple[int, int]:
-    draws = chunk.generator().random((chunk.trials, len(trial.course.arm)))
+def fits_of(trial: Rerun, arms: Slots) -> list[Fit]:
+    """The trial's own analysis of its final data, had these been the arms."""
+    shape = (len(arms), trial.ending.stratum.max(initial=-1) + 1, len(trial.arms))
+    width = trial.ending.columns.shape[1] if trial.ending.columns.shape[1] > 1 else 0
+    windows = {}
+    for window, counted in trial.counted.items():
+        cells, joint = np.zeros(shape, CELL), np.zeros((*shape, width + 1, width))
+        kernels.summarize(trial.ending, counted, arms, cells, joint, np.zeros((width, width)))
+        windows[window] = Cells.of(cells, joint)
+    return compare(windows.pop(0), trial.setup, windows)
+
+
+def _count_as_extreme(trial: Rerun, observed: Floats, chunk: Chunk) -> tuple[Ints, int]:
+    draws = chunk.generator().random((chunk.trials, len(trial.course.slot)))
+    largest = np.max([fit.extremeness() for fit in fits_of(trial, run_again(trial, draws))], axis=0)
     # A run that ties with the real trial counts, whichever way its last bits were rounded.
-    threshold = observed * (1 - 1e-9) - 1e-12
-    return int(np.sum(run_again(trial, draws)[0] >= threshold)), chunk.trials
+    return np.sum(largest >= observed * (1 - 1e-9) - 1e-12, axis=1), chunk.trials
 
 
 def run_rerandomization(
@@ -43,17 +61,24 @@ def run_rerandomization(
     progress: Progress | None = None,
     test_trial: bool = False,
 ) -> Rerandomization:
-    """p = (1 + #{|T*| ≥ |T|})/(B + 1), over B runs."""
+    """p = (1 + #{|T*| ≥ |T|})/(B + 1), over B runs. T is the largest comparison's statistic."""
     course, seed = trial.course, chosen_seed(request.seed)
-    size = len(course.arm)
-    as_it_was = course._replace(action=np.where(course.action == ENROL, IMPORT, course.action))
-    (observed,), _, strata = run_again(trial._replace(course=as_it_was), np.zeros((1, size)))
-    fitted = estimator.fit(strata)
+    size = len(course.slot)
+    fits = fits_of(trial, trial.rule.slots[course.slot].astype(np.uint8)[None])
+    comparisons = [
+        RerandomizedComparison(
+            arm=arm,
+            estimate=known(fit.estimate),
+            statistic=known(fit.statistic(0.0)),
+            adjusted_p_value=None,
+        )
+        for arm, fit in zip(trial.arms[1:], fits, strict=True)
+    ]
     result = Rerandomization(
+        **repeated(comparisons, "estimate", "statistic"),
+        comparisons=comparisons,
         p_value=None,
         mc_error=None,
-        estimate=known(fitted.estimate),
-        statistic=known(estimator.statistic(strata, fitted, trial.rule.binary)),
         replicates=0,
         as_extreme=0,
         seed=seed,
@@ -61,23 +86,31 @@ def run_rerandomization(
         test_trial=test_trial,
         warnings=[],
     )
+    if trial.setup.null:
+        message = "This tests for no effect. It says nothing of non-inferiority at the margin."
+        result.warnings.append(Notice(code="margin_ignored", message=message))
     if imported := int(np.sum(course.action == IMPORT)):
         message = (
             f"{imported} of {size} participants were imported and keep their arms in every run, "
             "so the test draws its evidence from the others alone."
         )
         result.warnings.append(Notice(code="imported_kept", message=message))
-    if result.estimate is None:
+    if all(comparison.estimate is None for comparison in comparisons):
         message = "No stratum has a response in both arms yet, so there is nothing to test."
         result.warnings.append(Notice(code="no_estimate", message=message))
         return result
-    work = partial(_count_as_extreme, trial, float(observed))
-    with closing(executor.map(work, chunks(seed, request.replicates, size))) as run:
+    work = partial(_count_as_extreme, trial, np.array([fit.extremeness() for fit in fits]))
+    room = state_size(len(trial.rule.aim.waits), len(trial.arms), course.columns.shape[1])
+    counts = np.zeros(len(fits), dtype=np.int64)
+    with closing(executor.map(work, chunks(seed, request.replicates, max(size, room)))) as run:
         for as_extreme, trials in run:
-            result.as_extreme += as_extreme
+            counts += as_extreme
             result.replicates += trials
             if progress:
                 progress(result.replicates / request.replicates)
-    result.p_value = (1 + result.as_extreme) / (result.replicates + 1)
+    p_values = (1 + counts) / (result.replicates + 1)
+    for comparison, p_value in zip(comparisons, p_values.tolist(), strict=True):
+        comparison.adjusted_p_value = None if comparison.estimate is None else p_value
+    result.as_extreme, result.p_value = int(counts.min()), float(p_values.min())
     result.mc_error = math.sqrt(result.p_value * (1 - result.p_value) / result.replicates)
     return result

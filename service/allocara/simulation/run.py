@@ -2,16 +2,15 @@
 
 from contextlib import closing
 
-from allocara.design.spec import Design
-from allocara.models import Notice
+from allocara.inference.report import the_one
+from allocara.models import Notice, notices_due
 from allocara.schemas import planning
-from allocara.simulation import loops
 from allocara.simulation.chunks import chosen_seed, chunks
-from allocara.simulation.exact import compute_bound
+from allocara.simulation.exact import Exact
 from allocara.simulation.executors import Executor, Progress
 from allocara.simulation.experiment import Experiment
-from allocara.simulation.study import studies
-from allocara.simulation.summary import Tally
+from allocara.simulation.study import Study, studies
+from allocara.simulation.summary import Sheet
 from allocara.version import __version__
 
 
@@ -25,15 +24,15 @@ def run_simulation(
         experiment = Experiment(study, request.n, request.level, request.monitor)
         total, pieces = None, chunks(seed, request.replicates, experiment.work)
         with closing(executor.map(experiment, pieces)) as run:
-            for tally in run:
-                total = tally if total is None else total + tally
-                done += int(tally.count[loops.SHARE])
+            for sheet in run:
+                total = sheet if total is None else total + sheet
+                done += sheet.count("outcome")
                 if progress:
                     progress(done / (request.replicates * len(request.designs)))
         assert total is not None
-        summaries[name] = _summary(request, request.designs[name], total)
+        summaries[name] = _summary(request, study, total)
     return planning.Simulation(
-        true_effect=experiment.world.effect,
+        true_effect=the_one(study.effects.tolist()),
         n=request.n,
         replicates=request.replicates,
         seed=seed,
@@ -45,59 +44,74 @@ def run_simulation(
 
 
 def _summary(
-    request: planning.SimulationRequest, design: Design, tally: Tally
+    request: planning.SimulationRequest, study: Study, sheet: Sheet
 ) -> planning.DesignSummary:
-    exact = compute_bound(
-        planning.BoundRequest(scenario=request.scenario, design=design, n=request.n)
+    exact, layout, n = Exact(study), study.plan.layout, request.n
+    arms = range(len(layout.arms))
+    comparisons = [
+        planning.ComparisonSummary(
+            arm=arm,
+            true_effect=study.effects[k],
+            bias=sheet.average("error", k),
+            variance=sheet.variance("error", k),
+            coverage=sheet.average("covered", k),
+            interval_width=sheet.average("width", k),
+            rejection_rate=sheet.average("rejected", k),
+            adjusted_rejection_rate=sheet.average("adjusted", k),
+            sequence_miss_rate=sheet.average("missed", k) if request.monitor else None,
+        )
+        for k, arm in enumerate(layout.arms.names[1:])
+    ]
+    one, shares = the_one(comparisons), [sheet.average("share", arm) for arm in arms]
+    plain = planning.EstimatorSummary(
+        bias=sheet.average("plain_error", 0), variance=sheet.variance("plain_error", 0)
     )
-    return planning.DesignSummary(
-        design=design,
-        bound=exact.bound,
-        design_variance=exact.design_variance,
-        equal_allocation_variance=exact.equal_allocation_variance,
-        mean_outcome=tally.average(loops.OUTCOME),
-        share=tally.average(loops.SHARE),
-        stratified=planning.StratifiedSummary(
-            bias=tally.average(loops.ERROR),
-            variance=tally.variance(loops.ERROR),
-            coverage=tally.average(loops.COVERED),
-            interval_width=tally.average(loops.WIDTH),
-            rejection_rate=tally.average(loops.REJECTED),
-            sequence_miss_rate=tally.average(loops.MISSED) if request.monitor else None,
-        ),
-        unstratified=planning.EstimatorSummary(
-            bias=tally.average(loops.PLAIN_ERROR), variance=tally.variance(loops.PLAIN_ERROR)
-        ),
-        strata=[
+    strata = []
+    for x, stratum in enumerate(exact.strata()):
+        own = [sheet.average("stratum_share", arm, x) for arm in arms]
+        strata.append(
             planning.StratumSummary(
-                factors=stratum.factors,
-                target=stratum.target,
-                share=tally.average(loops.FIGURES + 2 * x),
-                mean_outcome=tally.average(loops.FIGURES + 2 * x + 1),
+                **stratum.model_dump(include={"factors", "target", "targets"}),
+                share=the_one(own[1:]),
+                shares=layout.by_arm(own),
+                mean_outcome=sheet.average("stratum_outcome", x),
             )
-            for x, stratum in enumerate(exact.strata)
-        ],
-        warnings=exact.warnings + _about_small_trials(tally, request.replicates),
+        )
+    return planning.DesignSummary(
+        design=study.plan.design,
+        bound=None if exact.bound is None else exact.bound / n,
+        design_variance=exact.design.mean() / n,
+        equal_allocation_variance=exact.equal.mean() / n,
+        mean_outcome=sheet.average("outcome"),
+        share=the_one(shares[1:]),
+        shares=layout.by_arm(shares),
+        stratified=planning.StratifiedSummary(**dict(one)) if one else None,
+        unstratified=plain if one else None,
+        comparisons=comparisons,
+        familywise_error=sheet.average("false"),
+        strata=strata,
+        warnings=exact.warnings(n) + _about_small_trials(sheet, request.replicates),
     )
 
 
-def _about_small_trials(tally: Tally, replicates: int) -> list[Notice]:
+def _about_small_trials(sheet: Sheet, replicates: int) -> list[Notice]:
     troubles = {
         "stratum_left_out": (
-            round(tally.mean[loops.LEFT_OUT] * replicates),
+            round((sheet.average("left_out").value or 0) * replicates),
             "left out a stratum in which an arm had no response",
         ),
         "no_estimate": (
-            replicates - int(tally.count[loops.ERROR]),
+            replicates - sheet.count("error"),
             "gave no estimate, and are not in the bias or variance",
         ),
         "no_interval": (
-            replicates - int(tally.count[loops.COVERED]),
+            replicates - sheet.count("covered"),
             "gave no interval, and are not in the coverage",
         ),
     }
-    return [
-        Notice(code=code, message=f"{count} of {replicates} trials {what}.")
-        for code, (count, what) in troubles.items()
-        if count
-    ]
+    return notices_due(
+        *(
+            (count, code, f"{count} of {replicates} trials {what}.")
+            for code, (count, what) in troubles.items()
+        )
+    )

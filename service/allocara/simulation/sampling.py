@@ -38,10 +38,14 @@ class Sources(NamedTuple):
         return self._replace(table=self.table.copy())
 
 
-def as_sources(distributions: Sequence[Distribution]) -> Sources:
+def as_sources(distributions: Sequence[Distribution | None]) -> Sources:
+    """None stands for a value that is always missing, and gives NaN."""
     table = np.zeros(len(distributions), SOURCE)
     values: list[float] = []
     for row, distribution in enumerate(distributions):
+        if distribution is None:
+            table["kind"][row], table["parameters"][row] = NORMAL, math.nan
+            continue
         if isinstance(distribution, Empirical):
             parameters = [float(len(values)), len(distribution.values)]
             values += distribution.values

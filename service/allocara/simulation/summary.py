@@ -1,12 +1,13 @@
 """Running moments of simulated figures, so that memory does not grow with the replicates."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from allocara.design.jitable import Floats
+from allocara.design.jitable import Floats, Ints
 from allocara.schemas.planning import MonteCarlo
 
 
@@ -59,3 +60,34 @@ class Tally:
         variance = self.m2[figure] / (n - 1)
         spread = self.m4[figure] / n - variance**2 * (n - 3) / (n - 1)
         return MonteCarlo(value=variance, mc_error=math.sqrt(max(spread, 0.0) / n))
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """One tally of named figures, each of which may be an array."""
+
+    tally: Tally
+    places: dict[str, Ints]
+
+    @classmethod
+    def of(cls, figures: Mapping[str, Floats]) -> Self:
+        """The figures' last axis is the trial."""
+        rows, places, first = [], {}, 0
+        for name, values in figures.items():
+            rows.append(values.reshape(-1, values.shape[-1]))
+            places[name] = first + np.arange(len(rows[-1])).reshape(values.shape[:-1])
+            first += len(rows[-1])
+        return cls(Tally.of(np.concatenate(rows).T), places)
+
+    def __add__(self, other: "Sheet") -> "Sheet":
+        return Sheet(self.tally + other.tally, self.places)
+
+    def count(self, name: str) -> int:
+        """The fewest trials that gave one of these figures."""
+        return int(self.tally.count[self.places[name]].min())
+
+    def average(self, name: str, *index: int) -> MonteCarlo:
+        return self.tally.average(int(self.places[name][index]))
+
+    def variance(self, name: str, *index: int) -> MonteCarlo:
+        return self.tally.variance(int(self.places[name][index]))

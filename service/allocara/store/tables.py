@@ -14,9 +14,11 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    text,
 )
 
 metadata = MetaData()
+_ANSWERED = text("value IS NOT NULL")
 
 
 def _trial_key() -> Column[str]:
@@ -39,6 +41,8 @@ trials = Table(
     Column("events", Integer, nullable=False),
     Column("head", Text, nullable=False),
     Column("epoch", Text, nullable=False, server_default=""),  # of the latest restore
+    # Each as ARM:N, where N participants had been enrolled when it closed.
+    Column("closed_arms", Text, nullable=False, server_default=""),
 )
 
 # Append-only: triggers refuse every update and delete.
@@ -81,9 +85,24 @@ participants = Table(
     Column("imported", Boolean, nullable=False),
     Column("voided", Boolean, nullable=False),
     Column("unblinded", Boolean, nullable=False),
+    Column("slot", Integer),  # minimization's, where it is not the arm
+    # JSON lists. The first two are for more than two arms.
+    Column("probabilities", Text),
+    Column("targets", Text),
+    Column("covariates", Text),
+    Column("first_covariates", Text),  # as randomized, once they have been corrected
     Index("participants_by_key", "trial", "key", unique=True),
     Index("participants_by_code", "trial", "code", unique=True),
     Index("participants_by_site", "trial", "site_key", "number"),
+    # For each arm's highest and lowest responses.
+    Index(
+        "participants_by_value",
+        "trial",
+        "arm",
+        "value",
+        sqlite_where=_ANSWERED,
+        postgresql_where=_ANSWERED,
+    ),
 )
 
 # The sums are exact fractions, as text. See design/moments.py.
@@ -92,6 +111,8 @@ stratum_state = Table(
     metadata,
     _trial_key(),
     Column("stratum", Text, primary_key=True),
+    # 0 for everyone; else only those who were enrolled while that arm was open.
+    Column("closed_arm", Integer, primary_key=True, autoincrement=False),
     Column("arm", Integer, primary_key=True, autoincrement=False),
     Column("randomized", Integer, nullable=False),
     Column("responded", Integer, nullable=False),
@@ -101,6 +122,18 @@ stratum_state = Table(
     Column("sum_t", Text, nullable=False),
     Column("sum_tt", Text, nullable=False),
     Column("sum_ty", Text, nullable=False),
+    Column("sum_y3", Text, nullable=False),
+    Column("sum_y4", Text, nullable=False),
+    Column("sum_z", Text, nullable=False),
+)
+
+# Each arm's sums over all strata, where targets need them: a draw then reads one stratum only.
+pool_state = Table(
+    "pool_state",
+    metadata,
+    _trial_key(),
+    Column("arm", Integer, primary_key=True, autoincrement=False),
+    Column("sums", Text, nullable=False),
 )
 
 margin_state = Table(
@@ -108,7 +141,7 @@ margin_state = Table(
     metadata,
     _trial_key(),
     Column("margin", Integer, primary_key=True, autoincrement=False),
-    Column("arm", Integer, primary_key=True, autoincrement=False),
+    Column("arm", Integer, primary_key=True, autoincrement=False),  # the slot
     Column("randomized", Integer, nullable=False),
 )
 

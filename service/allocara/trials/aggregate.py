@@ -25,6 +25,12 @@ _people = tables.participants
 _UPDATE_TRIAL = update(tables.trials).where(tables.trials.c.key == bindparam("trial"))
 _PEOPLE = select(_people).where(_people.c.trial == bindparam("trial"))
 _ONE_BY = {c: _PEOPLE.where(_people.c[c] == bindparam("wanted")) for c in ("key", "code")}
+_ANSWERED = _PEOPLE.where(
+    _people.c.arm == bindparam("arm"), _people.c.value.is_not(None), ~_people.c.voided
+)
+_EXTREMES = [
+    _ANSWERED.order_by(order).limit(1) for order in (_people.c.value, _people.c.value.desc())
+]
 _SAVE_PEOPLE = upserts(_people)
 _BATCH = 500
 
@@ -55,6 +61,15 @@ class LockedTrial(StoredTrial):
             for row in self._connection.execute(query, {"trial": self.key}).all():
                 found[getattr(row, column)] = Row._make(row)
         return found
+
+    def extreme_responses(self) -> list[Row]:
+        """Those with each arm's highest and lowest response."""
+        found = (
+            self._connection.execute(query, {"trial": self.key, "arm": arm}).first()
+            for arm in range(len(self.layout.arms))
+            for query in _EXTREMES
+        )
+        return [Row._make(row) for row in found if row]
 
     def _one_by(self, column: str, wanted: str) -> Row | None:
         parameters = {"trial": self.key, "wanted": wanted}
@@ -103,7 +118,10 @@ class LockedTrial(StoredTrial):
         return event
 
     def enrol(self, author: Author, change: events.Enrolled) -> Row:
-        self.state.load(self.definition.plan.stratum(self.layout.profile(change.factors)))
+        plan, profile = self.definition.plan, self.layout.profile(change.factors)
+        self.state.load(plan.stratum(profile))
+        if change.slot is None and len(plan.slots) > len(self.layout.arms):
+            change.slot = self.ledger.spare_slot(profile, self.layout.arms.find(change.arm))
         event = self.record(author, change, self.totals.enrolled + 1)
         row = self._changed[self.totals.enrolled] = rows.first_row(self.layout, event, change)
         return row

@@ -5,11 +5,12 @@ from allocara.access.visibility import assignment_view
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict, Forbidden
 from allocara.ledger import draws, events
-from allocara.ledger.rows import Row, decode
+from allocara.ledger.ledger import recorded_shares
+from allocara.ledger.rows import Row, decode, unpacked
 from allocara.schemas import views
 from allocara.schemas.requests import Enrolment
 from allocara.store.database import Database
-from allocara.text import fold, quoted
+from allocara.text import fold, listed, quoted
 from allocara.trials.aggregate import LockedTrial, locked
 
 
@@ -20,13 +21,16 @@ def assign(
     with locked(database, who, trial_id) as trial:
         if request.site is not None and not who.reaches_site(request.site):
             raise Forbidden(f"This token is limited to the site {quoted(who.site)}.", "other_site")
-        factors, site = trial.definition.placed(request.factors, request.site or who.site)
+        covariates = trial.definition.checked_covariates(request.covariates)
+        given = trial.definition.with_cuts(request.factors, covariates)
+        factors, site = trial.definition.placed(given, request.site or who.site)
         row = trial.find(request.participant_id)
         new = row is None
         if row is None:
             row = randomize(trial, request, factors, site)
         else:
             _check_retry(trial, row, factors, site)
+            _check_covariates(trial, row, covariates)
     return assignment_view(trial, row), new
 
 
@@ -39,16 +43,20 @@ def randomize(
     trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
     uniform = draws.uniform(trial.secret, trial.chain.length + 1, trial.totals.epoch)
     draw = trial.ledger.draw(profile, uniform)
+    names = trial.layout.arms.names
     change = events.Assigned(
         participant_id=request.participant_id,
         factors=factors,
         site=site,
-        arm=trial.layout.arms.names[draw.arm],
+        arm=names[draw.arm],
         code=trial.new_code(request.participant_id, draw.arm),
-        probability=draw.probability,
-        target=draw.target,
         rule_version=RULE_VERSION,
+        **recorded_shares(names, probabilities=draw.probabilities, targets=draw.targets),
     )
+    if trial.spec.covariates:
+        change.covariates = trial.definition.all_covariates(request.covariates)
+    if len(plan.slots) > len(names):
+        change.slot = draw.slot
     return trial.enrol(trial.who.author(request.actor), change)
 
 
@@ -69,4 +77,22 @@ def _check_retry(trial: LockedTrial, row: Row, factors: dict[str, str], site: st
             f"{name} was already randomized, with {differing}, and that arm stands. "
             "Send those factors to see it again. If they were wrong, correct the factors.",
             "factors_differ",
+        )
+
+
+def _check_covariates(trial: LockedTrial, row: Row, given: dict[str, float | None]) -> None:
+    """A retry that brings another number must not look as if that had been stored."""
+    known = [
+        unpacked(trial.layout.covariates, text)
+        for text in (row.covariates, row.first_covariates)
+        if text
+    ]
+    if differing := [
+        n for n, v in given.items() if v is not None and all(k[n] != v for k in known)
+    ]:
+        raise Conflict(
+            f"{quoted(row.participant_id)} was already randomized, with another "
+            f"{listed(differing)}, and that arm stands. Leave it out to see the arm again. "
+            "If it was wrong or missing, use correct-factors.",
+            "covariates_differ",
         )

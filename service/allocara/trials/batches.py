@@ -75,12 +75,19 @@ def check_newcomers(
                 error = Invalid(f"{quoted(value)} is also in row {seen[key]}.", "duplicate_row")
                 problems.add(line, column, value, error)
         try:
-            row.factors, row.site = definition.placed(row.factors, row.site)
+            row.covariates = definition.all_covariates(row.covariates)
+            # In an export, a corrected number goes with the corrected level.
+            corrected = getattr(row, "corrected_factors", None)
+            cut = definition.with_cuts(corrected or row.factors, row.covariates)
+            row.factors, row.site = definition.placed(row.factors if corrected else cut, row.site)
         except Invalid as error:
             before = problems.count
             for name, level in row.factors.items():
                 with noting(problems, line, name, level):
                     definition.layout.some_levels({name: level})
+            for name, value in row.covariates.items():
+                with noting(problems, line, name, value):
+                    definition.checked_covariates({name: value})
             if problems.count == before:
                 problems.add(line, "factors", None, error)
     return keys, given

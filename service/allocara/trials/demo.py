@@ -16,7 +16,7 @@ _TRIAL = {
     "arms": ["control", "treatment"],
     "factors": {"risk": ["low", "medium", "high"]},
     "outcome": {"type": "continuous", "name": "LDL", "min": 0, "max": 400},
-    "design": {"method": "dbcd", "target": {"rule": "optimal"}},
+    "design": {"method": "dbcd", "target": {"rule": "optimal"}, "estimates": "pooled"},
     "planned_size": 500,
     "test_seed": 1,
 }

@@ -6,6 +6,7 @@ from allocara.errors import Conflict, Invalid, RowProblems
 from allocara.files.options import Upload
 from allocara.files.rows import import_rows
 from allocara.ledger import codes, events
+from allocara.ledger.ledger import recorded_shares
 from allocara.ledger.stored import StoredTrial
 from allocara.models import Notice, notices_due
 from allocara.schemas import views
@@ -26,15 +27,13 @@ def import_participants(
     definition = stored.definition
     problems, notices = RowProblems(), list[Notice]()
     if isinstance(batch.source, Upload):
-        outcome = definition.spec.outcome.name
-        raw = import_rows(
-            batch.source, definition.layout, definition.binary, outcome, problems, notices
-        )
+        raw = import_rows(batch.source, definition.spec, definition.layout, problems, notices)
     else:
         raw = numbered(batch.source)
     rows = validated(ImportRow, raw, problems)
     _check_rows(stored, rows, problems)
     shown = {"participant_id", "factors", "arm", "value", "site", "voided", "code"}
+    shown |= {"covariates"} if definition.spec.covariates else set()
     keys, given = check_newcomers(definition, rows, problems)
     # Taken first: an arm that a code corrects must not be shown.
     preview = [{"row": line, **row.model_dump(include=shown)} for line, row in rows[:PREVIEW]]
@@ -82,6 +81,14 @@ def _check_rows(
             row.value = None if row.value is None else trial.definition.checked_value(row.value)
         with noting(problems, line, "corrected_factors", None):
             layout.some_levels(row.corrected_factors or {})
+        for field in ("probabilities", "targets"):
+            with noting(problems, line, field, None):
+                if shares := getattr(row, field):
+                    shares = layout.for_every_arm(shares, field.capitalize())
+                    for name, value in recorded_shares(
+                        layout.arms.names, **{field: shares}
+                    ).items():
+                        setattr(row, name, value)
         if row.code is not None and _proven_arm(trial, row) is not None:
             row.code = codes.as_printed(row.code)
 
@@ -122,7 +129,11 @@ def _honour_codes(
 
 def _import_one(trial: LockedTrial, new: ImportRow, code: str, author: Author) -> None:
     kept = {"participant_id", "factors", "site", "arm", "probability", "target", "assigned_at"}
-    data = new.model_dump(include=kept | {"unblinded"})
+    if len(trial.layout.arms) > 2:
+        kept = kept - {"probability", "target"} | {"probabilities", "targets"}
+    data = new.model_dump(
+        include=kept | {"unblinded"} | ({"covariates"} if new.covariates else set())
+    )
     row = trial.enrol(author, events.Imported(**data, code=code))
     if new.value is not None:
         row = trial.change(

@@ -1,4 +1,4 @@
-"""Creating, listing, pausing, resuming, closing and locking trials."""
+"""Creating and listing trials, changing their status, and closing their arms."""
 
 from dataclasses import asdict
 
@@ -13,7 +13,7 @@ from allocara.ledger import draws, events, ledger
 from allocara.ledger.definition import Definition
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
-from allocara.schemas.requests import NewTrial, Reasoned
+from allocara.schemas.requests import ArmClosure, NewTrial, Reasoned
 from allocara.store import tables
 from allocara.store.database import Database, lock_service
 from allocara.store.log import Chain
@@ -32,7 +32,7 @@ _FROM = {
 
 def create_trial(database: Database, who: Principal, new: NewTrial) -> views.Trial:
     who.require_whole_service()
-    Definition(new)
+    new = new.model_copy(update={"design": Definition(new).plan.design})  # with every default
     key, secret, test = fold(new.id), draws.new_secret(new.test_seed), new.test_seed is not None
     with database.write() as connection:
         lock_service(connection)
@@ -90,4 +90,25 @@ def set_status(
                 raise Conflict(f"The trial is {old} and cannot become {status}.", f"trial_{old}")
             author = who.author(why.actor, why.reason)
             trial.record(author, events.StatusChanged(old=old, new=status))
+    return trial_view(trial, who)
+
+
+def close_arm(
+    database: Database, who: Principal, trial_id: str, request: ArmClosure
+) -> views.Trial:
+    """Closing an arm that is closed is a retry, and changes nothing."""
+    with locked(database, who, trial_id) as trial:
+        arms, closed = trial.layout.arms, trial.totals.closed
+        arm = arms.find(request.arm)
+        if arm == 0:
+            message = "Control cannot be closed, since every comparison needs it. Close the trial."
+            raise Conflict(message, "control_arm")
+        if arm not in closed:
+            trial.require_status("active", "paused", action="change to its arms")
+            if len(arms) - len(closed) == 2:
+                message = "This is the last open arm beside control. Close the trial instead."
+                raise Conflict(message, "last_arm")
+            trial.state.load(None)
+            author = who.author(request.actor, request.reason)
+            trial.record(author, events.ArmClosed(arm=arms.names[arm]))
     return trial_view(trial, who)

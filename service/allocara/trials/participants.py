@@ -5,15 +5,15 @@ from sqlalchemy import select
 from allocara.access.reach import read_trial
 from allocara.access.roles import Permission, Principal
 from allocara.access.visibility import participant_view
-from allocara.errors import NotFound
+from allocara.errors import Conflict, NotFound
 from allocara.ledger import codes, events
-from allocara.ledger.rows import Row, decode
+from allocara.ledger.rows import Row, decode, unpacked
 from allocara.schemas import views
 from allocara.schemas.requests import AboutParticipant, FactorCorrection
 from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.store.tables import participants
-from allocara.text import as_name, fold
+from allocara.text import as_name, fold, quoted
 from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.results import log_look
 
@@ -73,7 +73,12 @@ def correct_factors(
 ) -> views.Participant:
     with locked(database, who, trial_id) as trial:
         row = trial.participant(request.participant_id)
-        row = set_factors(trial, row, request.factors, who.author(request.actor, request.reason))
+        author = who.author(request.actor, request.reason)
+        covariates = trial.definition.checked_covariates(request.covariates)
+        row = set_factors(
+            trial, row, trial.definition.with_cuts(request.factors, covariates), author
+        )
+        row = _set_covariates(trial, row, covariates, author)
         return _shown_after_change(trial, row)
 
 
@@ -81,6 +86,20 @@ def _shown_after_change(trial: LockedTrial, row: Row) -> views.Participant:
     if trial.who.is_watched:
         trial.change(row, events.ParticipantViewed, trial.who.author())
     return participant_view(trial, row, trial.who)
+
+
+def _set_covariates(
+    trial: LockedTrial, row: Row, given: dict[str, float | None], author: Author
+) -> Row:
+    """Unlike a corrected factor, a corrected covariate is the one that counts from then on."""
+    old = unpacked(trial.layout.covariates, row.covariates)
+    if old | given == old:
+        return row
+    trial.require_unlocked()
+    if row.voided:
+        message = f"{quoted(row.participant_id)} was voided, so their covariates count nowhere."
+        raise Conflict(message, "participant_voided")
+    return trial.change(row, events.CovariatesCorrected, author, corrected=old | given)
 
 
 def set_factors(trial: LockedTrial, row: Row, factors: dict[str, str], author: Author) -> Row:

@@ -52,7 +52,7 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
     stored = read_trial(database, who, trial_id)
     problems, notices, names = RowProblems(), list[Notice](), stored.layout.arms.names
     if isinstance(batch.source, Upload):
-        raw = recovery_rows(batch.source, stored.layout, problems, notices)
+        raw = recovery_rows(batch.source, stored.spec, stored.layout, problems, notices)
     else:
         raw = numbered(batch.source)
     rows = validated(RecoveryRow, raw, problems)

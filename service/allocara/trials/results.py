@@ -9,8 +9,13 @@ from allocara import limits
 from allocara.access.roles import Principal
 from allocara.access.visibility import everything
 from allocara.errors import Invalid
-from allocara.inference.report import report
-from allocara.ledger import events, ledger
+from allocara.inference.outliers import Extreme
+from allocara.inference.report import point, report
+from allocara.inference.standing import TrialData
+from allocara.ledger import events
+from allocara.ledger.definition import Definition
+from allocara.ledger.ledger import Ledger, Totals
+from allocara.ledger.rows import decode
 from allocara.ledger.snapshot import one_moment
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
@@ -19,7 +24,11 @@ from allocara.schemas.results import Estimate
 from allocara.simulation import course
 from allocara.store import log, tables
 from allocara.store.database import Database
+from allocara.text import quoted
 from allocara.trials.aggregate import LockedTrial, locked
+
+_COUNTED = (events.CellChange, events.ArmClosed)
+_COUNTED_KINDS = [kind for change in _COUNTED for kind in change.kinds()]
 
 
 def log_look(database: Database, who: Principal, trial_id: str, what: str) -> LockedTrial:
@@ -28,12 +37,28 @@ def log_look(database: Database, who: Principal, trial_id: str, what: str) -> Lo
     return trial
 
 
+def _data(definition: Definition, summary: Ledger) -> TrialData:
+    closed = {arm: summary.windows[arm] for arm in summary.totals.closed}
+    return TrialData(definition.plan, summary.sums, definition.planned_size, closed)
+
+
 def estimate(database: Database, who: Principal, trial_id: str, level: float) -> Estimate:
     with locked(database, who, trial_id) as trial:
         trial.state.load(None)
         trial.record(who.author(), events.ResultsViewed(what="estimate"))
-    definition = trial.definition
-    result = report(definition.plan, trial.ledger.sums, level, definition.planned_size)
+        ends = [] if trial.definition.binary else trial.extreme_responses()
+    plan = trial.definition.plan
+    extremes = [
+        Extreme(
+            f"participant {quoted(r.participant_id)}",
+            plan.stratum(decode(r.profile)),
+            r.arm,
+            r.value,
+        )
+        for r in ends
+        if r.value is not None
+    ]
+    result = report(_data(trial.definition, trial.ledger), level, extremes)
     result.test_trial = trial.test
     return result
 
@@ -57,23 +82,24 @@ def history(
         changes = connection.execute(
             select(func.count())
             .where(logged.trial == trial.key, logged.seq <= trial.chain.length)
-            .where(logged.type.in_(events.CellChange.kinds()))
+            .where(logged.type.in_(_COUNTED_KINDS))
         ).scalar_one()
-    stops = {-(-changes * point // points) for point in range(1, points + 1)}
-    replay, found = ledger.Ledger(definition.plan, ledger.Totals()), []
-    for count, event in enumerate(_changes(database, trial), 1):
-        replay.apply(event, events.change_in(event))
+    stops = {-(-changes * part // points) for part in range(1, points + 1)} - {0}
+    replay, found, count = Ledger(definition.plan, Totals()), [], 0
+    for event, change in _changes(database, trial):
+        replay.apply(event, change)
+        count += isinstance(change, _COUNTED)
         if count in stops:
-            then = report(definition.plan, replay.sums, level, definition.planned_size)
-            strata = [dict(stratum) for stratum in then.strata]
-            fields = dict(then) | dict(then.efficiency) | {"strata": strata}
-            found.append(views.HistoryPoint(event=event.seq, at=event.at, **fields))
+            stops.remove(count)
+            found.append(point(_data(definition, replay), level, event.seq, event.at))
     return views.History(level=level, points=found, test_trial=trial.test)
 
 
-def _changes(database: Database, trial: StoredTrial) -> Iterator[log.Event]:
-    kinds = set(events.CellChange.kinds())
-    return (e for e in log.read(database, trial.key, trial.chain.length) if e.type in kinds)
+def _changes(database: Database, trial: StoredTrial) -> Iterator[tuple[log.Event, events.Change]]:
+    """The events that bear on draws or results."""
+    kinds = {*_COUNTED_KINDS, events.Restored.kind}
+    logged = log.read(database, trial.key, trial.chain.length)
+    return ((event, events.change_in(event)) for event in logged if event.type in kinds)
 
 
 def trial_course(
@@ -90,16 +116,19 @@ def trial_course(
             raise Invalid(f"For a trial of this size, the limit on replicates is {most}.")
         trial.record(who.author(), events.ResultsViewed(what="rerandomization-test"))
     recorder = course.CourseRecorder(trial.definition.plan)
-    for event in _changes(database, trial):
-        change, person = events.change_in(event), (event.participant or 0) - 1
+    for event, change in _changes(database, trial):
+        person = (event.participant or 0) - 1
         if isinstance(change, events.Enrolled):
             profile, arm = trial.layout.profile(change.factors), trial.layout.arms.find(change.arm)
-            recorder.enrol(profile, arm, imported=isinstance(change, events.Imported))
-        elif isinstance(change, events.ResponseChange):
-            if change.old is not None:
-                recorder.add(course.WITHDRAW, person)
-            if change.new is not None:
-                recorder.add(course.RESPOND, person, change.new)
+            slot = arm if change.slot is None else change.slot
+            recorder.enrol(profile, slot, imported=isinstance(change, events.Imported))
+        elif isinstance(change, events.CellChange):
+            for value, sign, covariates in change.responses():
+                recorder.respond(person, value if sign > 0 else None, list(covariates.values()))
+            if isinstance(change, events.Voided):
+                recorder.void(person)
+        elif isinstance(change, events.ArmClosed):
+            recorder.close(trial.layout.arms.find(change.arm))
         else:
-            recorder.add(course.VOID, person)
+            recorder.restart_blocks()
     return trial, recorder.finish()

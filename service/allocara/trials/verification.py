@@ -17,11 +17,13 @@ from allocara.design.rule import RULE_VERSION
 from allocara.errors import AllocaraError
 from allocara.ledger import draws, events, ledger, state
 from allocara.ledger.definition import Definition, stored_definition
+from allocara.ledger.ledger import shares_in
 from allocara.ledger.rows import Row, decode, first_row, next_row, standing
 from allocara.ledger.snapshot import one_moment
 from allocara.schemas.views import Discrepancy, Verification
 from allocara.store import log
 from allocara.store.database import Database
+from allocara.store.tables import margin_state, pool_state, stratum_state
 
 # Another machine's last bits may differ; a probability further off than this was changed.
 _TOLERANCE = 1e-9
@@ -87,8 +89,7 @@ def verify(
     with one_moment(database, key) as (connection, rows):
         stored = trial_row(connection, who, trial_id)
         length, _ = log.end_of(connection, stored.key)
-        strata = state.read_strata(connection, stored.key)
-        margins = state.read_margins(connection, stored.key)
+        kept = {table: state.read_rows(connection, table, stored.key) for table in state.TABLES}
 
     found = _Findings()
     logged = found.chained(log.read(database, stored.key, length), known_head)
@@ -102,9 +103,12 @@ def verify(
         for name, value in asdict(fresh.totals).items():
             if getattr(stored, name) != value:
                 found.add("trial_differs", f"The trial's {name} differs from the log.")
-        _compare_strata(definition, state.stratum_rows(fresh, stored.key), strata, found)
-        if state.margin_rows(fresh, stored.key) != margins:
+        due = state.rows_of(fresh, stored.key)
+        _compare_strata(definition, due[stratum_state], kept[stratum_state], found)
+        if due[margin_state] != kept[margin_state]:
             found.add("margins_differ", "The counts for minimization differ from the log.")
+        if due[pool_state] != kept[pool_state]:
+            found.add("pools_differ", "The sums over all strata differ from the log.")
         by_participant = log.read_by_participant(database, stored.key, length)
         _compare_participants(_fresh_rows(definition, by_participant, found), rows, found)
     return found.verdict()
@@ -177,14 +181,19 @@ def _replay_enrolment(
         found.add("unknown_rule", message, **place)
         return
     layout = fresh.plan.layout
-    assert change.probability is not None and change.target is not None
+    chances, targets = (
+        shares_in(change.probability, change.probabilities),
+        shares_in(change.target, change.targets),
+    )
+    assert chances and targets
     uniform = draws.uniform(secret, event.seq, fresh.totals.epoch)
-    draw = fresh.draw(layout.profile(change.factors), uniform, change.probability)
-    gaps = (draw.probability - change.probability, draw.target - change.target)
+    draw = fresh.draw(layout.profile(change.factors), uniform, chances)
+    pairs = zip(draw.probabilities + draw.targets, chances + targets, strict=True)
+    gaps = [ours - theirs for ours, theirs in pairs]
     if not all(abs(gap) <= _TOLERANCE for gap in gaps):
         message = f"The probability or target of event {event.seq} is not the design's."
         found.add("probability_differs", message, **place)
-    if draw.arm != layout.arms.find(change.arm):
+    if draw.arm != layout.arms.find(change.arm) or change.slot not in (None, draw.slot):
         found.add("draw_differs", f"The arm of event {event.seq} is not the one drawn.", **place)
 
 

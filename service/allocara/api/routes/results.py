@@ -52,7 +52,7 @@ def export(call: Statistician, trial: TrialId, format: Format = "json") -> Strea
         raise Invalid(f"A worksheet holds {XLSX_ROWS} rows. Use the format csv.")
     name = f"{stored.spec.id}{'-TEST' if stored.test else ''}.{format}"
     return StreamingResponse(
-        WRITERS[format].write(rows, stored.layout.factors.names),
+        WRITERS[format].write(rows, stored.layout),
         media_type=WRITERS[format].media_type,
         headers={"Content-Disposition": f'attachment; filename="{name}"'},
     )

@@ -6,7 +6,7 @@ from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.schemas import views
-from allocara.schemas.requests import NewTrial, Reasoned
+from allocara.schemas.requests import ArmClosure, NewTrial, Reasoned
 from allocara.trials import lifecycle
 
 router = guarded_router("trials")
@@ -34,6 +34,14 @@ def list_trials(call: Reader) -> list[views.Trial]:
 def get_trial(call: Reader, trial: TrialId) -> views.Trial:
     """The definition, status, enrolment and outstanding responses."""
     return lifecycle.get_trial(call.database, call.who, trial)
+
+
+@status_router.post("/trials/{trial}/close-arm")
+def close_arm(
+    call: Admin, trial: TrialId, request: Annotated[ArmClosure, example("close-arm")]
+) -> views.Trial:
+    """Admin. Nobody else gets this arm. Its participants stay, and still respond."""
+    return lifecycle.close_arm(call.database, call.who, trial, request)
 
 
 @status_router.post("/trials/{trial}/pause")

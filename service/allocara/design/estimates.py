@@ -1,0 +1,100 @@
+"""The means and variances from which a stratum's target is computed."""
+
+import math
+
+from allocara.design import evidence
+from allocara.design.cells import pool_weights
+from allocara.design.jitable import Flags, Floats, Record, Records, jitable, jitable_apart
+from allocara.design.regression import residual_squares, sweep
+from allocara.design.rule import Rule, State
+
+# A stratum's scale leans on the trial's, as if that were so many of its own responses.
+_BORROWED_FREEDOM = 4.0
+
+
+@jitable
+def _fit_arm(pool: Record, products: Floats, swept: Floats, fit: Record) -> None:
+    squares, rank = pool["squares"], 0.0
+    if len(swept):
+        for i in range(len(swept)):
+            for j in range(len(swept)):
+                swept[i, j] = products[i, j]
+        rank = sweep(swept, products, pool["freedom"])
+        squares = residual_squares(products, swept)
+    fit["freedom"] = pool["freedom"] - rank
+    fit["variance"] = squares / max(fit["freedom"], 1.0)
+    fit["inflation"] = pool["freedom"] / max(fit["freedom"], 1.0)
+    fit["kurtosis"] = evidence.kurtosis(
+        pool["squares"], pool["quartics"], pool["freedom"], pool["tails"], pool["body"]
+    )
+    fit["current"] = 1
+
+
+@jitable_apart
+def fit_pools(pool: Records, products: Floats, swept: Floats, fits: Records) -> None:
+    """Each arm's slopes and pooled variance, and as much of log(σ/σ₀) as stands out."""
+    changed = False
+    for arm in range(len(fits)):
+        if not fits[arm]["current"]:
+            _fit_arm(pool[arm], products[arm], swept[arm], fits[arm])
+            changed = True
+    for arm in range(1, len(fits) if changed else 0):
+        own, control = fits[arm], fits[0]
+        own["log_ratio"] = 0.0
+        if min(own["freedom"], control["freedom"]) >= evidence.TRIAL_FREEDOM:
+            d = evidence.log_ratio(control["variance"], own["variance"])
+            doubt = evidence.doubt(
+                d, control["kurtosis"], own["kurtosis"], control["freedom"], own["freedom"]
+            )
+            own["log_ratio"] = d * (1 - doubt)
+
+
+@jitable
+def _cell_kurtosis(cell: Record) -> float:
+    freedom, tails, body = pool_weights(cell["responded"])
+    return float(evidence.kurtosis(cell["squares"], cell["quartics"], freedom, tails, body))
+
+
+@jitable_apart
+def _pool_variances(cells: Records, fits: Records, open_arms: Flags, views: Records) -> None:
+    """The trial's ratios, plus what stands out of the stratum's own, at one common scale."""
+    control, own_control = cells[0]["responded"] - 1, views[0]["variance"]
+    squares, freedom = _BORROWED_FREEDOM * fits[0]["variance"], _BORROWED_FREEDOM
+    for arm in range(len(cells)):
+        if open_arms[arm]:
+            own, d = cells[arm]["responded"] - 1, fits[arm]["log_ratio"]
+            if arm > 0 and min(own, control) >= evidence.STRATUM_FREEDOM:
+                rest = evidence.log_ratio(own_control, views[arm]["variance"]) - d
+                tails0, tails1 = _cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm])
+                d += rest * (1 - evidence.doubt(rest, tails0, tails1, control, own))
+            ratio = math.exp(2 * d) if d else 1.0
+            squares += max(own, 0.0) * views[arm]["variance"] / ratio
+            freedom += max(own, 0.0)
+            views[arm]["variance"] = ratio
+    for arm in range(len(cells)):
+        views[arm]["variance"] *= squares / freedom if squares > 0 else 1.0
+
+
+@jitable
+def estimate_stratum(rule: Rule, state: State, x: int) -> bool:
+    """False while an open arm waits for responses. `fit_pools` comes first, if the rule borrows."""
+    cells, views, fits = state.cells[x], state.targets.views[x], state.targets.fits
+    for arm in range(len(cells)):
+        m, mean = cells[arm]["responded"], cells[arm]["mean"]
+        if m < rule.aim.waits[x] and state.open[arm]:
+            return False
+        if rule.binary:  # (events + ½)/(m + 1), so that a run of equal responses starves no arm
+            mean = (int(mean * m + 0.5) + 0.5) / (m + 1)
+            variance = mean * (1 - mean)
+            if rule.aim.adjusted and state.pool[arm]["squares"] > 0:
+                variance *= fits[arm]["variance"] * state.pool[arm]["freedom"]
+                variance /= state.pool[arm]["squares"]
+        elif rule.aim.adjusted:
+            squares = residual_squares(state.joint[x, arm], state.targets.swept[arm])
+            variance = squares * fits[arm]["inflation"] / max(m - 1, 1.0)
+        else:
+            variance = cells[arm]["squares"] / max(m - 1, 1.0)
+        views[arm]["mean"], views[arm]["variance"] = mean, variance
+    if rule.aim.pooled:
+        _pool_variances(cells, fits, state.open, views)
+    return True

@@ -1,0 +1,46 @@
+"""How far the data show that two arms' spreads differ. Targets and the analysis both ask."""
+
+import numpy as np
+
+from allocara.design.jitable import Numbers, jitable
+
+# The degrees of freedom that each arm needs before a ratio counts: in the trial, in a stratum.
+TRIAL_FREEDOM, STRATUM_FREEDOM = 9, 4
+
+_TINY = 1e-300
+# Past this, one response makes up two thirds of the squares.
+_ONE_RESPONSE = 0.45
+_NO_EVIDENCE = 1e12
+
+
+@jitable
+def kurtosis(
+    squares: Numbers, quartics: Numbers, freedom: Numbers, tails: Numbers, body: Numbers
+) -> Numbers:
+    """Of a cell or a pool. It is vast where the spread is nothing, or is one response's doing.
+
+    Without that, a wild enough value would outweigh any uncertainty, as its logarithm has no end.
+    """
+    concentration = quartics / np.maximum(squares * squares, _TINY)
+    estimate = (concentration * freedom * freedom - body) / np.maximum(tails, 0.25)
+    return estimate + _NO_EVIDENCE * ((concentration > _ONE_RESPONSE) | (squares <= 0))
+
+
+@jitable
+def log_ratio(variance0: Numbers, variance1: Numbers) -> Numbers:
+    """d = log(σ₁/σ₀), within ±30."""
+    floor = 1e-26 * (variance0 + variance1) + _TINY
+    return 0.5 * np.log((variance1 + floor) / (variance0 + floor))
+
+
+@jitable
+def doubt(
+    d: Numbers, kurtosis0: Numbers, kurtosis1: Numbers, freedom0: Numbers, freedom1: Numbers
+) -> Numbers:
+    """9v/d², up to 1, where v is the sampling variance of d.
+
+    Both arms take the larger kurtosis: one that has yet to meet a large value looks light-tailed.
+    """
+    heavier = np.maximum(np.maximum(kurtosis0, kurtosis1), 3.0)
+    noise = 2.25 * (heavier - 1) * (1 / np.maximum(freedom0, 1.0) + 1 / np.maximum(freedom1, 1.0))
+    return noise / np.maximum(d * d, noise)

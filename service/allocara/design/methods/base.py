@@ -1,0 +1,102 @@
+"""What the methods share. A design is one of them, for a live trial and a simulation alike."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from allocara import limits
+from allocara.design.analysis import Analysis
+from allocara.design.layout import Layout
+from allocara.design.targets import AnyTarget
+from allocara.design.targets.optimal import Optimal
+from allocara.errors import Invalid
+from allocara.models import WHOLE, Name, Share, Spec
+
+Bias = Annotated[float, Field(ge=0.5, le=1, title="Chance for the arm behind")]
+
+
+class Method(Spec):
+    place: ClassVar[int]  # its number in `rule`
+
+    stratify_by: list[Name] | None = Field(
+        None,
+        max_length=limits.FACTORS,
+        description="The factors that make the strata. Default: all. An empty list is one stratum.",
+    )
+    analysis: Analysis = Analysis()
+
+    def settled(self, layout: Layout, binary: bool) -> Self:
+        """With its defaults for this trial written out. It refuses a trial that it cannot serve."""
+        return self
+
+    def parameters(self, layout: Layout) -> Sequence[float]:
+        return ()
+
+    def lowest_terms(self, arms: int) -> list[int]:
+        """The ratio, or for a method without one, equal shares."""
+        return [1] * arms
+
+
+class WithRatio(Method):
+    ratio: list[Annotated[int, Field(ge=1, le=1000), WHOLE]] = Field(
+        [1, 1],
+        min_length=2,
+        max_length=limits.ARMS,
+        description="A number for each arm, control first. Default: equal.",
+    )
+
+    def settled(self, layout: Layout, binary: bool) -> Self:
+        arms = len(layout.arms)
+        if "ratio" not in self.model_fields_set:
+            return self.model_copy(update={"ratio": [1] * arms})
+        if len(self.ratio) != arms:
+            raise Invalid(f"The ratio has {len(self.ratio)} numbers, and there are {arms} arms.")
+        return self
+
+    def lowest_terms(self, arms: int) -> list[int]:
+        return [part // math.gcd(*self.ratio) for part in self.ratio]
+
+
+class Adaptive(Method):
+    """What the response-adaptive methods share."""
+
+    target: AnyTarget = Optimal()
+    estimates: Literal["stratum", "pooled"] = Field(
+        "stratum",
+        description="stratum is the paper's rule. pooled borrows across strata, and adapts only "
+        "as far as the evidence warrants.",
+    )
+    burn_in: Annotated[int, Field(ge=2, le=100_000), WHOLE] = Field(
+        10, title="Burn-in per arm", description="With pooled estimates the default is 2."
+    )
+    target_limits: list[Share] = Field(
+        [0.1, 0.9],
+        min_length=2,
+        max_length=2,
+        description="On treatment's share. With more arms, on each one's: from 0.2/arms to 0.9.",
+    )
+
+    @model_validator(mode="after")
+    def _coherent(self) -> Self:
+        if self.target_limits[0] > self.target_limits[1]:
+            raise ValueError("target_limits must be [lowest, highest]")
+        if self.estimates == "pooled" and "burn_in" not in self.model_fields_set:
+            self.burn_in = 2
+        return self
+
+    def settled(self, layout: Layout, binary: bool) -> Self:
+        arms, (low, high) = len(layout.arms), self.target_limits
+        if arms > 2 and not self.target.many_arms:
+            message = f"The target {dict(self.target)['rule']} takes two arms. Use optimal."
+            raise Invalid(message, "needs_two_arms")
+        if "target_limits" not in self.model_fields_set:
+            low = round(0.2 / arms, 4)
+        elif arms > 2 and not arms * low - 1e-9 <= 1 <= arms * high + 1e-9:
+            raise Invalid(
+                f"The shares of {arms} arms cannot sum to 1 within the target_limits "
+                f"{low:g} and {high:g}. The limits must lie on either side of 1/{arms}."
+            )
+        target = self.target.settled(layout, binary)
+        return self.model_copy(update={"target": target, "target_limits": [low, high]})

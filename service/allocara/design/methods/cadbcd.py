@@ -1,0 +1,29 @@
+"""Zhang and Hu's covariate-adjusted coin: the DBCD, steered by the whole trial's shares."""
+
+from typing import Literal
+
+from allocara.design.jitable import Flags, Floats, Records, jitable_apart
+from allocara.design.methods.dbcd import HuZhang, pull
+from allocara.design.rule import (
+    CADBCD,
+    size,
+)
+
+
+class Cadbcd(HuZhang, title="CADBCD"):
+    place = CADBCD
+    method: Literal["cadbcd"]
+
+
+@jitable_apart
+def weigh(
+    parameters: Floats, cells: Records, views: Records, open_arms: Flags, x: int, weights: Floats
+) -> None:
+    """`cells` and `views` are of every stratum."""
+    for arm in range(len(weights)):
+        due, has = 0.0, 0.0
+        for other in range(len(cells)):
+            due += size(cells[other], open_arms) * views[other, arm]["target"]
+            has += cells[other, arm]["randomized"]
+        weights[arm] = due / max(has, 1.0)
+    pull(parameters[0], views[x], weights)

@@ -1,0 +1,46 @@
+"""Hu and Zhang's doubly-adaptive biased coin, within each stratum."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from pydantic import Field
+
+from allocara.design.jitable import Floats, Records, jitable
+from allocara.design.layout import Layout
+from allocara.design.methods.base import Adaptive
+from allocara.design.rule import (
+    DBCD,
+)
+
+
+class HuZhang(Adaptive):
+    gamma: float = Field(2.0, ge=0, le=100)
+
+    def parameters(self, layout: Layout) -> Sequence[float]:
+        return [self.gamma]
+
+
+class Dbcd(HuZhang, title="DBCD"):
+    place = DBCD
+    method: Literal["dbcd"] = "dbcd"
+
+
+@jitable
+def pull(gamma: float, views: Records, weights: Floats) -> None:
+    """ρ·a^γ, where `weights` come in as each arm's a: what it is due over what it has."""
+    if gamma == 2:
+        for arm in range(len(weights)):
+            weights[arm] *= weights[arm] * views[arm]["target"]
+        return
+    largest = 0.0
+    for arm in range(len(weights)):
+        largest = max(largest, weights[arm])
+    for arm in range(len(weights)):
+        weights[arm] = views[arm]["target"] * (weights[arm] / largest) ** gamma
+
+
+@jitable
+def weigh(parameters: Floats, cells: Records, views: Records, weights: Floats) -> None:
+    for arm in range(len(weights)):
+        weights[arm] = views[arm]["target"] / max(cells[arm]["randomized"], 1.0)
+    pull(parameters[0], views, weights)

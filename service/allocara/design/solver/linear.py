@@ -1,0 +1,24 @@
+"""A constraint as a linear form in one stratum's shares: Σ slope × share ≤ slack.
+
+Control's share is what the others leave, so its slope is 0.
+"""
+
+from allocara.design.jitable import Record, Records, jitable
+
+
+@jitable
+def _value(constraint: Record, views: Records, arm: int) -> float:
+    return float(constraint["costs"][arm] if constraint["on_cost"] > 0 else views[arm]["mean"])
+
+
+@jitable
+def slope_of(constraint: Record, views: Records, arm: int) -> tuple[float, float]:
+    """The arm's slope, and the size of the rounding error in it and in the slack."""
+    control, own = _value(constraint, views, 0), _value(constraint, views, arm)
+    rounding = 1e-14 * (abs(control) + abs(own))
+    return constraint["sign"] * (own - control) if abs(own - control) > rounding else 0.0, rounding
+
+
+@jitable
+def slack_of(constraint: Record, views: Records) -> float:
+    return float(constraint["sign"] * (constraint["limit"] - _value(constraint, views, 0)))

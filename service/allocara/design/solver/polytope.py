@@ -1,0 +1,177 @@
+"""One stratum of more than two arms. Its limits and constraints make a polytope of shares.
+
+Σ terms/share + price·shares is minimized over it by a primal active-set method (Nocedal and
+Wright, chapter 16), with Newton's steps along the current face. The shares are the views' targets,
+and never leave the polytope. A row reads row·shares ≤ its last entry: first each arm's lower and
+upper limit, then the constraints.
+"""
+
+import math
+
+from allocara.design.jitable import Flags, Floats, Record, Records, jitable, jitable_apart
+from allocara.design.solver.workspace import BROKEN, solve_system
+
+
+@jitable
+def _dot(one: Floats, other: Floats, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += one[k] * other[k]
+    return total
+
+
+@jitable_apart
+def _room(row: Floats, views: Records) -> float:
+    room = float(row[len(views)])
+    for arm in range(len(views)):
+        room -= row[arm] * views[arm]["target"]
+    return room
+
+
+@jitable_apart
+def _orthonormalize(basis: Floats, place: int, arms: int, least: float) -> bool:
+    """Gram and Schmidt's step, done twice for accuracy. False if too little is left."""
+    vector = basis[place]
+    for turn in range(2 * place):
+        overlap = _dot(vector, basis[turn % place], arms)
+        for arm in range(arms):
+            vector[arm] -= overlap * basis[turn % place, arm]
+    length = math.sqrt(_dot(vector, vector, arms))
+    for arm in range(arms if length > least else 0):
+        vector[arm] /= length
+    return length > least
+
+
+@jitable_apart
+def _set_face(rows: Floats, open_arms: Flags, work: Record) -> None:
+    """Closed arms stay at 0, the shares sum to 1, and the binding rows hold as equations."""
+    arms, basis, place = len(open_arms), work["basis"], 0
+    for arm in range(arms):
+        if not open_arms[arm]:
+            for k in range(arms):
+                basis[place, k] = k == arm
+            place += 1
+    work["fixed"] = place + 1
+    work["count"] = max(work["count"], place + 1)
+    while place < work["count"]:
+        for k in range(arms):
+            basis[place, k] = 1.0 if place < work["fixed"] else rows[work["binding"][place], k]
+        _orthonormalize(basis, place, arms, 0.0)
+        place += 1
+    for arm in range(arms):
+        if place < arms:
+            for k in range(arms):
+                basis[place, k] = k == arm
+            place += int(_orthonormalize(basis, place, arms, math.sqrt(0.5 / arms)))
+
+
+@jitable_apart
+def set_step(work: Record, gradient: Floats, arms: int) -> None:
+    """Newton's step along the face, for this gradient and the last curvature."""
+    first, system, vector = work["count"], work["system"], work["vector"]
+    basis, free = work["basis"], arms - first
+    for i in range(free):
+        vector[i] = -_dot(basis[first + i], gradient, arms)
+        for j in range(free):
+            total = 0.0
+            for arm in range(arms):
+                total += basis[first + i, arm] * work["curvature"][arm] * basis[first + j, arm]
+            system[i, j] = total * (1 + 1e-13 * (i == j))
+    solve_system(system, vector, free)
+    for arm in range(arms):
+        work["step"][arm] = 0.0
+        for i in range(free):
+            work["step"][arm] += vector[i] * basis[first + i, arm]
+
+
+@jitable
+def _release(rows: Floats, work: Record, arms: int) -> bool:
+    """Let go of the binding row with the most negative multiplier. False at the optimum."""
+    gradient, binding, multipliers = work["gradient"], work["binding"], work["vector"]
+    worst, found = -1e-11 * math.sqrt(_dot(gradient, gradient, arms)), -1
+    for i in range(work["count"] - 1, work["fixed"] - 1, -1):
+        across = work["basis"][i]
+        force = _dot(across, gradient, arms)
+        for later in range(i + 1, work["count"]):
+            force += multipliers[later] * _dot(across, rows[binding[later]], arms)
+        multipliers[i] = -force / _dot(across, rows[binding[i]], arms)
+        if multipliers[i] < worst:
+            worst, found = multipliers[i], i
+    if found >= 0:
+        work["count"] -= 1
+        binding[found] = binding[work["count"]]
+    return found >= 0
+
+
+@jitable
+def _advance(rows: Floats, views: Records, work: Record, length: float) -> bool:
+    """Go this far along the step, or up to the first row in the way. True if that now binds."""
+    arms, step, found = len(views), work["step"], -1
+    least = 1e-10 * math.sqrt(_dot(step, step, arms))
+    for row in range(len(rows)):
+        rate = _dot(rows[row], step, arms)
+        if rate > least and _room(rows[row], views) < length * rate:
+            length, found = max(_room(rows[row], views), 0.0) / rate, row
+    for arm in range(arms):
+        views[arm]["target"] += length * step[arm]
+    if found >= 0:
+        work["binding"][work["count"]] = found
+        work["count"] += 1
+    return found >= 0
+
+
+@jitable_apart
+def minimize(rows: Floats, curved: float, open_arms: Flags, views: Records, work: Record) -> None:
+    """`curved` is 1, or 0 to leave out the work's terms and make the problem linear."""
+    arms, changed = len(views), True
+    work["count"] = 0
+    for _ in range(400):
+        if changed:
+            _set_face(rows, open_arms, work)
+        for arm in range(arms):
+            work["gradient"][arm], work["curvature"][arm] = work["price"][arm], 1.0
+            if curved and open_arms[arm]:
+                share = views[arm]["target"]
+                work["gradient"][arm] -= work["terms"][arm] / (share * share)
+                work["curvature"][arm] = 2 * work["terms"][arm] / (share * share * share)
+        set_step(work, work["gradient"], arms)
+        length, moved = 1.0 if curved else 1e12, 0.0
+        for arm in range(arms):
+            scale = views[arm]["target"] if curved and open_arms[arm] else 1e-3
+            moved = max(moved, abs(work["step"][arm]) / scale)
+            if curved and length * work["step"][arm] < -0.4 * scale:  # or it could go uphill
+                length = -0.4 * scale / work["step"][arm]
+        settled = moved <= 1e-7  # what Newton's last step leaves is this, squared
+        changed = _advance(rows, views, work, length if curved or not settled else 0.0)
+        if settled and not changed:
+            changed = _release(rows, work, arms)
+            if not changed:
+                return
+    _set_face(rows, open_arms, work)
+
+
+@jitable_apart
+def admit(rows: Floats, ignore: bool, open_arms: Flags, views: Records, work: Record) -> bool:
+    """From shares within the limits, move into each constraint in turn. False if one is unmet.
+
+    That one is then dropped if `ignore`, and else loosened to the nearest that the earlier allow.
+    """
+    arms, all_met = len(views), True
+    for place in range(2 * arms, len(rows)):
+        row = rows[place]
+        excess = -_room(row, views)
+        if excess > 0:
+            for arm in range(arms):
+                work["start"][arm], work["price"][arm] = views[arm]["target"], row[arm]
+            minimize(rows[:place], 0.0, open_arms, views, work)
+            left = -_room(row, views)
+            part = 1.0 if left >= 0 else excess / (excess - left)  # no further than is needed
+            row[arms] += max(left, 0.0)
+            if left > BROKEN:
+                all_met = False
+                if ignore:
+                    part, row[arms] = 0.0, math.inf
+            for arm in range(arms):
+                start = work["start"][arm]
+                views[arm]["target"] = part * views[arm]["target"] + (1 - part) * start
+    return all_met

@@ -1,0 +1,51 @@
+"""One stratum of two arms. Treatment's share π is all there is to choose, within a range."""
+
+from allocara.design.jitable import Record, Records, jitable
+from allocara.design.rule import Aim, clip
+from allocara.design.solver.linear import slack_of, slope_of
+
+
+@jitable
+def allowed_range(aim: Aim, views: Records, x: int) -> tuple[float, float, bool]:
+    """The shares that stratum x's own constraints allow (Xin and Ma, Remark 2.3).
+
+    Also returns whether all are met. Where two conflict, the one listed first holds.
+    """
+    low, high, met = 0.0, 1.0, True
+    for j in range(aim.local):
+        if aim.applies[x, j]:
+            slope, rounding = slope_of(aim.constraints[j], views, 1)
+            slack = slack_of(aim.constraints[j], views)
+            if min(slope * low, slope * high) > slack + rounding:
+                met = False
+                if aim.ignore_infeasible:
+                    continue
+            if slope > 0:
+                high = clip(slack / slope, low, high)
+            elif slope < 0:
+                low = clip(slack / slope, low, high)
+    return low, high, met
+
+
+@jitable
+def best_share(part: Record, price: float, start: float) -> tuple[float, float]:
+    """Solve a/π² − b/(1 − π)² = price within the range. Returns π and −dπ/d(price)."""
+    a, b, low, high = part["terms"][1], part["terms"][0], part["low"], part["high"]
+    if a * (1 - low) ** 2 - b * low**2 <= price * (low * (1 - low)) ** 2:
+        return low, 0.0
+    if a * (1 - high) ** 2 - b * high**2 >= price * (high * (1 - high)) ** 2:
+        return high, 0.0
+    share, give = clip(start, low, high), 0.0
+    for _ in range(200):
+        left, right = 1 / share, 1 / (1 - share)
+        gap = a * left * left - b * right * right - price
+        give = 0.5 / (a * left * left * left + b * right * right * right)
+        step = gap * give
+        if abs(step) <= 1e-7 * share * (1 - share):  # what Newton leaves is this, squared
+            return share + step, give
+        if gap > 0:
+            low = share
+        else:
+            high = share
+        share = share + step if low < share + step < high else (low + high) / 2
+    return share, give

@@ -1,0 +1,127 @@
+"""One stratum's part of the problem, whatever its number of arms."""
+
+import math
+
+from allocara.design.jitable import Flags, Floats, Records, jitable, jitable_apart
+from allocara.design.rule import Aim, clip, count_open
+from allocara.design.solver import free, polytope, segment
+from allocara.design.solver.linear import slack_of, slope_of
+from allocara.design.solver.workspace import EDGE, Solver
+
+
+@jitable
+def term(views: Records, open_arms: Flags, arm: int) -> float:
+    """The arm's variance, once for each comparison that it is in."""
+    return float(views[arm]["variance"] * (open_arms[arm] if arm else count_open(open_arms) - 1))
+
+
+@jitable_apart
+def set_terms(open_arms: Flags, views: Records, spread: float, terms: Floats) -> None:
+    """Scale the terms by `spread`, their sum over the strata that are solved together."""
+    total = 0.0
+    for arm in range(len(views)):
+        total += term(views, open_arms, arm)
+    for arm in range(len(views)):
+        if spread > 0 and total > 0:
+            terms[arm] = term(views, open_arms, arm) / spread
+        else:  # no spread: equal shares if the constraints allow, at almost no cost otherwise
+            terms[arm] = 1e-7 if spread > 0 else 1.0
+        if len(views) > 2:  # Newton's steps need some curvature
+            terms[arm] = max(terms[arm], 1e-12)
+
+
+@jitable_apart
+def _set_row(constraint: Records, open_arms: Flags, views: Records, row: Floats) -> None:
+    """Scaled to slopes of at most 1. One that no share can move holds always, or never."""
+    arms, largest, error = len(views), 0.0, 0.0
+    for arm in range(arms):
+        slope, rounding = slope_of(constraint, views, arm)
+        row[arm] = slope * open_arms[arm]
+        largest, error = max(largest, abs(row[arm])), max(error, rounding * open_arms[arm])
+    slack = slack_of(constraint, views)
+    if largest > 1e-200:
+        for arm in range(arms):
+            row[arm] /= largest
+        row[arms] = clip(slack / largest, -2.0, 2.0)
+    else:
+        row[arms] = math.inf if slack >= -error else -1.0
+
+
+@jitable_apart
+def _start_within(low: float, high: float, open_arms: Flags, views: Records, rows: Floats) -> None:
+    """Set the limits' rows, and Neyman's shares within them."""
+    arms = len(views)
+    for arm in range(arms):
+        for k in range(arms):
+            rows[2 * arm, k], rows[2 * arm + 1, k] = -1.0 * (k == arm), 1.0 * (k == arm)
+        rows[2 * arm, arms], rows[2 * arm + 1, arms] = -low, free.highest(high, open_arms)
+        views[arm]["target"] = math.sqrt(term(views, open_arms, arm))
+    free.scale_to_limits(low, high, open_arms, views)
+
+
+@jitable_apart
+def set_region(
+    aim: Aim, low: float, high: float, open_arms: Flags, views: Records, x: int, solver: Solver
+) -> bool:
+    """The shares that these limits and stratum x's own constraints allow.
+
+    False if a constraint cannot be met even without the limits.
+    """
+    low, high, arms = max(low, EDGE), min(high, 1 - EDGE), len(views)
+    if arms == 2:
+        least, most, met = segment.allowed_range(aim, views, x)
+        solver.parts[x]["low"] = clip(least, low, high)
+        solver.parts[x]["high"] = clip(most, low, high)
+        return met
+    rows, work, met = solver.rows[x], solver.work[0], True
+    for turn in range(3):  # within the limits; if that fails, without them, and within them again
+        for j in range(aim.local):
+            row = rows[2 * arms + j]
+            if not aim.applies[x, j]:
+                row[arms] = math.inf
+            elif turn < 2 or row[arms] < math.inf:
+                _set_row(aim.constraints[j], open_arms, views, row)
+        _start_within(
+            EDGE if turn == 1 else low, 1.0 if turn == 1 else high, open_arms, views, rows
+        )
+        admitted = polytope.admit(rows, turn == 1 and aim.ignore_infeasible, open_arms, views, work)
+        if turn == 0 and admitted:
+            break
+        met = admitted if turn == 1 else met
+    return met
+
+
+@jitable
+def set_shares(open_arms: Flags, views: Records, x: int, solver: Solver) -> None:
+    """The best shares in the region at the work's prices, and how they give way to them."""
+    part, work, arms, count = solver.parts[x], solver.work[0], len(views), len(solver.duals)
+    slopes = part["slopes"]
+    if arms == 2:
+        share, give = segment.best_share(part, work["price"][1], views[1]["target"])
+        views[0]["target"], views[1]["target"] = 1 - share, share
+        for j in range(count):
+            for k in range(count):
+                part["give"][j, k] = give * slopes[j, 1] * slopes[k, 1]
+        return
+    for arm in range(arms):
+        work["terms"][arm] = part["terms"][arm]
+    polytope.minimize(solver.rows[x], 1.0, open_arms, views, work)
+    for j in range(count):
+        polytope.set_step(work, slopes[j], arms)
+        for k in range(count):
+            part["give"][j, k] = 0.0
+            for arm in range(arms):
+                part["give"][j, k] -= work["step"][arm] * slopes[k, arm]
+
+
+@jitable
+def solve_alone(aim: Aim, open_arms: Flags, views: Records, x: int, solver: Solver) -> bool:
+    """Set the targets of a stratum of more than two arms. False if a constraint is infeasible."""
+    met = set_region(aim, aim.low, aim.high, open_arms, views, x, solver)
+    spread, work = 0.0, solver.work[0]
+    for arm in range(len(views)):
+        spread += term(views, open_arms, arm)
+        work["price"][arm] = 0.0
+    set_terms(open_arms, views, spread, work["terms"])
+    polytope.minimize(solver.rows[x], 1.0, open_arms, views, work)
+    return met

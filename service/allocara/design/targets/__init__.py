@@ -1,0 +1,49 @@
+"""The targets, one to a module. A new module here is in the API, the simulator and the console."""
+
+import importlib
+import pkgutil
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from allocara.design.jitable import Floats, Records, jitable
+from allocara.design.targets.base import Target
+from allocara.models import one_of
+
+Weight = Callable[[int, Floats, Records, int, int], float]
+
+
+def _defined_in(name: str) -> list[type[Target]]:
+    module = importlib.import_module(f"{__name__}.{name}")
+    own = (v for v in vars(module).values() if getattr(v, "__module__", "") == module.__name__)
+    return [v for v in own if "rule" in getattr(v, "model_fields", ())]
+
+
+TARGETS = [kind for module in pkgutil.iter_modules(__path__) for kind in _defined_in(module.name)]
+
+if TYPE_CHECKING:
+    AnyTarget = Target
+else:
+    AnyTarget = one_of(TARGETS, "rule", "optimal")
+
+
+def _switch(place: int) -> Weight:
+    """Compiled code cannot look a function up in a list, so this builds the chain of ifs."""
+    own = TARGETS[place].weight
+
+    def last(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+        return own(parameters, views, arm, comparisons)
+
+    if place == len(TARGETS) - 1:
+        return jitable(last)
+    rest = _switch(place + 1)
+
+    def link(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+        if goal == place:
+            return own(parameters, views, arm, comparisons)
+        return rest(goal, parameters, views, arm, comparisons)
+
+    link.__qualname__ += str(place)  # compiled functions are told apart by name
+    return jitable(link)
+
+
+weight = _switch(0)

@@ -1,0 +1,42 @@
+"""The target of Rosenberger, Stallard, Ivanova, Harper and Ricks."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, Self
+
+from allocara.design.jitable import Floats, Records, jitable
+from allocara.design.layout import Layout
+from allocara.design.rule import TIE
+from allocara.design.targets.base import Target
+from allocara.errors import Invalid
+from allocara.models import Better
+
+
+class Rsihr(Target, title="RSIHR"):
+    """The least total harm for a given variance."""
+
+    many_arms = False
+    uses_means = uses_variances = True
+
+    rule: Literal["rsihr"]
+    better: Better
+
+    def settled(self, layout: Layout, binary: bool) -> Self:
+        if self.better == "higher" and not binary:
+            message = 'The target rsihr with "better": "higher" is for binary outcomes only.'
+            raise Invalid(message, "needs_binary")
+        return self
+
+    def parameters(self, layout: Layout) -> Sequence[float]:
+        return [self.better == "higher"]
+
+    @staticmethod
+    @jitable
+    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+        """σ₁√μ₀ against σ₀√μ₁, μ being the harm. Equal while a harm is not positive."""
+        own, other = views[arm]["mean"], views[1 - arm]["mean"]
+        if parameters[0]:
+            own, other = 1 - own, 1 - other
+        if min(own, other) <= TIE * math.sqrt(views[0]["variance"] + views[1]["variance"]):
+            return 1.0
+        return math.sqrt(views[arm]["variance"] * other)

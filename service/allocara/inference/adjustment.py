@@ -1,0 +1,99 @@
+"""Adjustment for baseline covariates: each arm's own slopes, with an intercept for each cell.
+
+With mₖ the fit for arm k and π̂ its share of the stratum's responses, the arm's mean is the average
+of φ = mₖ + 1{in arm k}(y − mₖ)/π̂, and the means' covariance is Cov(φ)/N. Both follow from the
+cells' sums of products.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from allocara.design.jitable import Floats
+from allocara.design.regression import residual_squares, sweep
+from allocara.inference.cells import Cells
+
+
+def filled(cells: Cells) -> Cells:
+    """With missing covariates at the mean of the others, not at 0.
+
+    Its flag makes the filling immaterial in an arm that has such a participant. In an arm that has
+    none, it is the value at which the fit is read for those of the other arms.
+    """
+    count, everyone = len(cells.centres) // 2, np.maximum(cells.responded.sum(axis=(0, 1)), 1e-300)
+    means = (cells.centres * cells.responded).sum(axis=(1, 2)) / everyone
+    centres, products = cells.centres.copy(), cells.products.copy()
+    for value, flag in zip(range(count), range(count, 2 * count), strict=True):
+        fill = means[value] / np.maximum(1 - means[flag], 1e-12)
+        centres[value] += fill * centres[flag]
+        products[value] += fill * products[flag]
+        products[:, value] += fill * products[:, flag]
+    return replace(cells, centres=centres, products=products)
+
+
+class Shifts(NamedTuple):
+    """What adjusting does to a pair of arms. All but the first are parts of a variance."""
+
+    mean: Floats | float = 0.0  # [arm, stratum, trial]
+    slope_error: Floats | float = 0.0  # from having estimated the slopes
+    spread: Floats = np.zeros((2, 2, 1))  # Cov(mⱼ, mₖ)/N, within strata
+    cross: Floats = np.zeros((2, 2, 1))  # Cov(arm j's residuals, mₖ)/N; 0 if the model is right
+    gap: Floats = np.zeros((0, 1))  # [column, trial]: the difference in slopes
+    pull: Floats = np.zeros((0, 1))  # Cov(z) × gap/N
+
+
+@dataclass(frozen=True)
+class Slopes:
+    cells: Cells  # those that were fitted
+    swept: Floats  # [column, column, arm, 1, trial]
+    rank: Floats  # [arm, 1, trial]: the slopes that were fitted
+    inflation: Floats  # for the degrees of freedom that they took
+
+    @classmethod
+    def of(cls, cells: Cells, flagged: bool) -> "Slopes":
+        """`flagged` says that the columns' second half are flags for missing."""
+        freedom = np.maximum(cells.responded - 1, 0).sum(axis=1, keepdims=True)
+        whole = cells.products.sum(axis=3, keepdims=True)
+        if not len(whole):
+            return cls(cells, whole, 0 * freedom, 1 + 0 * freedom)
+        cells = filled(cells) if flagged else cells
+        swept = cells.products.sum(axis=3, keepdims=True)
+        rank = sweep(swept, whole, freedom)
+        return cls(cells, swept, rank, np.maximum(freedom, 1) / np.maximum(freedom - rank, 1))
+
+    def squares(self, cells: Cells) -> Floats:
+        """Each cell's residual sum of squares, for its m − 1 degrees of freedom."""
+        if not len(self.swept):
+            return cells.squares
+        return np.asarray(residual_squares(cells.products, self.swept) * self.inflation)
+
+    def shifts(
+        self, cells: Cells, pair: list[int], weight: Floats, size: Floats, variance: Floats
+    ) -> Shifts:
+        """`variance` is each of the two arms' pooled residual variance."""
+        if not len(self.swept):
+            return Shifts()
+        m, z, products = cells.responded, cells.centres[:-1], cells.products[:-1]
+        everyone = np.maximum(m.sum(axis=0), 1)
+        gaps = (m * z).sum(axis=1, keepdims=True) / everyone - z
+        scatter = (products[:, :-1] + gaps[:, None] * gaps * m).sum(axis=2)
+        covariance = (weight * scatter / everyone).sum(axis=2) / size
+        slopes, inverse = (
+            self.swept[:-1, -1, :, 0][:, pair],
+            -self.swept[:-1, :-1, :, 0][:, :, pair],
+        )
+        gaps, products = gaps[:, pair], products[:, :, pair]
+        imbalance = (weight * gaps).sum(axis=2)
+        left = products[:, -1] - np.einsum("ijaxt,jat->iaxt", products[:, :-1], slopes)
+        leaning = (weight * left / np.maximum(m[pair], 1)).sum(axis=2) / size
+        gap = slopes[:, 1] - slopes[:, 0]
+        leverage = np.einsum("iat,ijat,jat->at", imbalance, inverse, imbalance)
+        return Shifts(
+            mean=(slopes[:, :, None] * gaps).sum(axis=0),
+            slope_error=np.where(leverage > 0, variance * leverage, 0.0).sum(axis=0),
+            spread=np.einsum("iat,ijt,jbt->abt", slopes, covariance, slopes),
+            cross=np.einsum("iat,ibt->abt", leaning, slopes),
+            gap=gap,
+            pull=np.einsum("ijt,jt->it", covariance, gap),
+        )

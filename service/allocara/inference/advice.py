@@ -1,0 +1,82 @@
+"""Warnings about a design, which a plan, a new trial and a running one all get."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from allocara.design.jitable import Flags, Floats
+from allocara.design.plan import Plan
+from allocara.design.rule import PERMUTED_BLOCK, Rule, is_adaptive
+from allocara.models import Notice, notices_due
+
+Names = Sequence[Mapping[str, str]]
+
+
+def labels(names: Names, chosen: Flags | np.bool_) -> str:
+    shown = [
+        "(" + (", ".join(f"{k} = {v}" for k, v in names[x].items()) or "all participants") + ")"
+        for x in np.flatnonzero(chosen).tolist()
+    ]
+    more = f" and {len(shown) - 20} more" if len(shown) > 20 else ""
+    return ", ".join(shown[:20]) + more
+
+
+def about_targets(rule: Rule, names: Names, targets: Floats, feasible: bool) -> list[Notice]:
+    aim, limited = rule.aim, targets[:, 1:] if targets.shape[1] == 2 else targets
+    at_limit = np.isclose(limited[..., None], [aim.low, aim.high], 0, 1e-9).any(axis=(1, 2))
+    fallback = (
+        "A constraint that no allocation meets is ignored"
+        if aim.ignore_infeasible
+        else "The targets go as far toward it as their limits allow"
+    )
+    return notices_due(
+        (
+            not feasible,
+            "constraint_infeasible",
+            f"A constraint cannot be met at these means. {fallback}. "
+            "Where no allocation at all meets it, there is no bound.",
+        ),
+        (
+            is_adaptive(rule) and at_limit.any(),
+            "target_at_limit",
+            f"The target is held at one of its limits in {labels(names, at_limit)}. "
+            "The design may then miss the bound, or a constraint.",
+        ),
+    )
+
+
+def about_strata_size(plan: Plan, size: int, weights: Floats | None = None) -> list[Notice]:
+    """Whether most participants are in analysis strata too small for the design.
+
+    Without `weights`, the strata are taken as equal.
+    """
+    count = plan.count_strata(plan.analyse_by) if weights is None else len(weights)
+    weights = np.full(count, 1 / count) if weights is None else weights
+    arms, fewer = len(plan.layout.arms), "name fewer factors in the design's stratify_by"
+    if plan.adaptive:
+        needed = 1.5 * arms * plan.burn_in
+        harm = "most participants come during the burn-in, and adapting gains little or loses"
+        pooled = plan.adaptive.estimates == "pooled"
+        remedy = fewer if pooled else f'use "estimates": "pooled", or {fewer}'
+    else:
+        needed = arms * (2 if plan.design.place == PERMUTED_BLOCK else 5)
+        harm = "their arms are often uneven or empty, which costs precision"
+        remedy = "name only the factors that predict the outcome in analysis.stratify_by"
+    message = (
+        f"{size} participants in {count} strata leave most in strata of under {needed:g}, so "
+        f"{harm}. Instead, {remedy}."
+    )
+    small = count > 1 and weights[weights * size < needed].sum() > 0.5
+    return notices_due((small, "small_strata", message))
+
+
+def about_tails(plan: Plan, heavy: bool) -> list[Notice]:
+    design = plan.adaptive
+    at_risk = design and design.estimates == "stratum" and design.target.uses_variances
+    message = (
+        "The outcome is skewed or heavy-tailed, and the targets follow each stratum's own "
+        "variances. That loses precision, and finds effects that are not there too often. "
+        'Plan with "estimates": "pooled" or with blocks. In a running trial, report the '
+        "re-randomization test."
+    )
+    return notices_due((heavy and at_risk and not plan.binary, "heavy_tails", message))

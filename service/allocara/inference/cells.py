@@ -1,0 +1,99 @@
+"""Many trials' cell summaries, and how strata are merged."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from allocara.design.cells import CELL
+from allocara.design.jitable import Flags, Floats, Records
+
+
+@dataclass(frozen=True)
+class Cells:
+    """The fields of `design.cells.CELL`, and the joint summary. Without covariates it is empty."""
+
+    randomized: Floats
+    responded: Floats
+    mean: Floats
+    squares: Floats
+    cubes: Floats
+    quartics: Floats
+    centres: Floats  # [column, …], the response last
+    products: Floats  # [column, column, …]
+
+    @classmethod
+    def of(cls, records: Records, joint: Floats) -> "Cells":
+        """From the `cells` and `joint` of states that lie along a first axis."""
+        plain = {name: np.ascontiguousarray(records[name].T) for name in CELL.names or ()}
+        turned = np.ascontiguousarray(joint.transpose(3, 4, 2, 1, 0))
+        return cls(**plain, centres=turned[-1], products=turned[:-1])
+
+    def each(self, change: Callable[[Floats], Floats]) -> "Cells":
+        return Cells(*(change(getattr(self, field.name)) for field in fields(self)))
+
+    def only(self, strata: Flags) -> "Cells":
+        """With the other strata emptied."""
+        return self.each(lambda values: values * strata)
+
+    def beside(self, other: "Cells") -> "Cells":
+        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+        return Cells(*(np.concatenate(pair, axis=-2) for pair in pairs))
+
+    def scaled(self, randomized: Floats, responded: Floats) -> "Cells":
+        """With so many times the participants, and so many times the responders."""
+        return Cells(
+            self.randomized * randomized,
+            self.responded * responded,
+            self.mean,
+            self.squares * responded,
+            self.cubes * responded,
+            self.quartics * responded,
+            self.centres,
+            self.products * responded,
+        )
+
+    def grouped(self, groups: Sequence[int]) -> "Cells":
+        """With the strata of each group merged. Groups are numbered from 0, as they first come."""
+        return self if len(set(groups)) == len(groups) else self._merged(np.array(groups))
+
+    def whole(self) -> "Cells":
+        """As one stratum."""
+        return self._merged(np.zeros(self.mean.shape[1], dtype=np.int64))
+
+    def _merged(self, groups: np.ndarray) -> "Cells":
+        order = np.argsort(groups, kind="stable")
+        starts = np.flatnonzero(np.diff(groups[order], prepend=-1))
+        m = self.responded
+
+        def total(values: Floats, combine: np.ufunc = np.add) -> Floats:
+            if len(starts) == 1:
+                return np.asarray(combine.reduce(values, axis=-2, keepdims=True))
+            return combine.reduceat(values[..., order, :], starts, axis=-2)
+
+        def centred(means: Floats) -> tuple[Floats, Floats]:
+            """About one of the means, so that equal ones leave no rounding."""
+            origin = np.where(count > 0, total(np.where(m > 0, means, -np.inf), np.maximum), 0.0)
+            gaps = (means - origin[..., groups, :]) * (m > 0)
+            shift = total(m * gaps) / np.where(count > 0, count, 1.0)
+            return origin + shift, gaps - shift[..., groups, :]
+
+        count = total(m)
+        (mean, d), (centres, gaps) = centred(self.mean), centred(self.centres)
+        return Cells(
+            total(self.randomized),
+            count,
+            mean,
+            total(self.squares + d * d * m),
+            total(self.cubes + d * (3 * self.squares + d * d * m)),
+            total(self.quartics + d * (4 * self.cubes + d * (6 * self.squares + d * d * m))),
+            centres,
+            total(self.products + gaps[:, None] * gaps * m),
+        )
+
+
+def weighted_mean(values: Floats, weight: Floats) -> Floats:
+    """Over strata, with weights that sum to 1. Equal values give exactly that value."""
+    origin = np.max(np.where(weight > 0, values, -np.inf), axis=-2, initial=-np.inf)
+    gaps = np.where(weight > 0, values - origin[..., None, :], 0.0)
+    return np.where(origin > -np.inf, origin + (weight * gaps).sum(axis=-2), np.nan)

@@ -1,0 +1,134 @@
+"""One arm beside control: which strata count, and each cell's adjusted mean and variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from allocara.design import evidence
+from allocara.design.cells import pool_weights
+from allocara.design.jitable import Flags, Floats
+from allocara.inference.adjustment import Shifts, Slopes
+from allocara.inference.cells import Cells
+
+# An arm with fewer degrees of freedom within its cells makes up the rest from the paired strata.
+_ENOUGH_FREEDOM = 10
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """Its two arms are control and the other. Strata that were merged come last, as one."""
+
+    weight: Floats  # [stratum, trial]; 0 for a stratum that does not count
+    size: Floats  # [trial]: participants randomized in those that do
+    analysed: Floats  # [arm, trial]: their responses
+    responded: Floats  # 1 where there are none
+    raw_mean: Floats
+    mean: Floats
+    variance: Floats
+    freedom: Floats  # 0 where the variance is borrowed
+    kurtosis: Floats
+    pooled_kurtosis: Floats  # [arm, trial]
+    unexplained: Floats  # [arm, trial]: the share of the variance that covariates leave
+    borrowed: Floats  # [arm, trial]: the variance that a cell with one response takes
+    borrowed_freedom: Floats  # [trial]
+    paired: Flags  # [trial]: an arm has no variance but that of the strata's differences
+    merged: Flags  # [stratum, trial], of the strata as they were
+    clusters: Floats | float  # [trial]: the variance that merging adds
+    shifts: Shifts
+
+
+def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
+    cells, pair = slopes.cells, [0, arm]
+    m, squares = cells.responded[pair], slopes.squares(cells)[pair]
+    complete = m.min(axis=0) > 0
+    counted = (m > 0) if finite else complete
+    own_freedom = (np.maximum(m - 1, 0) * counted).sum(axis=1)
+    own_squares, raw = (squares * counted).sum(axis=1), (cells.squares[pair] * counted).sum(axis=1)
+    merged = _to_merge(cells, m, complete) if finite else np.zeros_like(complete)
+    original, clusters = cells, 0.0
+    if merged.any():
+        cells = cells.only(~merged).beside(cells.only(merged).whole())
+        m, squares = cells.responded[pair], slopes.squares(cells)[pair]
+
+    used = (m > 0).all(axis=0)
+    sizes = cells.randomized.sum(axis=0) * used
+    size = sizes.sum(axis=0)
+    weight = sizes / np.maximum(size, 1)
+    shifts = slopes.shifts(cells, pair, weight, size, own_squares / own_freedom)
+    raw_mean, freedom = cells.mean[pair], np.maximum(m - 1, 0) * used
+    mean = raw_mean + shifts.mean
+    borrowed, borrowed_freedom = own_squares / own_freedom, own_freedom.sum(axis=0)
+    if finite and (own_freedom < _ENOUGH_FREEDOM).any():
+        first = slice(len(complete))
+        spread, extra = _from_pairs(m[:, first], mean[:, first])
+        taken = np.clip(_ENOUGH_FREEDOM - own_freedom, 0, extra)
+        borrowed = (own_squares + taken * spread) / (own_freedom + taken)
+        padded = (taken > 0).any(axis=0)
+        borrowed_freedom = np.where(padded, extra + 2 * own_freedom.min(axis=0), borrowed_freedom)
+    if merged.any():
+        excess = _cluster_variance(original, slopes, pair, merged, np.nan_to_num(borrowed))
+        clusters = weight[-1] ** 2 * excess
+
+    tails = [cells.squares[pair] * used, cells.quartics[pair] * used, *pool_weights(m * used)]
+    return Contrast(
+        weight=weight,
+        size=size,
+        analysed=(m * used).sum(axis=1),
+        responded=np.maximum(m, 1),
+        raw_mean=raw_mean,
+        mean=mean,
+        variance=np.where(freedom > 0, squares / freedom, np.where(used, borrowed[:, None], 0.0)),
+        freedom=freedom,
+        kurtosis=evidence.kurtosis(*tails),
+        pooled_kurtosis=evidence.kurtosis(*(part.sum(axis=1) for part in tails)),
+        unexplained=np.where(raw > 0, own_squares / raw, 1.0),
+        borrowed=borrowed,
+        borrowed_freedom=borrowed_freedom,
+        paired=(own_freedom == 0).any(axis=0),
+        merged=merged,
+        clusters=clusters,
+        shifts=shifts,
+    )
+
+
+def _to_merge(cells: Cells, m: Floats, complete: Flags) -> Flags:
+    """The strata that lack an arm; and if together they still do, the smallest that does not."""
+    lone = (m > 0).any(axis=0) & ~complete
+    if not lone.any():
+        return np.asarray(lone)
+    one_sided = lone.any(axis=0) & ((m * lone).sum(axis=1) == 0).any(axis=0)
+    smallest = np.where(complete, cells.randomized.sum(axis=0), np.inf).argmin(axis=0)
+    return np.asarray(lone | (one_sided & complete & (np.arange(len(lone))[:, None] == smallest)))
+
+
+def _from_pairs(m: Floats, mean: Floats) -> tuple[Floats, Floats]:
+    """A variance and its freedom, from the differences in strata where an arm has one response."""
+    precision = (m.min(axis=0) == 1) * m.prod(axis=0) / np.maximum(m.sum(axis=0), 1)
+    effects = np.where(precision > 0, mean[1] - mean[0], 0.0)
+    centre = (precision * effects).sum(axis=0) / np.maximum(precision.sum(axis=0), 0.5)
+    freedom = np.maximum((precision > 0).sum(axis=0) - 1, 0)
+    return (precision * (effects - centre) ** 2).sum(axis=0) / np.maximum(freedom, 1), freedom
+
+
+def _cluster_variance(
+    cells: Cells, slopes: Slopes, pair: list[int], merged: Flags, variance: Floats
+) -> Floats:
+    """What the merged strata's own levels add to their difference, beyond its cells' variances.
+
+    The levels' variance comes from all strata, by a one-way analysis of variance in each arm: a
+    few merged strata could not tell it.
+    """
+    m = cells.responded[pair]
+    among = (slopes.squares(cells.whole())[:, 0] - slopes.squares(cells).sum(axis=1))[pair]
+    chance = np.maximum((m > 0).sum(axis=1) - 1, 0) * variance
+    levels = np.maximum(among - chance, 0).sum(axis=0) / np.maximum(_apart(m).sum(axis=0), 1)
+    own = m * merged
+    total = np.maximum(own.sum(axis=1), 1)
+    parts = own / total[:, None]
+    counted = (_apart(own) / (total * np.maximum(total - 1, 1))).sum(axis=0)
+    return np.asarray(levels * np.maximum(((parts[1] - parts[0]) ** 2).sum(axis=0) - counted, 0))
+
+
+def _apart(m: Floats) -> Floats:
+    """How many times the levels' variance is in an arm's sum of squares across these strata."""
+    return np.asarray(m.sum(axis=1) - (m * m).sum(axis=1) / np.maximum(m.sum(axis=1), 1))

@@ -1,0 +1,78 @@
+"""The power of the test that will really be used, and the size that gives a wanted power."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from allocara.design.jitable import Floats
+from allocara.inference import moderation
+from allocara.inference.estimator import Fit, quietly
+from allocara.inference.score import Score
+
+# A population is analysed as a trial of this size, at which no correction is left.
+VAST = 1e18
+_LARGEST = 1e15
+# Uneven cells cost at most this much: past it, the strata that lack an arm are merged.
+_MOST_UNEVEN = 1.15
+
+
+class Outlook:
+    """One comparison in trials of any size, from its `Fit` to a vast trial.
+
+    `unevenness` is, for a stratum of each size, a cell's variance of count over a binomial's.
+    """
+
+    def __init__(self, fit: Fit, rank: float, unevenness: Callable[[Floats], Floats]) -> None:
+        self._fit, self._rank, self._unevenness = fit, rank, unevenness
+        setup, gap = fit.setup, fit.estimate - fit.setup.null
+        self.distance = float(setup.evidence(gap)[0])  # from the null, toward rejecting it
+        self.variance = float((fit.within + fit.between)[0] * VAST)  # per participant
+
+    @quietly
+    def errors(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
+        """The estimate's standard error, the one that its test will use, and that one's freedom."""
+        fit, setup, vast = self._fit, self._fit.setup, self._fit.contrast
+        m, rest = vast.responded * (sizes / VAST), fit.rest * VAST / sizes
+        plain = (vast.weight**2 * vast.variance / m).sum(axis=(0, 1))
+        normal = np.full_like(sizes, np.inf)
+        if setup.finite:
+            stratum = vast.weight * sizes
+            spread = self._unevenness(stratum) * (1 - m / stratum)
+            m = m / np.minimum(1 + spread / m, _MOST_UNEVEN)
+            by_arm = (vast.weight**2 * vast.variance / m).sum(axis=1)
+            counts, freedom = m.sum(axis=1), np.maximum(m - 1, m / 2)
+            left = np.maximum(freedom.sum(axis=1) - self._rank - 1, self._rank + 1)
+            plain = by_arm.sum(axis=0)
+            rest = rest + (by_arm * (1 - counts / sizes) * self._rank / left).sum(axis=0)
+            vast = replace(vast, freedom=freedom)
+        c, error = replace(vast, responded=m), np.sqrt(plain + rest)
+        if setup.binary:
+            score = Score(c, rest * setup.finite, unbiased=False)
+            return error, np.sqrt(score.variance(setup.null)), normal
+        if not setup.finite:
+            return error, error, normal
+        parts, df = moderation.tested(c)
+        return error, np.sqrt(parts.sum(axis=(0, 1)) + rest), np.nan_to_num(df, nan=np.inf)
+
+    @quietly
+    def power(self, sizes: Floats, z: float) -> Floats:
+        """The chance of passing the critical normal deviate z, in the effect's direction."""
+        error, tested, df = self.errors(sizes)
+        limit = np.where(np.isfinite(df), -special.stdtrit(df, special.ndtr(-z)), z) * tested
+        # The noncentral t, by its normal approximation.
+        gap = self.distance - limit * (1 - 1 / (4 * df))
+        return np.asarray(special.ndtr(gap / np.sqrt(error**2 + limit**2 / (2 * df))))
+
+    def size(self, power: float, z: float) -> int | None:
+        """The smallest trial with this power. None if there is nothing to find."""
+        if self.distance <= 1e-7 * np.sqrt(self.variance):
+            return None
+        short, enough = 1.0, _LARGEST
+        while enough - short > max(1, 1e-12 * enough):
+            sizes = np.unique(np.round(np.geomspace(short + 1, enough, 32)))
+            reached = self.power(sizes, z) >= power
+            first = int(np.argmax(reached)) if reached.any() else len(sizes) - 1
+            short, enough = sizes[first - 1] if first else short, sizes[first]
+        return int(enough)

@@ -1,0 +1,60 @@
+"""Miettinen and Nurminen's score test and interval for a difference in rates, over strata."""
+
+import numpy as np
+
+from allocara.design.jitable import Floats, Ints
+from allocara.inference.contrast import Contrast
+
+_FIRST_STEP = (
+    1e-6  # from the estimate. Nearer, the cubic's rounding could outweigh a variance of 0.
+)
+
+
+def restricted_rates(rate: Floats, m: Floats, difference: Floats | float) -> Floats:
+    """The likeliest pair of rates that differ by so much, by Farrington and Manning's cubic."""
+    if not np.any(difference):
+        return np.stack([(rate * m).sum(axis=0) / m.sum(axis=0)] * 2)
+    theta = m[0] / m[1]
+    events, a = rate[1] + theta * rate[0], 1 + theta
+    b = -(a + events + difference * (theta + 2)) / (3 * a)
+    c = (difference * (difference + 2 * rate[1] + a) + events) / a
+    d = -rate[1] * difference * (1 + difference) / a
+    u = np.sqrt(np.maximum(b * b - c / 3, 1e-30))
+    angle = np.arccos(np.clip((b * b * b - b * c / 2 + d / 2) / (u * u * u), -1, 1))
+    root = 2 * u * np.cos((np.pi + angle) / 3) - b
+    second = np.clip(root, np.maximum(difference, 0), np.minimum(1 + difference, 1))
+    return np.stack([second - difference, second])
+
+
+class Score:
+    """`rest` is the variance beyond the cells' own. `unbiased` adds the factor m/(m − 1)."""
+
+    def __init__(self, c: Contrast, rest: Floats, unbiased: bool) -> None:
+        both = c.responded.sum(axis=0)
+        self._rate, self._m = np.broadcast_arrays(c.raw_mean, c.responded)
+        self._rest = rest
+        self._scale = c.weight**2 * c.unexplained[:, None] / c.responded
+        if unbiased:
+            self._scale = self._scale * both / (both - 1)
+
+    def variance(self, difference: Floats | float, trials: Ints | slice = slice(None)) -> Floats:
+        p = restricted_rates(self._rate[..., trials], self._m[..., trials], difference)
+        cells = (self._scale[..., trials] * np.maximum(p * (1 - p), 0)).sum(axis=(0, 1))
+        return np.asarray(cells + self._rest[trials])
+
+    def interval(self, estimate: Floats, z: Floats | float) -> Floats:
+        """The differences that the test does not reject, [end, trial]."""
+        from scipy.optimize.elementwise import find_root  # slow to load
+
+        def outside(distance: Floats, side: Floats, trials: Ints) -> Floats:
+            difference = centre[trials] + side * distance
+            return np.asarray(distance - limit[trials] * np.sqrt(self.variance(difference, trials)))
+
+        centre, limit = np.clip(np.nan_to_num(estimate), -1, 1), np.broadcast_to(z, estimate.shape)
+        side, trials = np.repeat([-1.0, 1.0], len(centre)), np.tile(np.arange(len(centre)), 2)
+        room = 1 - side * centre[trials]
+        near = np.minimum(_FIRST_STEP, room)
+        found = find_root(outside, (near, room), args=(side, trials), tolerances={"xatol": 1e-10})
+        at_once = outside(near, side, trials) > 0
+        distance = np.where(found.success, found.x, np.where(at_once, near, room))
+        return np.where(np.isnan(estimate), np.nan, centre + (side * distance).reshape(2, -1))

@@ -1,0 +1,107 @@
+"""Where a real trial stands: its sums as cells, with their targets and fits."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from allocara.design.aiming import new_scratch, update_targets
+from allocara.design.cells import count_in_pool
+from allocara.design.jitable import Floats
+from allocara.design.moments import CellSums, columns_of, summaries
+from allocara.design.plan import Plan, Stratum
+from allocara.design.rule import is_adaptive, new_state
+from allocara.inference import bound
+from allocara.inference.adjustment import Slopes
+from allocara.inference.cells import Cells
+from allocara.inference.estimator import Setup, compare, quietly
+from allocara.schemas.results import Efficiency
+
+Sums = Mapping[Stratum, Sequence[CellSums]]
+
+
+@dataclass(frozen=True)
+class TrialData:
+    plan: Plan
+    sums: Sums
+    planned_size: int
+    # For each closed arm, the sums of those who were enrolled while it was open.
+    closed: Mapping[int, Sums] = field(default_factory=dict)
+
+
+class Standing:
+    def __init__(self, data: TrialData, level: float) -> None:
+        self.data, self.plan = data, (plan := data.plan)
+        self.strata = sorted(s for s, own in data.sums.items() if any(c.randomized for c in own))
+        self.analysis_strata, self.groups = plan.for_analysis(self.strata)
+        self.rule = plan.rule(self.strata)
+        self.open = np.array([arm not in data.closed for arm in range(len(plan.layout.arms))])
+        self.setup = Setup.of(plan, level, data.planned_size)
+        self._columns = columns_of(plan.adjust_for, len(plan.layout.covariates))
+        self._records, self._joint = self._summaries(data.sums)
+        self.cells = self._cells(self._records, self._joint)
+        self.windows = {a: self._cells(*self._summaries(own)) for a, own in data.closed.items()}
+        self.fits = compare(self.cells, self.setup, self.windows)
+
+    def _summaries(self, sums: Sums) -> tuple[Floats, Floats]:
+        empty = [CellSums()] * len(self.open)
+        return summaries([sums.get(s, empty) for s in self.strata], len(empty), self._columns)
+
+    def _cells(self, records: Floats, joint: Floats) -> Cells:
+        return Cells.of(records[None], joint[None]).grouped(self.groups)
+
+    def responses(self, arm: int) -> Floats:
+        """Those of all arms, among the participants with whom this one is compared."""
+        return np.asarray(self.windows.get(arm, self.cells).responded.sum(axis=(0, 1)))
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        return Slopes.of(self.cells, self.setup.flagged)
+
+    @cached_property
+    def aimed(self) -> tuple[Floats, Floats, bool]:
+        """Today's targets, each stratum's weight (0 while it waits), and whether all is met."""
+        rule, count = self.rule, len(self.analysis_strata)
+        if not is_adaptive(rule):
+            return bound.fixed_shares(rule, self.open)[:count], np.ones(count), True
+        state = new_state(rule, len(self._columns))
+        state.cells[:], state.joint[:], state.open[:] = self._records, self._joint, self.open
+        state.pool_joint[:] = self._joint[:, :, :-1].sum(axis=0)
+        for stratum in state.cells if self.plan.uses_pools else ():
+            for pool, cell in zip(state.pool, stratum, strict=True):
+                count_in_pool(pool, cell, 1.0)
+        met = update_targets(rule, state, new_scratch(rule), 0, count)
+        return state.targets.views["target"], state.targets.notes["weight"], met
+
+    @cached_property
+    @quietly
+    def efficiency(self) -> Efficiency:
+        fits = [fit for fit, is_open in zip(self.fits, self.open[1:], strict=True) if is_open]
+        achieved = float(np.mean([fit.within + fit.between for fit in fits]))
+        if np.isnan(achieved):
+            return Efficiency()
+        m = self.cells.responded[..., 0].T * self.open
+        used = (m > 0).any(axis=1) if self.setup.finite else ((m > 0) == self.open).all(axis=1)
+        borrowed = [fits[0].contrast.borrowed[0], *(fit.contrast.borrowed[1] for fit in self.fits)]
+        own = self.slopes.squares(self.slopes.cells)[..., 0].T / (m - 1)
+        variance = np.where(m > 1, own, np.concatenate(borrowed))[used]
+        variance[:, ~self.open] = 0.0
+        if not used.any() or np.isnan(variance).any():
+            return Efficiency(achieved=achieved)
+        sizes = self.cells.randomized.sum(axis=0)[used, 0]
+        mean = np.where(m > 0, self.cells.mean[..., 0].T, self.cells.whole().mean[:, 0, 0])
+        moments = bound.Moments(sizes / sizes.sum(), mean[used], variance, self.open)
+        # Only a design with constraints looks at the strata's levels, and its strata are these.
+        rule = self.plan.rule([self.analysis_strata[x] for x in np.flatnonzero(used).tolist()])
+        between = np.mean([fit.between for fit in fits])
+        least, free = (
+            None
+            if shares is None
+            else float(
+                bound.within_variances(moments, shares, m.sum(axis=1)[used]).mean() + between
+            )
+            for shares in (bound.optimal_targets(rule, moments), bound.neyman(rule, moments))
+        )
+        ratio = least / achieved if least is not None and achieved > 0 else None
+        return Efficiency(bound=least, unconstrained_bound=free, achieved=achieved, ratio=ratio)

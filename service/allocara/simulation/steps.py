@@ -1,0 +1,69 @@
+"""What both compiled loops do to a trial's state: enrol a participant, and take a response."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from allocara.design.allocation import draw_slot, set_chances
+from allocara.design.cells import add_columns, add_response, count_in_pool
+from allocara.design.jitable import Floats, Ints, jitable
+from allocara.design.rule import MINIMIZATION, Rule, Scratch, State, Targets, borrows
+
+# Unsigned indices spare compiled code a check for counting from the end.
+Slots = NDArray[np.uint8]
+
+
+@jitable
+def state_of(states: State, trial: int) -> State:
+    kept = states.targets
+    return State(
+        states.cells[trial],
+        states.joint[trial],
+        states.pool[trial],
+        states.pool_joint[trial],
+        states.open[trial],
+        states.blocks[trial],
+        states.margins[trial],
+        Targets(
+            kept.views[trial],
+            kept.notes[trial],
+            kept.fits[trial],
+            kept.swept[trial],
+            kept.multipliers[trial],
+        ),
+    )
+
+
+@jitable
+def count(rule: Rule, state: State, x: int, margins: Ints, slot: int, change: float) -> None:
+    state.cells[x, rule.slots[slot]]["randomized"] += change
+    if rule.method == MINIMIZATION:
+        for factor in range(len(margins)):
+            state.margins[margins[factor], slot] += change
+
+
+@jitable
+def enrol(rule: Rule, state: State, scratch: Scratch, x: int, margins: Ints, uniform: float) -> int:
+    """After `prepare`. Returns the participant's slot."""
+    set_chances(rule, state, scratch, x, margins)
+    slot = draw_slot(rule, state, scratch, x, uniform)
+    count(rule, state, x, margins, slot, 1.0)
+    return slot
+
+
+@jitable
+def respond(rule: Rule, state: State, x: int, arm: int, columns: Floats) -> None:
+    """The last of `columns` is the response. NaN is one that is missing."""
+    value, cell = columns[len(columns) - 1], state.cells[x, arm]
+    if math.isnan(value):
+        return
+    if borrows(rule.aim):
+        count_in_pool(state.pool[arm], cell, -1.0)
+    add_response(cell, value)
+    if borrows(rule.aim):
+        count_in_pool(state.pool[arm], cell, 1.0)
+        state.targets.fits[arm]["current"] = 0
+    if len(columns) > 1:
+        add_columns(state.joint[x, arm], state.pool_joint[arm], columns, cell["responded"])
+    state.targets.notes[x]["current"] = 0
