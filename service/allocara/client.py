@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from types import TracebackType
-from typing import Any, Literal, Self, TypedDict, Unpack
+from typing import Any, Literal, Self, Unpack
 from urllib.parse import quote
 
 import httpx
@@ -17,12 +17,12 @@ from pydantic import BaseModel
 
 from allocara import errors
 from allocara.errors import AllocaraError, Unavailable, Unreachable
+from allocara.schemas.batches import BatchOptions, BatchReport
 from allocara.schemas.planning import Bound, Rerandomization, Simulation
 from allocara.schemas.results import Estimate
 from allocara.schemas.views import (
     Assignment,
     AuditEvent,
-    BatchReport,
     ExportRow,
     History,
     Identity,
@@ -64,16 +64,6 @@ _Levels = Mapping[str, str | int]
 _Numbers = Mapping[str, float | None]
 _ERRORS = {kind.status: kind for kind in AllocaraError.__subclasses__()}
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
-
-
-class BatchOptions(TypedDict, total=False):
-    dry_run: bool
-    reason: str | None
-    actor: str | None
-    decimal: Literal["point", "comma"] | None
-    encoding: str | None
-    sheet: str | None
-    missing: Sequence[str]
 
 
 class Client:

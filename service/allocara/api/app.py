@@ -15,7 +15,7 @@ from allocara.api import console, problems
 from allocara.api.observability import Observed
 from allocara.api.openapi import build_schema
 from allocara.api.readiness import Readiness
-from allocara.api.routes import jobs, participants, results, service, trials
+from allocara.api.routes import intake, jobs, participants, results, service, trials
 from allocara.api.subpath import RepeatedRoot
 from allocara.jobs.manager import Jobs
 from allocara.settings import load_settings
@@ -68,6 +68,7 @@ def create_app() -> FastAPI:
     for router in (
         service.router,
         trials.router,
+        intake.router,
         participants.router,
         results.router,
         jobs.router,

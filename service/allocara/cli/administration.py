@@ -6,11 +6,10 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from allocara.cli import options, reports
+from allocara.cli import listings, options
 from allocara.cli.documents import read_document
-from allocara.cli.options import Url
+from allocara.cli.options import Reason, Trial, Url
 from allocara.cli.output import AsJson, emit, err, example, say
-from allocara.cli.remote import Reason, Trial
 from allocara.client import Client
 from allocara.errors import Invalid
 from allocara.models import parse
@@ -74,21 +73,21 @@ def create(
     }
     spec |= {name: value for name, value in given.items() if value is not None}
     with Client(url) as client:
-        emit(client.create_trial(spec), as_json, lambda trial: reports.show_trials([trial]))
+        emit(client.create_trial(spec), as_json, lambda trial: listings.show_trials([trial]))
 
 
 @trials.command("list", epilog=example("allocara trials list"))
 def list_trials(url: Url = None, as_json: AsJson = False) -> None:
     """The trials that the token reaches."""
     with Client(url) as client:
-        emit(client.trials(), as_json, reports.show_trials)
+        emit(client.trials(), as_json, listings.show_trials)
 
 
 @trials.command(epilog=example("allocara trials show demo --json"))
 def show(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
     """A trial's status and enrolment; with --json, its whole definition."""
     with Client(url) as client:
-        emit(client.trial(trial), as_json, lambda found: reports.show_trials([found]))
+        emit(client.trial(trial), as_json, lambda found: listings.show_trials([found]))
 
 
 def _status_command(action: Literal["pause", "resume", "close", "lock"]) -> Callable[..., None]:
@@ -100,7 +99,7 @@ def _status_command(action: Literal["pause", "resume", "close", "lock"]) -> Call
     ) -> None:
         with Client(url) as client:
             changed = client.set_status(trial, action, reason)
-        emit(changed, as_json, lambda found: reports.show_trials([found]))
+        emit(changed, as_json, lambda found: listings.show_trials([found]))
 
     return change
 
@@ -142,7 +141,7 @@ def create_token(
 def list_tokens(url: Url = None, as_json: AsJson = False) -> None:
     """Every token, without its secret."""
     with Client(url) as client:
-        emit(client.tokens(), as_json, reports.show_tokens)
+        emit(client.tokens(), as_json, listings.show_tokens)
 
 
 @tokens.command(epilog=example('allocara tokens revoke north --reason "The site has closed"'))

@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from allocara.cli import administration, operations, planning, redcap, remote, serve
+from allocara.cli import (
+    administration,
+    finished,
+    intake,
+    operations,
+    planning,
+    redcap,
+    remote,
+    serve,
+)
 from allocara.cli.output import err, safe
 from allocara.errors import AllocaraError, describe_problem
 from allocara.version import __version__
@@ -17,7 +26,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # it would print local variables, secrets among them
     rich_markup_mode=None,
 )
-for _group in (serve.app, planning.app, remote.app, operations.app):
+for _group in (serve.app, planning.app, finished.app, intake.app, remote.app, operations.app):
     app.add_typer(_group)
 app.add_typer(administration.trials, name="trials")
 app.add_typer(administration.tokens, name="tokens")

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from allocara.cli import options, reports
+from allocara.cli import listings, options
 from allocara.cli.output import AsJson, emit, err, example, progress_bar, say
 from allocara.errors import Conflict, Invalid, Unavailable
 from allocara.models import parse
@@ -85,7 +85,9 @@ def verify(
         else:
             results = _verify_all(database)
     emit(
-        results[trial] if trial else results, as_json, lambda _: reports.show_verifications(results)
+        results[trial] if trial else results,
+        as_json,
+        lambda _: listings.show_verifications(results),
     )
     raise typer.Exit(0 if all(result.ok for result in results.values()) else 1)
 
@@ -114,7 +116,7 @@ def restore(file: options.File, as_json: AsJson = False) -> None:
     with opened() as database, progress_bar("Restoring"):
         paused = recovery.restore(database, local_user(), file)
         results = _verify_all(database)
-    emit(results, as_json, reports.show_verifications)
+    emit(results, as_json, listings.show_verifications)
     if not all(result.ok for result in results.values()):
         raise Conflict("The backup was restored, but it does not verify.")
     err.print("The backup is restored.")

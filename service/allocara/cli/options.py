@@ -18,3 +18,7 @@ Missing = Annotated[list[str] | None, typer.Option(help="A code for a missing va
 Url = Annotated[
     str | None, typer.Option(help="The server. Default: ALLOCARA_URL, else http://127.0.0.1:8000.")
 ]
+Trial = Annotated[str, typer.Argument(metavar="TRIAL")]
+Actor = Annotated[str | None, typer.Option(help="The person acting, for the audit trail.")]
+Reason = Annotated[str | None, typer.Option(help="Why, for the audit trail.")]
+Size = Annotated[int | None, typer.Option("--n", help="Participants, instead of the file's.")]

@@ -1,6 +1,5 @@
-"""Commands that need no server."""
+"""Commands that plan a trial, without a server."""
 
-import json
 import shutil
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,25 +7,15 @@ from typing import Annotated, Any
 import typer
 
 from allocara.cli import options, reports
-from allocara.cli.documents import read_document, write_document
-from allocara.cli.output import AsJson, emit, err, example, progress_bar, say, warn
+from allocara.cli.documents import read_document
+from allocara.cli.options import Size
+from allocara.cli.output import AsJson, emit, example, progress_bar, say
 from allocara.errors import Invalid
-from allocara.files.finished import Roles, read_finished
-from allocara.files.options import Upload
 from allocara.shipped import shipped
 
 app = typer.Typer()
 
-Size = Annotated[int | None, typer.Option("--n", help="Participants, instead of the file's.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw the result in this .png, .svg or .pdf file.")]
-Arm = Annotated[str, typer.Option(metavar="COLUMN", help="The column with the arm.")]
-Control = Annotated[str, typer.Option(metavar="VALUE", help="The control arm.")]
-Outcome = Annotated[str, typer.Option(metavar="COLUMN", help="The column with the response.")]
-Strata = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="A factor. Repeatable.")]
-Treatment = Annotated[str | None, typer.Option(metavar="VALUE", help="If there are more arms.")]
-Event = Annotated[str | None, typer.Option(metavar="VALUE", help="A binary outcome's event.")]
-
-_PILOT = "pilot.csv --arm group --control placebo --outcome ldl --strata risk"
 
 
 def _request(file: Path, plot: Path | None, **overrides: Any) -> tuple[dict[str, Any], bool]:
@@ -99,73 +88,6 @@ def bound(
         from allocara.cli.plots import plot_bounds
 
         plot_bounds(results, plot)
-
-
-@app.command(epilog=example(f"allocara analyze {_PILOT}"))
-def analyze(
-    file: options.File,
-    arm: Arm,
-    control: Control,
-    outcome: Outcome,
-    strata: Strata = None,
-    treatment: Treatment = None,
-    event: Event = None,
-    level: options.Level = 0.95,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    missing: options.Missing = None,
-    as_json: AsJson = False,
-) -> None:
-    """The stratified estimate from a finished trial's CSV, TSV or xlsx file."""
-    from allocara import offline
-
-    with progress_bar("Reading"):
-        upload = Upload(file.read_bytes(), decimal, encoding, sheet, missing or ())
-        trial = read_finished(upload, Roles(arm, control, outcome, strata or (), treatment, event))
-        result = offline.analyze_trial(trial, level)
-    emit(result, as_json, reports.show_estimate)
-
-
-@app.command(epilog=example(f"allocara scenario {_PILOT} --n 300 --output from-pilot.json"))
-def scenario(
-    file: options.File,
-    arm: Arm,
-    control: Control,
-    outcome: Outcome,
-    strata: Strata = None,
-    treatment: Treatment = None,
-    event: Event = None,
-    n: Size = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help=".json or .yaml")] = None,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    missing: options.Missing = None,
-    as_json: AsJson = False,
-) -> None:
-    """Turn pilot data into a request for simulate, bound and trials create.
-
-    The request goes to --output, or else to standard output as JSON. For a continuous outcome
-    it holds the pilot's responses.
-    """
-    from allocara import offline
-
-    with progress_bar("Reading"):
-        upload = Upload(file.read_bytes(), decimal, encoding, sheet, missing or ())
-        trial = read_finished(upload, Roles(arm, control, outcome, strata or (), treatment, event))
-        request, notices = offline.pilot_request(trial, n)
-    if output:
-        write_document(request, output)
-    if as_json or not output:
-        print(json.dumps(request, indent=2))
-    exact = offline.bound(scenario=request["scenario"], n=request["n"])
-    saved = reports.saved(exact.design_variance, exact.equal_allocation_variance)
-    err.print(
-        f"In a large trial like this pilot, the adaptive design needs {saved} fewer patients "
-        "than 1:1 for the same precision. Simulate it to see what holds at your size."
-    )
-    warn(notices)
 
 
 @app.command(epilog=example("allocara examples my-examples"))

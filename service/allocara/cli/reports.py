@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 from allocara.cli.output import number, percent, say, stratum, table, warn
-from allocara.schemas import views
 from allocara.schemas.planning import (
     Bound,
     ComparisonBound,
@@ -173,54 +172,3 @@ def show_bounds(results: dict[str, Bound]) -> None:
     _side_by_side({name: _exact_figures(result) for name, result in results.items()})
     for name, result in results.items():
         warn(result.warnings, f" for {name}")
-
-
-def show_trials(trials: list[views.Trial]) -> None:
-    table(
-        ["Trial", "Status", "Randomized", "Outstanding", "Blinded", "Title"],
-        (
-            [
-                t.id + " (TEST)" * t.test_trial,
-                t.status,
-                t.randomized,
-                t.outstanding,
-                "yes" if t.blinded else "no",
-                t.title,
-            ]
-            for t in trials
-        ),
-    )
-
-
-def show_tokens(tokens: list[views.Token]) -> None:
-    table(
-        ["Id", "Name", "Roles", "Trial", "Site", "Expires", "Revoked"],
-        (
-            [t.id, t.name, " ".join(t.roles), t.trial, t.site, t.expires_at, t.revoked_at]
-            for t in tokens
-        ),
-    )
-
-
-def show_batch(report: views.BatchReport) -> None:
-    mark_test(report.test_trial)
-    counts = {
-        "imported": report.imported,
-        "recovered": report.recovered,
-        "responses recorded": report.recorded,
-        "corrected": report.corrected,
-        "withdrawn": report.withdrawn,
-        "unchanged": report.unchanged,
-        "without a value": report.missing,
-    }
-    summary = ", ".join(f"{count} {what}" for what, count in counts.items() if count)
-    say(f"{report.rows} rows: {summary}." + " Dry run: nothing was stored." * report.dry_run)
-    warn(report.warnings)
-
-
-def show_verifications(results: dict[str, views.Verification]) -> None:
-    for name, result in results.items():
-        verdict = "ok" if result.ok else "FAILED"
-        say(f"{name}: {verdict}, to event {result.events}, head {result.head}")
-        for problem in result.problems:
-            say(f"  {problem.message}")

@@ -85,21 +85,6 @@ class Unblinding(Result):
     test_trial: bool
 
 
-class BatchReport(Result):
-    dry_run: bool
-    rows: int
-    imported: int = 0
-    recovered: int = 0
-    recorded: int = Field(0, description="New responses.")
-    corrected: int = 0
-    withdrawn: int = 0
-    unchanged: int = 0
-    missing: int = Field(0, description="Rows without a value. They change no response.")
-    preview: list[dict[str, Any]] = Field(description="The first rows, as they were understood.")
-    warnings: list[Notice]
-    test_trial: bool
-
-
 class Token(Result):
     id: str
     name: str

@@ -9,7 +9,7 @@ from allocara.ledger import codes, events
 from allocara.ledger.ledger import recorded_shares
 from allocara.ledger.stored import StoredTrial
 from allocara.models import Notice, notices_due
-from allocara.schemas import views
+from allocara.schemas.batches import BatchReport
 from allocara.schemas.requests import ImportRow
 from allocara.store.database import Database
 from allocara.store.log import Author
@@ -21,7 +21,7 @@ from allocara.trials.participants import set_factors
 
 def import_participants(
     database: Database, who: Principal, trial_id: str, batch: Batch
-) -> views.BatchReport:
+) -> BatchReport:
     """Reading and checking come before the lock, so that assignments wait only for the writing."""
     stored = read_trial(database, who, trial_id)
     definition = stored.definition
@@ -58,7 +58,7 @@ def import_participants(
             for _, new in rows:
                 _import_one(trial, new, new.code or new_codes[new.participant_id], author)
     answered = sum(row.value is not None for _, row in rows)
-    return views.BatchReport(
+    return BatchReport(
         dry_run=batch.dry_run,
         rows=len(rows),
         imported=len(rows),

@@ -12,7 +12,7 @@ from allocara.files.rows import recovery_rows
 from allocara.ledger import codes, draws, events
 from allocara.ledger.rows import Row
 from allocara.models import Notice
-from allocara.schemas import views
+from allocara.schemas.batches import BatchReport
 from allocara.schemas.requests import RecoveryRow
 from allocara.store import backup, tables
 from allocara.store.database import Database
@@ -47,7 +47,7 @@ def restore(database: Database, who: Principal, path: Path) -> list[str]:
     return sorted(paused)
 
 
-def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> views.BatchReport:
+def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> BatchReport:
     """Rows that are in the trial already change nothing, so an EDC's whole list may be sent."""
     stored = read_trial(database, who, trial_id)
     problems, notices, names = RowProblems(), list[Notice](), stored.layout.arms.names
@@ -77,7 +77,7 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
                 change = events.Recovered(**fields, arm=names[lost[line]])
                 trial.enrol(who.author(batch.actor, batch.reason), change)
     shown = {"participant_id", "factors", "site", "code"}
-    return views.BatchReport(
+    return BatchReport(
         dry_run=batch.dry_run,
         rows=len(rows),
         recovered=len(lost),

@@ -12,6 +12,7 @@ from allocara.ledger import events
 from allocara.ledger.rows import Row
 from allocara.models import Notice
 from allocara.schemas import views
+from allocara.schemas.batches import BatchReport
 from allocara.schemas.requests import NewResponse
 from allocara.store.database import Database
 from allocara.text import fold, quoted
@@ -63,7 +64,7 @@ def set_response(trial: LockedTrial, row: Row, request: NewResponse) -> tuple[Ro
 
 def record_responses(
     database: Database, who: Principal, trial_id: str, batch: Batch
-) -> views.BatchReport:
+) -> BatchReport:
     definition = read_trial(database, who, trial_id).definition
     problems, notices = RowProblems(), list[Notice]()
     from_file = isinstance(batch.source, Upload)
@@ -101,7 +102,7 @@ def record_responses(
                 read = response.model_dump(include={"participant_id", "value"})
                 preview.append({"row": line, **read, "result": effect})
         problems.refuse_if_any()
-    return views.BatchReport(
+    return BatchReport(
         dry_run=batch.dry_run,
         rows=len(rows),
         preview=preview,

@@ -1,0 +1,145 @@
+"""Commands that send a server participants and responses."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from allocara.cli import options, reports
+from allocara.cli.batches import show_batch
+from allocara.cli.options import Actor, Reason, Trial, Url
+from allocara.cli.output import AsJson, emit, example, progress_bar, say
+from allocara.client import BatchOptions, BatchReport, Client
+from allocara.errors import Invalid
+from allocara.files.columns import as_flag
+from allocara.files.numbers import NumberReader
+from allocara.text import quoted
+
+app = typer.Typer()
+
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file and store nothing.")]
+
+
+@app.command(epilog=example("allocara assign demo P-100 --factor risk=high"))
+def assign(
+    trial: Trial,
+    participant: str,
+    factor: Annotated[
+        list[str] | None, typer.Option("--factor", "-f", metavar="NAME=LEVEL", help="Repeatable.")
+    ] = None,
+    site: Annotated[str | None, typer.Option(help="The participant's site.")] = None,
+    actor: Actor = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Randomize a participant. Running it again gives the same answer."""
+    factors: dict[str, str] = {}
+    for given in factor or ():
+        name, equals, level = given.partition("=")
+        if not equals or name in factors:
+            raise Invalid(f"Give each factor once, as NAME=LEVEL, not as {quoted(given)}.")
+        factors[name] = level
+    with Client(url) as client:
+        result = client.assign(trial, participant, factors, site=site, actor=actor)
+    if not as_json:
+        reports.mark_test(result.test_trial)
+    line = f"{result.participant_id}: {result.arm or 'blinded'}, code {result.code}"
+    emit(result, as_json, lambda _: say(line))
+
+
+@app.command(
+    epilog=example(
+        "allocara respond demo D-300 131.5", "allocara respond demo --file responses.csv"
+    ),
+    context_settings={"ignore_unknown_options": True},  # so that -2.5 is a value
+)
+def respond(
+    trial: Trial,
+    participant: Annotated[str | None, typer.Argument()] = None,
+    value: Annotated[str | None, typer.Argument(help="A number, or yes or no.")] = None,
+    file: Annotated[Path | None, typer.Option(help="Many responses: CSV, TSV or xlsx.")] = None,
+    withdraw: Annotated[bool, typer.Option("--withdraw", help="Take the response back.")] = False,
+    reason: Reason = None,
+    actor: Actor = None,
+    dry_run: DryRun = False,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    missing: options.Missing = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Send a response, or a file of them. Changing one needs --reason."""
+    one = participant is not None and (value is None) == withdraw and not dry_run
+    if not (one if file is None else participant is None and not withdraw):
+        raise Invalid(
+            "Give PARTICIPANT and VALUE, or PARTICIPANT and --withdraw, or --file. "
+            "--dry-run is for a file."
+        )
+    with Client(url) as client:
+        if file is not None:
+            batch = BatchOptions(
+                dry_run=dry_run,
+                reason=reason,
+                actor=actor,
+                decimal=decimal,
+                encoding=encoding,
+                sheet=sheet,
+                missing=missing or (),
+            )
+            with progress_bar("Sending"):
+                report = client.respond_many(trial, file, **batch)
+            emit(report, as_json, show_batch)
+            return
+        read: float | None = None
+        if value is not None:
+            word = as_flag(value) if value.isalpha() else None
+            read = NumberReader([value], decimal, None).read(value) if word is None else word
+        receipt = client.respond(trial, participant or "", read, reason=reason, actor=actor)
+    emit(receipt, as_json, lambda r: say(f"{r.participant_id}: response {r.result}."))
+
+
+def _sends_participants(method: Callable[..., BatchReport]) -> Callable[..., None]:
+    def send(
+        trial: Trial,
+        file: options.File,
+        reason: Reason = None,
+        actor: Actor = None,
+        dry_run: DryRun = False,
+        decimal: options.Decimal = None,
+        encoding: options.Encoding = None,
+        sheet: options.Sheet = None,
+        missing: options.Missing = None,
+        url: Url = None,
+        as_json: AsJson = False,
+    ) -> None:
+        batch = BatchOptions(
+            dry_run=dry_run,
+            reason=reason,
+            actor=actor,
+            decimal=decimal,
+            encoding=encoding,
+            sheet=sheet,
+            missing=missing or (),
+        )
+        with Client(url, timeout=600) as client, progress_bar("Sending"):
+            report = method(client, trial, file, **batch)
+        emit(report, as_json, show_batch)
+
+    return send
+
+
+app.command(
+    "import",
+    help="Add participants randomized elsewhere, from CSV, TSV, xlsx or JSON: all rows or none.",
+    epilog=example("allocara import demo envelopes.csv --dry-run"),
+)(_sends_participants(Client.import_participants))
+app.command(
+    "recover",
+    help="After a restore, bring back the lost from a file of ids, factors and codes. No arm is "
+    "needed or shown, and rows that are in the trial already change nothing.",
+    epilog=example(
+        "allocara export demo -o slips.csv && allocara recover demo slips.csv --dry-run"
+    ),
+)(_sends_participants(Client.recover))
