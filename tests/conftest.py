@@ -1,8 +1,14 @@
+from functools import partial
+
 import pytest
 from hypothesis import settings
+from sqlalchemy import event
 
 import allocara
+from allocara.store import schema
+from allocara.store.database import Database
 from tests.support.browser import chromium, find_chromium
+from tests.support.local import LocalTrial
 from tests.support.needs import need
 from tests.support.postgres import Postgres, find_binaries
 from tests.support.server import Server
@@ -81,3 +87,14 @@ def compiled():
     allocara.simulate(scenario=CONTINUOUS, designs=DESIGNS, n=10, replicates=1)
     empty = CourseRecorder(Plan(Dbcd(), Layout("ab", {}), False)).finish()
     run_rerandomization(empty, RerandomizationRequest(), Threads(1))
+
+
+@pytest.fixture(scope="session")
+def local(tmp_path_factory):
+    """Makes a `LocalTrial`, in a database that does not wait for the disk."""
+    with Database(f"sqlite:///{tmp_path_factory.mktemp('local') / 'allocara.db'}") as database:
+        event.listen(
+            database.engine, "checkout", lambda c, *_: c.execute("PRAGMA synchronous = OFF")
+        )
+        schema.prepare(database)
+        yield partial(LocalTrial, database)

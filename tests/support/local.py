@@ -1,0 +1,55 @@
+"""Trials run through the use cases in this process, where HTTP plays no part."""
+
+import secrets
+
+from allocara.access.roles import operator
+from allocara.models import parse
+from allocara.schemas import requests
+from allocara.trials import assignment, lifecycle, participants, responses, results, verification
+
+WHY = {"reason": "for a test"}
+
+
+class LocalTrial:
+    def __init__(self, database, arms=("control", "treatment"), binary=False, **fields):
+        self.arms, name = list(arms), f"t-{secrets.token_hex(5)}"
+        outcome = {"type": "binary" if binary else "continuous"}
+        spec = {"id": name, "arms": self.arms, "outcome": outcome, "test_seed": 1} | fields
+        self.place = (database, operator("test"), name)
+        lifecycle.create_trial(*self.place[:2], parse(requests.NewTrial, spec))
+
+    def _do(self, use_case, model, **body):
+        return use_case(*self.place, parse(model, body))
+
+    def assign(self, who, covariates=None, **factors):
+        """The arm's number."""
+        body = {"participant_id": who, "factors": factors, "covariates": covariates or {}}
+        return self.arms.index(self._do(assignment.assign, requests.Enrolment, **body)[0].arm)
+
+    def respond(self, who, value):
+        self._do(responses.respond, requests.NewResponse, participant_id=who, value=value, **WHY)
+
+    def void(self, who):
+        self._do(participants.void, requests.AboutParticipant, participant_id=who, **WHY)
+
+    def correct(self, who, **covariates):
+        body = {"participant_id": who, "covariates": covariates} | WHY
+        self._do(participants.correct_factors, requests.FactorCorrection, **body)
+
+    def close_arm(self, arm):
+        self._do(lifecycle.close_arm, requests.ArmClosure, arm=self.arms[arm], **WHY)
+
+    def estimate(self):
+        return results.estimate(*self.place, 0.95)
+
+    def export(self):
+        return list(results.export(*self.place)[1])
+
+    def enrolments(self):
+        """Each one's number in the log, and its event."""
+        changes = results._changes(self.place[0], results.log_look(*self.place, "test"))
+        return [(event.seq, change) for event, change in changes if change.kind == "assigned"]
+
+    def verified(self):
+        result = verification.verify(*self.place)
+        assert result.ok, result.problems
