@@ -71,3 +71,27 @@ def test_text_stays_text_in_a_spreadsheet(trial):
 def test_analyze_of_an_export_leaves_the_voided_out(trial):
     result = allocara.analyze(exported(trial, "csv"), arm="arm", control="-", outcome="value")
     assert result.estimate == trial.read("estimate")["estimate"]
+
+
+@pytest.mark.parametrize("format", ["json", "csv", "xlsx"])
+def test_covariates_and_several_arms_probabilities_come_back(lite, format):
+    spec = {
+        "arms": ["a", "=b", "c"],
+        "factors": {"age": ["young", "old"]},
+        "covariates": {"age": {"cuts": [65]}, "value": {}, "target.a": {}, "weight": {}},
+        "design": {"burn_in": 2, "stratify_by": [], "analysis": {"adjust_for": ["value"]}},
+    }
+    trial, again = lite.new_trial(**spec), lite.new_trial(**spec)
+    for i in range(10):
+        numbers = {"age": 60 + i, "value": (0.1 + 0.2) * i, "target.a": -i, "weight": i or None}
+        trial.send("assign", participant_id=i, covariates=numbers)
+        trial.respond(i, i**2 / 7)
+    trial.send("assign", participant_id="no age", factors={"age": "old"})
+    trial.send("correct-factors", participant_id=1, covariates={"age": 71}, reason="typo")
+    reply = again.upload("import", exported(trial, format))
+    assert reply.status_code == 201, reply.text
+    rows = trial.read("export")
+    assert len(set(rows[-1]["probabilities"].values())) == 3 and rows[1]["corrected_factors"]
+    assert again.read("export") == [row | {"imported": True} for row in rows]
+    assert again.read("estimate") == trial.read("estimate")
+    again.verified()

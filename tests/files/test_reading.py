@@ -11,6 +11,8 @@ import allocara
 from allocara import limits
 from allocara.errors import AllocaraError
 from allocara.files.numbers import NumberReader
+from tests.support import files
+from tests.support.files import workbook
 
 HEADER = ["participant_id", "dose", "arm", "value"]
 ROWS = [
@@ -22,19 +24,8 @@ SPEC = {"arms": ["contrôle", "actif"], "factors": {"dose": [1, 2]}}
 ROLES = {"arm": "arm", "control": "contrôle", "outcome": "value", "strata": ["dose"]}
 
 
-def text(rows=(HEADER, *ROWS), sep=",", end="\n", missing="", cell=str):
-    return "".join(sep.join(missing if c is None else cell(c) for c in row) + end for row in rows)
-
-
-def workbook(*sheets):
-    book, file = openpyxl.Workbook(), io.BytesIO()
-    book.remove(book.active)
-    for rows in sheets:
-        sheet = book.create_sheet()
-        for row in rows:
-            sheet.append(row)
-    book.save(file)
-    return file.getvalue()
+def text(rows=(HEADER, *ROWS), *form, **more):
+    return files.text(rows, *form, **more)
 
 
 def comma(cell):
@@ -256,7 +247,10 @@ def test_analyze_asks_which_arm_and_which_event():
             *([g, y] for g in "abc" for y in ("alive", "dead", "dead" if g == "b" else "alive")),
         ]
     ).encode()
-    for options, cause in (({}, "option treatment"), ({"treatment": "b"}, "option event")):
+    for options, cause in (
+        ({"treatment": "d"}, "option treatment"),
+        ({"treatment": "b"}, "option event"),
+    ):
         with pytest.raises(AllocaraError, match=cause):
             allocara.analyze(data, arm="g", control="a", outcome="y", **options)
     result = allocara.analyze(data, arm="g", control="A", outcome="y", treatment="b", event="Dead")

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -12,6 +12,7 @@ from allocara.cli.options import Size
 from allocara.cli.output import AsJson, emit, err, example, progress_bar, warn
 from allocara.files.finished import Roles, read_finished
 from allocara.files.options import Upload
+from allocara.models import Better, parse
 
 app = typer.Typer()
 
@@ -19,22 +20,31 @@ Arm = Annotated[str, typer.Option(metavar="COLUMN", help="The column with the ar
 Control = Annotated[str, typer.Option(metavar="VALUE", help="The control arm.")]
 Outcome = Annotated[str, typer.Option(metavar="COLUMN", help="The column with the response.")]
 Strata = Annotated[list[str] | None, typer.Option(metavar="COLUMN", help="A factor. Repeatable.")]
-Treatment = Annotated[str | None, typer.Option(metavar="VALUE", help="If there are more arms.")]
+Treatment = Annotated[str | None, typer.Option(metavar="VALUE", help="Compare only this arm.")]
 Event = Annotated[str | None, typer.Option(metavar="VALUE", help="A binary outcome's event.")]
+AdjustFor = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN", help="A baseline covariate. Repeatable.")
+]
 
 _PILOT = "pilot.csv --arm group --control placebo --outcome ldl --strata risk"
 
 
-@app.command(epilog=example(f"allocara analyze {_PILOT}"))
+@app.command(epilog=example(f"allocara analyze {_PILOT} --adjust-for ldl_baseline"))
 def analyze(
     file: options.File,
     arm: Arm,
     control: Control,
     outcome: Outcome,
     strata: Strata = None,
+    adjust_for: AdjustFor = None,
     treatment: Treatment = None,
     event: Event = None,
     level: options.Level = 0.95,
+    method: Annotated[
+        Literal["finite_sample", "asymptotic"], typer.Option(help="asymptotic needs large strata.")
+    ] = "finite_sample",
+    margin: Annotated[float, typer.Option(help="For non-inferiority. It needs --better.")] = 0.0,
+    better: Annotated[Better | None, typer.Option(help="The direction of benefit.")] = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,
@@ -42,12 +52,15 @@ def analyze(
     as_json: AsJson = False,
 ) -> None:
     """The stratified estimate from a finished trial's CSV, TSV or xlsx file."""
-    from allocara import offline
+    from allocara.design.analysis import Analysis
+    from allocara.files.analysis import analyze_trial
 
+    analysis = parse(Analysis, {"method": method, "better": better, "margin": margin})
     with progress_bar("Reading"):
         upload = Upload(file.read_bytes(), decimal, encoding, sheet, missing or ())
-        trial = read_finished(upload, Roles(arm, control, outcome, strata or (), treatment, event))
-        result = offline.analyze_trial(trial, level)
+        roles = Roles(arm, control, outcome, strata or (), treatment, event, adjust_for or ())
+        trial = read_finished(upload, roles)
+        result = analyze_trial(trial, analysis, level)
     emit(result, as_json, reports.show_estimate)
 
 
@@ -58,6 +71,7 @@ def scenario(
     control: Control,
     outcome: Outcome,
     strata: Strata = None,
+    adjust_for: AdjustFor = None,
     treatment: Treatment = None,
     event: Event = None,
     n: Size = None,
@@ -74,19 +88,23 @@ def scenario(
     it holds the pilot's responses.
     """
     from allocara import offline
+    from allocara.files.pilot import pilot_request
 
     with progress_bar("Reading"):
         upload = Upload(file.read_bytes(), decimal, encoding, sheet, missing or ())
-        trial = read_finished(upload, Roles(arm, control, outcome, strata or (), treatment, event))
-        request, notices = offline.pilot_request(trial, n)
+        roles = Roles(arm, control, outcome, strata or (), treatment, event, adjust_for or ())
+        trial = read_finished(upload, roles)
+        request, notices = pilot_request(trial, n)
     if output:
         write_document(request, output)
     if as_json or not output:
         print(json.dumps(request, indent=2))
-    exact = offline.bound(scenario=request["scenario"], n=request["n"])
+    exact = offline.bound(
+        scenario=request["scenario"], design=request["designs"]["adaptive"], n=request["n"]
+    )
     saved = reports.saved(exact.design_variance, exact.equal_allocation_variance)
     err.print(
         f"In a large trial like this pilot, the adaptive design needs {saved} fewer patients "
-        "than 1:1 for the same precision. Simulate it to see what holds at your size."
+        "than equal shares for the same precision. Simulate it to see what holds at your size."
     )
     warn(notices)

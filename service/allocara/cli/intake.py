@@ -12,13 +12,33 @@ from allocara.cli.options import Actor, Reason, Trial, Url
 from allocara.cli.output import AsJson, emit, example, progress_bar, say
 from allocara.client import BatchOptions, BatchReport, Client
 from allocara.errors import Invalid
-from allocara.files.columns import as_flag
+from allocara.files.columns import MISSING, as_flag
 from allocara.files.numbers import NumberReader
-from allocara.text import quoted
+from allocara.text import fold, quoted
 
 app = typer.Typer()
 
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file and store nothing.")]
+
+
+def _named(pairs: list[str] | None, kind: str, what: str) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for given in pairs or ():
+        name, equals, value = given.partition("=")
+        if not equals or name in found:
+            raise Invalid(f"Give each {kind} once, as NAME={what}, not as {quoted(given)}.")
+        found[name] = value
+    return found
+
+
+def _baseline(name: str, text: str) -> float | None:
+    if fold(text) in MISSING:
+        return None
+    try:
+        return NumberReader([text.strip()], None, None).read(text.strip())
+    except Invalid as error:
+        message = f"The covariate {quoted(name)} needs a number like 1234.5, not {quoted(text)}."
+        raise Invalid(message, error.code) from None
 
 
 @app.command(epilog=example("allocara assign demo P-100 --factor risk=high"))
@@ -28,20 +48,24 @@ def assign(
     factor: Annotated[
         list[str] | None, typer.Option("--factor", "-f", metavar="NAME=LEVEL", help="Repeatable.")
     ] = None,
+    covariate: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=NUMBER", help="Repeatable.")
+    ] = None,
     site: Annotated[str | None, typer.Option(help="The participant's site.")] = None,
     actor: Actor = None,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Randomize a participant. Running it again gives the same answer."""
-    factors: dict[str, str] = {}
-    for given in factor or ():
-        name, equals, level = given.partition("=")
-        if not equals or name in factors:
-            raise Invalid(f"Give each factor once, as NAME=LEVEL, not as {quoted(given)}.")
-        factors[name] = level
+    factors = _named(factor, "factor", "LEVEL")
+    numbers = {
+        name: _baseline(name, text)
+        for name, text in _named(covariate, "covariate", "NUMBER").items()
+    }
     with Client(url) as client:
-        result = client.assign(trial, participant, factors, site=site, actor=actor)
+        result = client.assign(
+            trial, participant, factors, covariates=numbers, site=site, actor=actor
+        )
     if not as_json:
         reports.mark_test(result.test_trial)
     line = f"{result.participant_id}: {result.arm or 'blinded'}, code {result.code}"

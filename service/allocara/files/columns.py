@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
+from allocara import limits
 from allocara.design.layout import Choices
 from allocara.errors import Invalid
 from allocara.files.grid import Cell, Dressed, Unreadable
@@ -163,3 +164,13 @@ def responses(table: Table, place: int | None, binary: bool) -> list[float | Non
         return numbers.read(cell) if isinstance(cell, str) else cell
 
     return _each(table, place, read)
+
+
+def bounded(table: Table, place: int | None, binary: bool = False) -> list[float | None]:
+    """Numbers that no trial's range will check."""
+    values = responses(table, place, binary)
+    for (line, _), value in zip(table.rows, values, strict=True):
+        if value is not None and abs(value) > limits.MAGNITUDE:
+            error = Invalid(f"It must be within ±{limits.MAGNITUDE:g}.")
+            table.problems.add(line, str(table.header[place or 0]), value, error)
+    return values

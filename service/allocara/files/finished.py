@@ -3,11 +3,13 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from allocara import limits
 from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid, RowProblems
 from allocara.files import columns
+from allocara.files.export import corrected_header, factor_header
 from allocara.files.grid import Unreadable
 from allocara.files.options import Upload
 from allocara.files.table import Table
@@ -25,14 +27,20 @@ class Roles:
     strata: Sequence[str] = ()
     treatment: str | None = None
     event: str | None = None
+    adjust_for: Sequence[str] = ()
+
+
+class Person(NamedTuple):
+    name: str  # by id or row, as a message gives it
+    value: float | None
+    covariates: Sequence[float | None]
 
 
 @dataclass(frozen=True)
 class FinishedTrial:
     layout: Layout
     binary: bool
-    # For each stratum and arm, each participant's row number and response.
-    cells: dict[Profile, tuple[list[tuple[int, float | None]], ...]]
+    cells: dict[Profile, list[list[Person]]]  # by stratum and arm
     notices: list[Notice]
 
 
@@ -55,16 +63,18 @@ def _natural(name: str) -> tuple[bool, int, str]:
 
 def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
     problems, notices = RowProblems(), list[Notice]()
-    wanted = [roles.arm, roles.outcome, *roles.strata]
+    wanted = [roles.arm, roles.outcome, *roles.strata, *roles.adjust_for]
+    if len(roles.adjust_for) > limits.COVARIATES:
+        raise Invalid(f"Adjust for at most {limits.COVARIATES} covariates.")
     table = Table(upload, {name: [name] for name in wanted}, problems, notices)
     if len({table.find(name) for name in wanted}) < len(wanted):
-        raise Invalid("The arm, the outcome and each stratum must be different columns.")
+        raise Invalid("The arm, the outcome, each stratum and each covariate need its own column.")
     voided = columns.voided(table, [table.find(name) for name in wanted])
     table.rows = [row for row, marked in zip(table.rows, voided, strict=True) if not marked]
 
     arms = columns.names(table, table.find(roles.arm))
-    pair = _two_arms(_distinct(arms), roles)
-    compared = [arm is None or _key(arm) in pair for arm in arms]
+    chosen = _compared(_distinct(arms), roles)
+    compared = [arm is None or _key(arm) in chosen for arm in arms]
     if dropped := compared.count(False):
         table.rows = [row for row, kept in zip(table.rows, compared, strict=True) if kept]
         message = f"{dropped} rows are in other arms, and are left out."
@@ -72,36 +82,50 @@ def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
     arms = [arm for arm, kept in zip(arms, compared, strict=True) if kept]
 
     binary, values = _outcomes(table, roles)
-    levels = [columns.names(table, table.find(name)) for name in roles.strata]
+    levels = [_levels(table, name) for name in roles.strata]
+    covariates = [columns.bounded(table, table.find(name)) for name in roles.adjust_for]
     problems.refuse_if_any()
     spelled = [sorted(_distinct(column).values(), key=_natural) for column in levels]
     for name, found in zip(roles.strata, spelled, strict=True):
         if odd := [level for level in found if fold(level) in columns.MISSING]:
             message = f"In {quoted(name)}, {listed(odd)} was taken as a level of its own."
             notices.append(Notice(code="missing_level", message=message))
-    layout = Layout(list(pair.values()), dict(zip(roles.strata, spelled, strict=True)))
+    factors = dict(zip(roles.strata, spelled, strict=True))
+    layout = Layout(list(chosen.values()), factors, roles.adjust_for)
     places = [{_key(level): place for place, level in enumerate(found)} for found in spelled]
-    cells: dict[Profile, tuple[list[tuple[int, float | None]], ...]] = defaultdict(lambda: ([], []))
+    cells: dict[Profile, list[list[Person]]] = defaultdict(lambda: [[] for _ in chosen])
     for row, (arm, value) in enumerate(zip(arms, values, strict=True)):
         profile = tuple(
             p[_key(column[row] or "")] for p, column in zip(places, levels, strict=True)
         )
-        cells[profile][list(pair).index(_key(arm or ""))].append((row + 1, value))
+        person = Person(f"row {table.rows[row][0]}", value, [own[row] for own in covariates])
+        cells[profile][list(chosen).index(_key(arm or ""))].append(person)
     return FinishedTrial(layout, binary, dict(sorted(cells.items())), notices)
 
 
-def _two_arms(found: dict[str, str], roles: Roles) -> dict[str, str]:
-    """The control's and the treatment's key and name."""
+def _levels(table: Table, name: str) -> list[str | None]:
+    """In an export, a row that was never corrected has the level as randomized."""
+    factor = fold(name).removeprefix(corrected_header(""))
+    if not table.is_export or factor == fold(name):
+        return columns.names(table, table.find(name))
+    corrected = columns.names(table, table.find(name), required=False)
+    first = columns.names(table, table.find(factor_header(factor)))
+    return [new or old for new, old in zip(corrected, first, strict=True)]
+
+
+def _compared(found: dict[str, str], roles: Roles) -> dict[str, str]:
+    """Each arm's key and name, control first."""
     control = _key(roles.control)
-    others = [key for key in found if key != control]
+    others = sorted((key for key in found if key != control), key=_natural)
     has = f"The column {quoted(roles.arm)} has: {listed(found.values())}."
     if control not in found:
         raise Invalid(f"No row has the control arm {quoted(roles.control)}. {has}", "unknown_arm")
     if roles.treatment is not None:
         others = [key for key in others if key == _key(roles.treatment)]
-    if len(others) != 1 or (roles.treatment is None and others[0] in columns.MISSING):
+    doubtful = roles.treatment is None and not columns.MISSING.isdisjoint(others)
+    if not 0 < len(others) < limits.ARMS or doubtful:
         raise Invalid(f"Name one other arm with the option treatment. {has}", "unknown_arm")
-    return {key: found[key] for key in (control, others[0])}
+    return {key: found[key] for key in (control, *others)}
 
 
 def _outcomes(table: Table, roles: Roles) -> tuple[bool, list[float | None]]:
@@ -134,9 +158,4 @@ def _outcomes(table: Table, roles: Roles) -> tuple[bool, list[float | None]]:
     binary = bool(found) and (
         None not in flags.values() or any(flags[w] is not None for w in words)
     )
-    values = columns.responses(table, place, binary)
-    for (line, _), value in zip(table.rows, values, strict=True):
-        if value is not None and abs(value) > limits.MAGNITUDE:
-            error = Invalid(f"It must be within ±{limits.MAGNITUDE:g}.")
-            table.problems.add(line, roles.outcome, value, error)
-    return binary, values
+    return binary, columns.bounded(table, place, binary)

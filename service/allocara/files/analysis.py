@@ -1,0 +1,53 @@
+"""Analyses a finished trial, whose design is not known."""
+
+from typing import Literal
+
+from allocara.design.analysis import Analysis
+from allocara.design.methods.dbcd import Dbcd
+from allocara.design.moments import CellSums, as_columns
+from allocara.design.plan import Plan
+from allocara.errors import Invalid
+from allocara.files.finished import FinishedTrial
+from allocara.inference.outliers import Extreme
+from allocara.inference.report import report
+from allocara.inference.standing import TrialData
+from allocara.models import Notice
+from allocara.schemas.results import Estimate
+
+AnalysisMethod = Literal["finite_sample", "asymptotic"]
+
+# These judge the design, or take the rows' order for that of enrolment.
+_ABOUT_DESIGN = ("drift", "target_at_limit", "heavy_tails", "small_strata")
+_FOR_A_LIVE_TRIAL = {
+    " Enter the values that exist with correct-factors, to gain precision.": "",
+    "their burn-in responses (at least 10 each)": "10 responses",
+}
+
+
+def analyze_trial(trial: FinishedTrial, analysis: Analysis, level: float) -> Estimate:
+    """Each stratum's target is the default design's."""
+    if not 0.5 <= level <= 0.999999:
+        raise Invalid("The level must be from 0.5 to 0.999999, such as 0.95.")
+    analysis = analysis.model_copy(update={"adjust_for": trial.layout.covariates.names})
+    plan = Plan(Dbcd(analysis=analysis), trial.layout, trial.binary)
+    sums = {profile: [CellSums() for _ in arms] for profile, arms in trial.cells.items()}
+    responses: list[list[Extreme]] = [[] for _ in trial.layout.arms.names]
+    for profile, arms in trial.cells.items():
+        for arm, (cell, people) in enumerate(zip(sums[profile], arms, strict=True)):
+            cell.randomized = len(people)
+            for order, (name, value, covariates) in enumerate(people):
+                if value is not None:
+                    cell.count_response(value, order, 1, as_columns(covariates))
+                    responses[arm].append(Extreme(name, profile, arm, value))
+    ends = [end(own, key=lambda r: r.value) for own in responses if own for end in (min, max)]
+    size = sum(cell.randomized for own in sums.values() for cell in own)
+    result = report(TrialData(plan, sums, size), level, ends)
+    kept = [_for_a_file(notice) for notice in result.warnings if notice.code not in _ABOUT_DESIGN]
+    result.warnings = trial.notices + kept
+    return result
+
+
+def _for_a_file(notice: Notice) -> Notice:
+    for live, finished in _FOR_A_LIVE_TRIAL.items():
+        notice.message = notice.message.replace(live, finished)
+    return notice

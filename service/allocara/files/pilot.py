@@ -1,0 +1,160 @@
+"""Turns a pilot trial into a plan: a scenario that resamples it, and two designs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from allocara.design.jitable import Floats
+from allocara.design.regression import sweep
+from allocara.errors import Invalid
+from allocara.files.finished import FinishedTrial, Person
+from allocara.models import Notice, notices_due, parse
+from allocara.schemas.planning import SimulationRequest
+from allocara.text import listed
+
+_THIN = 10
+# How far independent draws of the covariates may move an arm's variance without a warning.
+_DISTORTION = 0.1
+
+
+class _Stratum:
+    """Those who responded. A missing covariate is at the stratum's mean."""
+
+    def __init__(self, arms: Sequence[Sequence[Person]]) -> None:
+        people = [[person for person in arm if person.value is not None] for arm in arms]
+        self.y = [np.array([person.value for person in arm]) for arm in people]
+        z = np.array([person.covariates for arm in people for person in arm], dtype=float)
+        known = ~np.isnan(z)
+        self.measured, self.gaps = known.any(axis=0), ~known.all(axis=0)
+        self.everyone = np.where(known, z, np.nansum(z, axis=0) / np.maximum(known.sum(axis=0), 1))
+        self.z = np.split(self.everyone, np.cumsum([len(y) for y in self.y])[:-1])
+
+
+class _Fit:
+    """One arm's slopes within strata, as the analysis fits them."""
+
+    def __init__(self, strata: Sequence[_Stratum], arm: int) -> None:
+        cells = [np.column_stack([stratum.z[arm], stratum.y[arm]]) for stratum in strata]
+        deviations = np.vstack([cell - cell.mean(axis=0) for cell in cells])
+        products, freedom = deviations.T @ deviations, len(deviations) - len(cells)
+        swept = products.copy()
+        # Against the raw squares, so that rounding in a constant column is not taken for spread.
+        rank = sweep(swept, products + np.diag(1e-14 * np.square(np.vstack(cells)).sum(0)), freedom)
+        self.arm, self.slopes = arm, swept[:-1, -1]
+        self.unused = np.diag(swept)[:-1] >= 0
+        # Residuals are smaller than errors, by the degrees of freedom that the slopes took.
+        self._inflation = np.sqrt(max(freedom, 1) / max(freedom - rank, 1))
+        among = products[:-1, :-1] - np.diag(np.diag(products)[:-1])
+        self.distorted = abs(self.slopes @ among @ self.slopes) > _DISTORTION * products[-1, -1]
+
+    def residuals(self, stratum: _Stratum) -> Floats:
+        left = stratum.y[self.arm] - stratum.z[self.arm] @ self.slopes
+        return np.asarray(left.mean() + self._inflation * (left - left.mean()))
+
+
+def _empirical(values: Floats) -> dict[str, Any]:
+    return {"distribution": "empirical", "values": values.tolist()}
+
+
+def _described(trial: FinishedTrial, stratum: _Stratum, fits: Sequence[_Fit]) -> dict[str, Any]:
+    by_arm, names = trial.layout.by_arm, trial.layout.covariates.names
+    found: dict[str, Any] = {}
+    if trial.binary:
+        outcomes = [{"distribution": "bernoulli", "p": float(y.mean())} for y in stratum.y]
+    else:
+        outcomes = [_empirical(y) for y in [fit.residuals(stratum) for fit in fits] or stratum.y]
+    found["outcomes"] = by_arm(outcomes)
+    if names:
+        found["covariates"] = {
+            name: _empirical(stratum.everyone[:, place]) if stratum.measured[place] else None
+            for place, name in enumerate(names)
+        }
+    if fits:
+        found["slopes"] = by_arm(dict(zip(names, f.slopes.tolist(), strict=True)) for f in fits)
+    return found
+
+
+def pilot_request(trial: FinishedTrial, n: int | None) -> tuple[dict[str, Any], list[Notice]]:
+    """A request for `simulate` that resamples the pilot's responses, and what to beware of."""
+    layout, names = trial.layout, trial.layout.covariates.names
+    cells = {
+        profile: arms
+        for profile, arms in trial.cells.items()
+        if all(any(person.value is not None for person in arm) for arm in arms)
+    }
+    if not cells:
+        raise Invalid("No stratum has a response in every arm.", "no_estimate")
+    strata = [_Stratum(arms) for arms in cells.values()]
+    fitted = range(len(layout.arms)) if names and not trial.binary else ()
+    fits = [_Fit(strata, arm) for arm in fitted]
+    scenario: dict[str, Any] = {
+        "arms": layout.arms.names,
+        "strata": [
+            {"factors": layout.named(profile), "weight": sum(map(len, arms))}
+            | _described(trial, stratum, fits)
+            for (profile, arms), stratum in zip(cells.items(), strata, strict=True)
+        ],
+    }
+    randomized = np.sum([[len(arm) for arm in arms] for arms in cells.values()], axis=0)
+    responded = np.sum([[len(y) for y in stratum.y] for stratum in strata], axis=0)
+    if (responded < randomized).any():
+        scenario["missing"] = layout.by_arm((1 - responded / randomized).tolist())
+    designs: dict[str, dict[str, Any]] = {
+        "equal": {"method": "permuted_block"},
+        "adaptive": {"method": "dbcd", "target": {"rule": "optimal"}, "estimates": "pooled"},
+    }
+    for design in designs.values() if names else ():
+        design["analysis"] = {"adjust_for": list(names)}
+    request = {
+        "scenario": scenario,
+        "designs": designs,
+        "n": int(randomized.sum()) if n is None else n,
+        "replicates": 10_000,
+    }
+    parse(SimulationRequest, request)
+    return request, trial.notices + _cautions(trial, strata, fits)
+
+
+def _cautions(trial: FinishedTrial, strata: list[_Stratum], fits: list[_Fit]) -> list[Notice]:
+    names, left_out = trial.layout.covariates.names, len(trial.cells) - len(strata)
+    thin = sum(min(map(len, stratum.y)) < _THIN for stratum in strata)
+    gaps = [name for c, name in enumerate(names) if any(stratum.gaps[c] for stratum in strata)]
+    unused = [name for c, name in enumerate(names) if any(fit.unused[c] for fit in fits)]
+    return notices_due(
+        (
+            left_out,
+            "stratum_left_out",
+            f"{left_out} of the strata have no response in one arm, and are left out.",
+        ),
+        (
+            thin,
+            "sparse_stratum",
+            f"{thin} of the strata have under {_THIN} responses in an arm. Chance differences in "
+            "spread then look like something to gain, so take the saving as an upper limit.",
+        ),
+        (
+            names and trial.binary,
+            "no_slopes",
+            f"A scenario's binary outcome has no slopes. The designs adjust for {listed(names)}"
+            ", but the plan shows no gain from it, so its sample size is on the safe side.",
+        ),
+        (
+            gaps and fits,
+            "covariate_missing",
+            f"Some who responded lack {listed(gaps)}. They have their stratum's mean, so the plan "
+            "expects as many gaps as the pilot had.",
+        ),
+        (
+            unused,
+            "covariate_unused",
+            f"In at least one arm, {listed(unused)} has no slope: it is constant within strata or "
+            "follows from other covariates, or the responses are too few.",
+        ),
+        (
+            any(fit.distorted for fit in fits),
+            "covariates_correlated",
+            "The covariates are correlated in the pilot, and a scenario draws them independently. "
+            "Trust the plan only for designs that adjust for all of them.",
+        ),
+    )
