@@ -25,6 +25,7 @@ def set_writable(file, writable):
         header.write(start)
 
 
+@pytest.mark.long
 def test_while_sqlite_cannot_write_it_is_not_ready_and_the_log_says_why(tmp_path):
     need(hasattr(psutil.Process, "rlimit"), "A running process cannot be limited here")
     file = tmp_path / "allocara.db"
@@ -74,6 +75,7 @@ def test_a_backup_without_room_says_so_and_leaves_nothing(tmp_path, database_url
     assert not any((tmp_path / "backups").iterdir())
 
 
+@pytest.mark.long
 def test_a_backup_that_gets_sigterm_leaves_nothing(tmp_path, postgres):
     url, folder = postgres.new_database(), tmp_path / "backups"
     with Database(url) as database:

@@ -41,6 +41,7 @@ def test_another_applications_alembic_version_is_named_as_the_cause(database_url
             schema.prepare(database, migrate=True)
 
 
+@pytest.mark.long
 def test_compose_gives_the_service_a_plain_role_under_the_released_name(postgres):
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     url = services["allocara"]["environment"]["ALLOCARA_DATABASE_URL"]

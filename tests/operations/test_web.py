@@ -25,6 +25,7 @@ def test_health_checks_may_use_head(sqlite_server, path):
     assert (reply.status_code, reply.content) == (200, b"")
 
 
+@pytest.mark.long
 def test_media_types_do_not_come_from_the_system(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(
         "import mimetypes\n"
