@@ -8,7 +8,7 @@ RUN python -m venv /opt/allocara && /opt/allocara/bin/pip install --no-cache-dir
 FROM python:3.12-slim
 COPY --from=build /opt/allocara /opt/allocara
 RUN useradd --uid 10001 --create-home allocara && install -d -o allocara -m 700 /data
-ENV PATH=/opt/allocara/bin:$PATH NUMBA_CACHE_DIR=/data/compiled
+ENV PATH=/opt/allocara/bin:$PATH NUMBA_CACHE_DIR=/data/compiled XDG_STATE_HOME=/data/state
 USER 10001
 # Without ALLOCARA_DATABASE_URL, the trials are in a file here.
 VOLUME /data

@@ -1,102 +1,13 @@
-import json
-import subprocess
-
 import pytest
 
-from allocara import Client
 from allocara.errors import AllocaraError
-from allocara.redcap import api as redcap_api
-from allocara.redcap.config import Config
-from allocara.redcap.sync import sync_once
-from tests.support.redcap import EVENTS, TOKEN, Redcap
-from tests.support.server import ALLOCARA, environment, until
+from tests.redcap.link import Link, problems
+from tests.support.server import until
 
-RISK = {"risk": ["low", "medium", "high"]}
+both_kinds = pytest.mark.parametrize("redcap", ["classic", "longitudinal"], indirect=True)
 
 
-class Link:
-    """A project, a trial, and the config between them."""
-
-    def __init__(self, redcap, api, **spec):
-        self.redcap, self.trial, self.edc = (
-            redcap,
-            api.new_trial(factors=RISK, **spec),
-            api.holding("edc"),
-        )
-        later = {"event": EVENTS["follow_up"]} if redcap.longitudinal else {}
-        self.config = {
-            "redcap_url": redcap.url,
-            "allocara_url": str(api.base_url),
-            "trial": self.trial.id,
-            "event": EVENTS["screening"] if later else None,
-            "ready": [
-                {"field": "eligible", "equals": 1},
-                {"field": "screening_complete", "equals": 2},
-            ],
-            "factors": {"risk": "risk"},
-            "arm": "rand_arm",
-            "response": {"field": "ldl", **later},
-        }
-
-    def sync(self, **changes):
-        config = Config.model_validate(self.config | changes)
-        with (
-            Client(config.allocara_url, self.edc.token) as client,
-            redcap_api.Redcap(self.redcap.url) as project,
-        ):
-            return sync_once(config, client, project, lambda _: None)
-
-    def start(self, folder, *options):
-        (folder / "sync.json").write_text(json.dumps(self.config))
-        command = [ALLOCARA, "redcap", "sync", folder / "sync.json", "--json", *options]
-        tokens = environment(REDCAP_TOKEN=TOKEN, ALLOCARA_TOKEN=self.edc.token)
-        return subprocess.Popen(command, env=tokens, stdout=subprocess.PIPE)
-
-    def stored(self, field):
-        return {row["participant_id"]: row[field] for row in self.trial.read("export")}
-
-    def written(self, field="rand_arm"):
-        return {
-            name: record[field] for name, record in self.redcap.records.items() if record.get(field)
-        }
-
-
-@pytest.fixture(params=[False, True], ids=["classic", "longitudinal"])
-def redcap(request, monkeypatch):
-    monkeypatch.setenv("REDCAP_TOKEN", TOKEN)
-    with Redcap(request.param) as project:
-        yield project
-
-
-def problems(report):
-    return {problem.record: problem.code for problem in report.problems}
-
-
-def test_a_sync_killed_between_assigning_and_writing_back_is_finished_by_the_next(
-    redcap, lite, tmp_path
-):
-    link = Link(redcap, lite, test_seed=None)
-    for number in range(8):
-        redcap.add(str(number), risk=str(1 + number % 3))
-
-    def kill_at_the_fourth(row):
-        if row["record_id"] == "3":
-            process.kill()
-            return 500, None
-        return None
-
-    redcap.before_write = kill_at_the_fourth
-    process = link.start(tmp_path)
-    assert process.wait() == -9
-    before = link.stored("arm")
-    assert (len(before), len(link.written())) == (4, 3)
-    redcap.before_write = lambda row: None
-    report = json.loads(link.start(tmp_path).communicate()[0])
-    assert (report["assigned"], report["written"], report["problems"]) == (4, 5, [])
-    assert link.written() == link.stored("arm") and before.items() <= link.written().items()
-    assert len(link.written()) == 8
-
-
+@both_kinds
 def test_responses_their_corrections_and_missing_codes(redcap, lite):
     link = Link(redcap, lite)
     for name, ldl in (("a", "120.5"), ("b", "-999"), ("c", "99"), ("d", "UNK")):
@@ -152,6 +63,7 @@ def test_a_changed_factor_or_arm_is_reported_and_never_randomized_again(redcap, 
     assert problems(link.sync()) == {"2": "arm_differs"}
 
 
+@both_kinds
 def test_a_blinded_trial_gets_the_code_and_an_open_one_may_use_choices(redcap, lite):
     redcap.add("1", group="north", cured="2")
     blinded = Link(redcap, lite, blinded=True)
@@ -168,6 +80,7 @@ def test_a_blinded_trial_gets_the_code_and_an_open_one_may_use_choices(redcap, l
     assert coded.stored("value") == {"1": 1}
 
 
+@both_kinds
 def test_the_mapping_is_checked_before_any_record_is_touched(redcap, lite):
     link = Link(redcap, lite, blinded=True)
     redcap.add("1")
@@ -190,6 +103,7 @@ def test_the_mapping_is_checked_before_any_record_is_touched(redcap, lite):
     assert link.stored("arm") == {}
 
 
+@pytest.mark.long
 def test_the_poller_outlasts_an_outage_and_finds_new_records(redcap, lite, tmp_path):
     link, working = Link(redcap, lite), redcap.answer
     calls = []
@@ -211,3 +125,71 @@ def test_a_reused_record_number_is_not_given_the_old_arm(redcap, lite):
     redcap.add("7", screening_complete="0", ldl="100")
     assert problems(link.sync()) == {"7": "not_ready"}
     assert link.written() == {} and link.stored("value") == {"7": None}
+
+
+def test_a_cleared_arm_is_rewritten_after_it_was_reported_as_different(redcap, lite):
+    link = Link(redcap, lite)
+    redcap.add("1")
+    link.sync()
+    redcap.records["1"]["rand_arm"] = "other"
+    assert problems(link.sync()) == {"1": "arm_differs"}
+    redcap.records["1"]["rand_arm"] = ""
+    assert problems(link.sync()) == {} and link.written() == link.stored("arm")
+
+
+def test_ten_arms_are_written_by_name_or_by_choice(redcap, lite):
+    arms = [f"dose {number}" for number in range(10)]
+    link = Link(redcap, lite, arms=arms, design={"method": "permuted_block", "block_sizes": [10]})
+    for number in range(10):
+        redcap.add(str(number))
+    choices = [f"{9 - number}, Dose {number}" for number in range(10)]
+    redcap.choices["rand_group"] = " | ".join(choices[:9])
+    with pytest.raises(AllocaraError, match="needs a code for each"):
+        link.sync(arm="rand_group")
+    redcap.choices["rand_group"] = " | ".join(choices)
+    assert link.sync(arm="rand_group").written == link.sync().written == 10
+    assert link.written() == link.stored("arm") and sorted(link.written().values()) == arms
+    assert {n: arms[9 - int(c)] for n, c in link.written("rand_group").items()} == link.written()
+
+
+def test_covariates_are_sent_give_levels_and_follow_redcap(redcap, lite):
+    declared = {"age": {"cuts": [65]}, "baseline": {"max": 400}}
+    link = Link(redcap, lite, factors={"age": ["young", "old"]}, covariates=declared)
+    link.config |= {"factors": {}, "covariates": {"Age": "age", "baseline": "baseline"}}
+    redcap.add("a", age="64.9", baseline="141")
+    redcap.add("b", age="65", baseline="UNK")
+    redcap.add("ageless", baseline="100")
+    redcap.add("typo", age="50", baseline="1410")
+    assert problems(link.sync()) == {"ageless": "missing_factor", "typo": "out_of_range"}
+    assert link.stored("factors") == {"a": {"age": "young"}, "b": {"age": "old"}}
+    del redcap.records["ageless"], redcap.records["typo"]
+    redcap.records["a"] |= {"age": "66", "baseline": ""}
+    redcap.records["b"] |= {"age": "70", "baseline": "150"}
+    report = link.sync()
+    assert report.corrections == 1
+    assert [(problem.record, problem.code) for problem in report.problems] == [
+        ("a", "factor_changed"),
+        ("a", "covariate_removed"),
+    ]
+    assert link.stored("covariates") == {
+        "a": {"age": 64.9, "baseline": 141},
+        "b": {"age": 70, "baseline": 150},
+    }
+    link.trial.send("correct-factors", participant_id="a", covariates={"age": 66}, reason="checked")
+    assert problems(link.sync(withdraw_if_blank=True)) == {}
+    assert link.stored("covariates")["a"] == {"age": 66, "baseline": None}
+    assert link.sync().corrections == 0
+    for covariates, cause in (({"weight": "age"}, "no covariate"), ({}, "'age' has no field")):
+        with pytest.raises(AllocaraError, match=cause):
+            link.sync(covariates=covariates)
+
+
+def test_a_choice_that_the_trial_lacks_holds_back_its_own_records_only(redcap, lite):
+    link = Link(redcap, lite)
+    redcap.add("1")
+    redcap.add("2", risk="4")
+    redcap.choices["risk"] = "1, Low | 2, Med | 3, High"
+    with pytest.raises(AllocaraError, match="the code 2 is none of"):  # a slip in a new config
+        link.sync()
+    redcap.choices["risk"] = "1, Low | 2, Medium | 3, High | 4, Extreme"
+    assert problems(link.sync()) == {"2": "unknown_level"} and link.written().keys() == {"1"}

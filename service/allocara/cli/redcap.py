@@ -9,11 +9,12 @@ import typer
 from allocara.cli.documents import read_document
 from allocara.cli.output import AsJson, err, example, progress_bar, safe, say
 from allocara.client import Client
-from allocara.errors import Unavailable
+from allocara.errors import Invalid, Unavailable
 from allocara.models import parse
 from allocara.redcap.api import Redcap
 from allocara.redcap.config import Config
-from allocara.redcap.sync import SyncReport, sync_once
+from allocara.redcap.report import SyncReport
+from allocara.redcap.sync import sync_once
 
 app = typer.Typer(help="Keep a REDCap project and a trial in step.", no_args_is_help=True)
 
@@ -26,6 +27,8 @@ def _show(report: SyncReport) -> None:
         + " TEST TRIAL."
         * report.test_trial
     )
+    for warning in report.warnings:
+        err.print(safe(f"Warning: {warning.message}"))
     for problem in report.problems:
         err.print(safe(f"Record {problem.record} ({problem.code}): {problem.message}"))
 
@@ -36,6 +39,10 @@ def sync(
     every: Annotated[
         float | None, typer.Option(min=0.1, metavar="SECONDS", help="Poll, instead of one pass.")
     ] = None,
+    release: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ID", help="This held record is the participant's: write the arm."),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Randomize the records that are ready, write their arms back, and send their responses.
@@ -43,12 +50,14 @@ def sync(
     CONFIG is TOML, YAML or JSON. The tokens come from REDCAP_TOKEN and ALLOCARA_TOKEN. One pass
     exits with 1 if any record had a problem. With --json, each pass prints one line.
     """
+    if release and every:  # a restarted poller would release them again
+        raise Invalid("--release is for one pass, so leave out --every.")
     settings = parse(Config, read_document(config))
     with Client(settings.allocara_url) as client, Redcap(settings.redcap_url) as redcap:
         while True:
             try:
                 with progress_bar("Syncing") as progress:
-                    report = sync_once(settings, client, redcap, progress)
+                    report = sync_once(settings, client, redcap, progress, release or ())
             except Unavailable as error:
                 if every is None:
                     raise

@@ -33,9 +33,13 @@ class Config(Spec):
     allocara_url: str | None = None
     trial: Name
     event: Name | None = Field(None, description="For a longitudinal project.")
+    redcap_arms: list[Annotated[int, Field(ge=1)]] = Field(
+        [], description="REDCap's own arms to take, each with its events of the same names."
+    )
     # Randomizing cannot be undone, so what makes a record ready is never left to a default.
     ready: list[Condition] = Field(min_length=1)
     factors: dict[Key, Mapped] = Field({})
+    covariates: dict[Key, Mapped] = Field({})
     site: Mapped | None = None
     arm: Mapped
     response: Mapped | None = None

@@ -1,5 +1,7 @@
 """Checks a config against the project's metadata and the trial, before any record is touched."""
 
+import itertools
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +14,7 @@ from allocara.redcap.config import Condition, Config, Source
 from allocara.text import fold, listed, quoted
 
 ACCESS_GROUP = "redcap_data_access_group"
+_REDCAP_ARM = re.compile(r"(?<=_arm_)\d+(?=[a-z]*$)")  # in a unique event name
 _FIXED_CHOICES = {"yesno": "1, Yes | 0, No", "truefalse": "1, True | 0, False"}
 _COMPLETE = {
     "field_type": "dropdown",
@@ -25,6 +28,14 @@ def _choices(text: str) -> dict[str, str]:
     return {code.strip(): label.strip() for code, _, label in pairs if code.strip()}
 
 
+def _arms_of(events: set[str]) -> set[str]:
+    return {number for event in events for number in _REDCAP_ARM.findall(event)}
+
+
+def _is_on(flag: object) -> bool:
+    return str(flag).lower() in ("1", "true")
+
+
 class Mapping:
     def __init__(self, config: Config, trial: Trial, redcap: Redcap) -> None:
         project, metadata = redcap.project(), redcap.metadata()
@@ -36,27 +47,50 @@ class Mapping:
             for field in metadata
         }
         self._faults: list[dict[str, Any]] = []
-        longitudinal = str(project.get("is_longitudinal")).lower() in ("1", "true")
-        self._check_fields(redcap.forms_by_event() if longitudinal else None)
+        forms = redcap.forms_by_event() if _is_on(project.get("is_longitudinal")) else None
+        # 0 stands for the events as the config names them.
+        self.redcap_arms = config.redcap_arms or [0]
+        self.events = {
+            redcap_arm: {self.event(source, redcap_arm) for source in self.sources()}
+            for redcap_arm in self.redcap_arms
+        }
+        self.has_redcap_arms = len({form.get("arm_num") for form in forms or ()}) > 1
+        self._check_fields(forms)
         self._refuse_if_faulty()
-        layout = Layout(trial.arms, trial.factors)
+        if _is_on(project.get("has_repeating_instruments_or_events")):
+            self._check_repeats(redcap.repeating())
+        self.layout = layout = Layout(trial.arms, trial.factors, trial.covariates)
+        self.covariates = self._map_covariates(layout.covariates)
         # For each factor, its source and REDCap's codes as levels.
         self.factors = self._map_factors(layout)
         self.arm_codes = self._map_arms(layout.arms)
         self._check_conditions()
-        self._check_response()
+        if config.response:
+            self._check_numbers(config.response, binary=trial.outcome.type == "binary")
         self._refuse_if_faulty()
 
     def sources(self) -> Sequence[Source | Condition]:
         c = self.config
         optional = [source for source in (c.site, c.response) if source]
-        return [*c.ready, *c.factors.values(), c.arm, *optional, *c.response_ready]
+        baseline = [*c.factors.values(), *c.covariates.values()]
+        return [*c.ready, *baseline, c.arm, *optional, *c.response_ready]
 
-    def event(self, source: Source | Condition) -> str:
-        return source.event or self.config.event or ""
+    def event(self, source: Source | Condition, redcap_arm: int) -> str:
+        event = source.event or self.config.event or ""
+        return _REDCAP_ARM.sub(str(redcap_arm), event) if redcap_arm else event
+
+    def is_elsewhere(self, events: set[str]) -> bool:
+        """Whether these events all belong to other REDCap arms than those of the config."""
+        own = set().union(*self.events.values())
+        return _arms_of(events).isdisjoint(_arms_of(own))
+
+    def validation(self, source: Source) -> str:
+        field = self._fields.get(source.field, {})
+        return field.get("text_validation_type_or_show_slider_number") or ""
 
     def _fault(self, field: str, message: str) -> None:
-        self._faults.append({"field": field, "message": message})
+        if (fault := {"field": field, "message": message}) not in self._faults:
+            self._faults.append(fault)
 
     def _refuse_if_faulty(self) -> None:
         if self._faults:
@@ -72,8 +106,10 @@ class Mapping:
         return _choices(fixed) if fixed else None
 
     def _check_fields(self, forms: list[Row] | None) -> None:
-        for source in self.sources():
-            field, event = self._fields.get(source.field), self.event(source)
+        if forms is None and self.config.redcap_arms:
+            self._fault("redcap_arms", "is given, but the project is not longitudinal")
+        for source, redcap_arm in itertools.product(self.sources(), self.redcap_arms):
+            field, event = self._fields.get(source.field), self.event(source, redcap_arm)
             if (forms is None) == bool(event):
                 message = (
                     "needs an event: the project is longitudinal"
@@ -95,9 +131,21 @@ class Mapping:
                 if event not in events:
                     self._fault(source.field, f"is not in {quoted(event)}, but in {listed(events)}")
 
-    def _translate(self, source: Source, allowed: Choices) -> dict[str, str]:
+    def _check_repeats(self, repeating: list[Row]) -> None:
+        source = self.config.arm
+        form = self._fields.get(source.field, {}).get("form_name")
+        events = {self.event(source, redcap_arm) for redcap_arm in self.redcap_arms}
+        for repeat in repeating:
+            if (repeat.get("form_name") or form) == form and (
+                events == {""} or repeat.get("event_name") in events
+            ):
+                self._fault(source.field, "is on a form or in an event that repeats")
+
+    def _translate(
+        self, source: Source, allowed: Choices, may_grow: bool = False
+    ) -> dict[str, str]:
         """Each code's name: by `values` if given, else by its label or by the code itself."""
-        names = {}
+        names, unmatched = {}, []
         for code, label in (self._codes(source.field) or dict.fromkeys(source.values, "")).items():
             spelled = [source.values.get(code, "")] if source.values else [label, code]
             found = {allowed.get(name) for name in spelled} - {None}
@@ -108,11 +156,27 @@ class Mapping:
             elif found:
                 names[code] = allowed.names[found.pop() or 0]
             elif not source.values or code in source.values:
+                unmatched.append(code)
+        # A choice may come before the amendment that adds its level, and must not stop the other
+        # records. But where a level has no code and nobody is in yet, it is a slip in the config.
+        covered = len(set(names.values())) == len(allowed)
+        if not (may_grow and names and (covered or self.trial.randomized)):
+            for code in unmatched:
                 message = f"the code {code} is none of {listed(allowed.names)}. Map it in values"
                 self._fault(source.field, message)
         if unknown := source.values.keys() - (self._codes(source.field) or source.values).keys():
             self._fault(source.field, f"has no code {listed(sorted(unknown))}")
         return names
+
+    def _map_covariates(self, declared: Choices) -> dict[str, Source]:
+        mapped = {}
+        for name, source in self.config.covariates.items():
+            if (covariate := declared.get(name)) is None:
+                self._fault(source.field, f"{quoted(name)} is no covariate of the trial")
+            else:
+                mapped[declared.names[covariate]] = source
+                self._check_numbers(source)
+        return mapped
 
     def _map_factors(self, layout: Layout) -> dict[str, tuple[Source, dict[str, str]]]:
         mapped = {}
@@ -123,10 +187,12 @@ class Mapping:
             else:
                 mapped[layout.factors.names[factor]] = (
                     source,
-                    self._translate(source, layout.levels[factor]),
+                    self._translate(source, layout.levels[factor], may_grow=True),
                 )
+        given = {layout.factors.get(n) for n in self.covariates if self.trial.covariates[n].cuts}
+        given |= {layout.site_factor} if self.config.site else set()
         for factor, name in enumerate(layout.factors.names):
-            if name not in mapped and not (self.config.site and layout.site_factor == factor):
+            if name not in mapped and factor not in given:
                 self._fault("factors", f"the trial's factor {quoted(name)} has no field")
         return mapped
 
@@ -135,12 +201,11 @@ class Mapping:
         source = self.config.arm
         field = self._fields.get(source.field, {})
         coded = self._codes(source.field) is not None or bool(source.values)
-        others = [(s.field, self.event(s)) for s in self.sources() if s is not source]
-        if source.field == self.id_field or (source.field, self.event(source)) in others:
+        others = [(s.field, self.event(s, 0)) for s in self.sources() if s is not source]
+        if source.field == self.id_field or (source.field, self.event(source, 0)) in others:
             self._fault(source.field, "is read as well, so it cannot take the arm")
         elif not coded or self.trial.blinded:
-            validated = field.get("text_validation_type_or_show_slider_number")
-            if coded or validated or field.get("field_type") not in ("text", "notes"):
+            if coded or self.validation(source) or field.get("field_type") not in ("text", "notes"):
                 self._fault(
                     source.field, "must be a plain text field, to take the code or the arm's name"
                 )
@@ -158,15 +223,12 @@ class Mapping:
                     condition.field, f"has no code {quoted(condition.equals)}, only {listed(codes)}"
                 )
 
-    def _check_response(self) -> None:
-        source = self.config.response
-        if source is None:
-            return
+    def _check_numbers(self, source: Source, binary: bool = False) -> None:
         for code, label in (self._codes(source.field) or {}).items():
             meaning = source.values.get(code, code)
             if source.values and code not in source.values:
                 self._fault(source.field, f"values lacks the code {code} ({label}). NA is missing")
-            elif self.trial.outcome.type == "binary" and fold(meaning) not in MISSING:
+            elif binary and fold(meaning) not in MISSING:
                 flag = as_flag(meaning)
                 if flag is None or (not source.values and as_flag(label) not in (None, flag)):
                     message = f"the code {code} ({label}) is not plainly 1 or 0. Map it in values"

@@ -1,206 +1,174 @@
 """One pass over a REDCap project.
 
-It keeps no state of its own. Allocara holds the arm before REDCap is told, so a pass that dies
-in between is finished by the next.
+Allocara holds the arm before REDCap is told, so a pass that dies in between is finished by the
+next.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import closing
 
-from allocara.client import Client, Participant
-from allocara.errors import AllocaraError, Conflict, Forbidden, Invalid, Unauthorized, Unavailable
-from allocara.files.columns import MISSING, as_flag
-from allocara.files.numbers import NumberReader
-from allocara.models import Result
+from allocara.client import Assignment, Client, Participant
+from allocara.errors import Conflict, Forbidden, Invalid
 from allocara.redcap.api import Redcap, Row
-from allocara.redcap.config import Condition, Config, Source
-from allocara.redcap.mapping import ACCESS_GROUP, Mapping
-from allocara.text import fold, quoted
-
-_ACTOR = "REDCap sync"
-_OUTAGE = 3  # records in a row that REDCap fails on, after which the pass ends
-
-
-class RecordProblem(Result):
-    record: str
-    code: str
-    message: str
-
-
-class SyncReport(Result):
-    test_trial: bool
-    records: int
-    assigned: int = 0
-    written: int = 0
-    responses: int = 0
-    corrections: int = 0
-    not_ready: int = 0
-    problems: list[RecordProblem] = []  # noqa: RUF012 (pydantic copies it)
-
-
-class _OtherPerson(AllocaraError):
-    """The record may not be the participant's, so nothing more is done with it."""
-
-
-class _Record:
-    """A record's rows: one, or one for each event and repeat."""
-
-    def __init__(self, name: str, rows: list[Row], mapping: Mapping) -> None:
-        self.name, self._rows, self._mapping = name, rows, mapping
-
-    def raw(self, source: Source | Condition) -> str:
-        """The field's value; blank if it holds a missing-data code."""
-        event = self._mapping.event(source)
-        rows = [row for row in self._rows if row.get("redcap_event_name", "") == event]
-        values = {row.get(source.field, "") for row in rows} - {""}
-        if len(values) > 1:
-            raise Invalid(
-                f"{source.field} has several values, on repeated forms.", "repeated_field"
-            )
-        value = values.pop() if values else ""
-        return "" if value in self._mapping.missing_codes else value
-
-    def meets(self, conditions: list[Condition]) -> bool:
-        return all(self.raw(condition) == condition.equals for condition in conditions)
-
-    def factors(self) -> dict[str, str]:
-        """Those that are filled in."""
-        found = {}
-        for name, (source, levels) in self._mapping.factors.items():
-            if code := self.raw(source):
-                if levels and code not in levels:
-                    raise Invalid(
-                        f"{source.field} is {quoted(code)}, which no level has.", "unknown_level"
-                    )
-                found[name] = levels.get(code, code)
-        return found
-
-    def mapped(self, source: Source) -> str:
-        code = self.raw(source)
-        return source.values.get(code, code)
+from allocara.redcap.config import Config
+from allocara.redcap.following import ACTOR, Follower
+from allocara.redcap.mapping import Mapping
+from allocara.redcap.memory import Memory
+from allocara.redcap.records import Record, read_records
+from allocara.redcap.report import SyncReport
+from allocara.redcap.writing import BATCH, Writer
+from allocara.text import fold, listed, quoted
 
 
 class _Pass:
-    def __init__(self, mapping: Mapping, client: Client, redcap: Redcap, records: int) -> None:
+    def __init__(self, mapping: Mapping, client: Client, redcap: Redcap, memory: Memory) -> None:
         self.mapping, self.config, self.trial = mapping, mapping.config, mapping.trial
-        self.client, self.redcap = client, redcap
+        self.client, self.memory, self.writer = client, memory, Writer(redcap)
+        # Before the records, or one whom another sync has just added would seem to have none.
         self.known = {fold(p.participant_id): p for p in client.participants(self.trial.id)}
-        self.report = SyncReport(test_trial=self.trial.test_trial, records=records)
+        self.records = read_records(mapping, redcap)
+        self.report = SyncReport(
+            test_trial=self.trial.test_trial, records=len(self.records), warnings=memory.warnings
+        )
+        self.follower = Follower(mapping, client, self.report)
+        self.unwritten: dict[str, Row] = {}
 
-    def note(self, record: str, error: AllocaraError) -> None:
-        self.report.problems.append(
-            RecordProblem(record=record, code=error.code, message=error.detail)
+    def release(self, names: Sequence[str]) -> None:
+        for name in names:
+            if fold(name) not in self.known:
+                raise Invalid(f"{quoted(name)} is no participant, so it is not held.")
+        self.memory.marks |= dict.fromkeys(map(fold, names))
+
+    def run(self, progress: Callable[[float], None]) -> None:
+        spellings = Counter(fold(record.name) for record in self.records)
+        for key, participant in self.known.items():
+            if key not in spellings:
+                self._hold_gone(key, participant)
+        self.memory.save()
+        for done, record in enumerate(self.records, 1):
+            with self.report.noting(record.name):
+                if spellings[fold(record.name)] > 1:
+                    message = "Another record has this id in other letter case."
+                    raise Conflict(message, "duplicate_id")
+                self._sync(record)
+            if len(self.unwritten) == BATCH or done == len(self.records):
+                self._write()
+            progress(done / len(self.records))
+
+    def _hold_gone(self, key: str, participant: Participant) -> None:
+        if participant.imported and not self.memory.marks.get(key):
+            return  # it may never have been in REDCap
+        self.memory.marks[key] = "held"
+        if not participant.voided:
+            message = (
+                "REDCap has no such record, so the id is held. Put the record back with its arm, "
+                "or void the participant."
+            )
+            self.report.note(participant.participant_id, Conflict(message, "record_gone"))
+
+    def _sync(self, record: Record) -> None:
+        participant = self.known.get(fold(record.name))
+        if record.redcap_arm is None:
+            self._pass_over(record)
+        elif participant is None:
+            self._assign(record)
+        elif participant.voided:
+            waits = not record.raw(self.config.arm) and record.meets(self.config.ready)
+            if waits and self.memory.marks.get(fold(record.name)):
+                message = "This id was voided. If the record is a newcomer's, rename it."
+                raise Conflict(message, "participant_voided")
+        else:
+            self._check_arm(record, participant)
+            for step in self.follower.steps:
+                with self.report.noting(record.name):
+                    step(record, participant)
+            self.follower.send_response(record, participant.value)
+
+    def _pass_over(self, record: Record) -> None:
+        if self.config.redcap_arms or not self.mapping.is_elsewhere(record.events):
+            self.report.not_ready += 1
+            return
+        raise Conflict(
+            f"It is in another of REDCap's arms, with data in {listed(sorted(record.events))}. "
+            "List the arms that belong to the trial in redcap_arms.",
+            "other_redcap_arm",
         )
 
-    def sync(self, record: _Record) -> None:
-        participant = self.known.get(fold(record.name)) or self._assign(record)
-        if participant is None:
-            self.report.not_ready += 1
-        elif not participant.voided:
-            # Each step stands alone: a changed factor must not hold back the arm or a response.
-            for step in (self._write_arm, self._compare_factors, self._send_response):
-                try:
-                    step(record, participant)
-                except (Invalid, Conflict) as error:
-                    self.note(record.name, error)
-
-    def _assign(self, record: _Record) -> Participant | None:
+    def _assign(self, record: Record) -> None:
         if record.raw(self.config.arm):
-            message = (
-                "It has an arm in REDCap but is not in Allocara. Import it; it is not randomized."
+            raise Conflict(
+                "It has an arm in REDCap but is not in Allocara, and is not randomized. Import "
+                "it, or after a restore recover it.",
+                "randomized_elsewhere",
             )
-            raise Conflict(message, "randomized_elsewhere")
         if not record.meets(self.config.ready):
-            return None
-        site = record.mapped(self.config.site) if self.config.site else None
-        self.client.assign(
-            self.trial.id, record.name, record.factors(), site=site or None, actor=_ACTOR
+            self.report.not_ready += 1
+            return
+        assignment = self.client.assign(
+            self.trial.id,
+            record.name,
+            record.factors(),
+            covariates={n: record.number(source) for n, source in self.mapping.covariates.items()},
+            site=record.site(),
+            actor=ACTOR,
         )
         self.report.assigned += 1
-        return self.client.participant(self.trial.id, record.name)
+        self.unwritten[record.name] = record.row_with(self.config.arm, self._told(assignment))
+        self.follower.send_response(record, None)
 
-    def _write_arm(self, record: _Record, participant: Participant) -> None:
-        source, blinded = self.config.arm, self.trial.blinded
-        wanted = participant.code if blinded else self.mapping.arm_codes[participant.arm or ""]
-        if (present := record.raw(source)) and fold(present) != fold(wanted):
-            message = f"{source.field} isn't what Allocara assigned. Clear it to have it rewritten."
-            raise Conflict(message, "arm_differs")
-        if not present and not record.meets(self.config.ready):
-            message = "Allocara has this id, but the record is not ready. Was its number reused?"
-            raise _OtherPerson(message, "not_ready")
-        if not present:
-            event = self.mapping.event(source)
-            place = {"redcap_event_name": event} if event else {}
-            self.redcap.write({self.mapping.id_field: record.name, **place, source.field: wanted})
-            self.report.written += 1
+    def _told(self, assignment: Assignment) -> str:
+        blinded = self.trial.blinded
+        return assignment.code if blinded else self.mapping.arm_codes[assignment.arm or ""]
 
-    def _compare_factors(self, record: _Record, participant: Participant) -> None:
-        now, recorded = record.factors(), participant.corrected_factors or participant.factors
-        site = record.mapped(self.config.site) if self.config.site else ""
-        now = {name: site for name in recorded if fold(name) == "site" and self.config.site} | now
-        if changed := [n for n, level in recorded.items() if fold(now.get(n, "")) != fold(level)]:
+    def _check_arm(self, record: Record, participant: Participant) -> None:
+        """Raises if the record may be another person's, so that nothing more is done with it."""
+        source, key, marks = self.config.arm, fold(record.name), self.memory.marks
+        present, wanted = record.raw(source), self._told(participant)
+        if fold(present) == fold(wanted):
+            marks[key] = "told"
+        elif marks.get(key) == "held" or (marks.get(key) and not present):
+            marks[key] = "held"
             raise Conflict(
-                f"Changed since randomization: {', '.join(changed)}. The arm stands. "
-                "If REDCap is right, record that with correct-factors.",
-                "factor_changed",
+                "The record that had this id was deleted, or lost its arm. If this is a newcomer, "
+                "rename the record. If it is the same person, run the sync once with --release.",
+                "id_held",
             )
+        elif present:
+            marks[key] = None  # a person is asked to clear it
+            message = f"{source.field} isn't what Allocara assigned. Clear it to have it rewritten."
+            self.report.note(record.name, Conflict(message, "arm_differs"))
+        elif record.meets(self.config.ready):
+            self.unwritten[record.name] = record.row_with(source, wanted)
+        else:
+            message = "Allocara has this id, but the record is not ready. Was its number reused?"
+            raise Conflict(message, "not_ready")
 
-    def _send_response(self, record: _Record, participant: Participant) -> None:
-        source = self.config.response
-        if source is None or not record.meets(self.config.response_ready):
-            return
-        text = record.mapped(source)
-        value: float | None = None
-        if fold(text) not in MISSING:
-            flag = as_flag(text) if self.trial.outcome.type == "binary" else None
-            value = NumberReader([text], None, None).read(text) if flag is None else float(flag)
-        if value == participant.value:
-            return
-        if value is None and not self.config.withdraw_if_blank:
-            message = "Allocara has a response and REDCap has none. Enter it, or withdraw it."
-            raise Conflict(message, "response_removed")
-        first = participant.value is None
-        reason = None if first else "Removed in REDCap." if value is None else "Changed in REDCap."
-        self.client.respond(self.trial.id, record.name, value, reason=reason, actor=_ACTOR)
-        self.report.responses += first
-        self.report.corrections += not first
-
-
-def _read_records(mapping: Mapping, redcap: Redcap) -> list[_Record]:
-    sources = mapping.sources()
-    fields = list(dict.fromkeys([mapping.id_field, *(source.field for source in sources)]))
-    events = sorted({mapping.event(source) for source in sources} - {""})
-    rows = redcap.records([field for field in fields if field != ACCESS_GROUP], events)
-    # A field that is silently absent would look blank: no arm yet, or a withdrawn response.
-    if lost := [field for field in fields if rows and field not in rows[0]]:
-        message = f"REDCap left out {', '.join(lost)}. The token needs full export rights."
-        raise Forbidden(message, "redcap_rights")
-    by_record: defaultdict[str, list[Row]] = defaultdict(list)
-    for row in rows:
-        by_record[row[mapping.id_field]].append(row)
-    return [_Record(name, own, mapping) for name, own in by_record.items()]
+    def _write(self) -> None:
+        rows, self.unwritten = self.unwritten, {}
+        for name, refusal in self.writer.write(rows):
+            if refusal:
+                self.report.note(name, refusal)
+            else:
+                self.memory.marks[fold(name)] = "told"
+                self.report.written += 1
+        self.memory.save()
 
 
 def sync_once(
-    config: Config, client: Client, redcap: Redcap, progress: Callable[[float], None]
+    config: Config,
+    client: Client,
+    redcap: Redcap,
+    progress: Callable[[float], None],
+    release: Sequence[str] = (),
 ) -> SyncReport:
+    """`release` lists held ids whose records are, a person says, the participants' own."""
     if "edc" not in client.me().roles:
         raise Forbidden("ALLOCARA_TOKEN needs the role edc.")
-    mapping = Mapping(config, client.trial(config.trial), redcap)
-    records = _read_records(mapping, redcap)
-    work, failures = _Pass(mapping, client, redcap, len(records)), 0
-    spellings = Counter(fold(record.name) for record in records)
-    for done, record in enumerate(records, 1):
-        try:
-            if spellings[fold(record.name)] > 1:
-                raise Conflict("Another record has this id in other letter case.", "duplicate_id")
-            work.sync(record)
-            failures = 0
-        except AllocaraError as error:
-            failures += isinstance(error, Unavailable)
-            outage = isinstance(error, Unavailable) and error.code != "redcap_unavailable"
-            if outage or failures >= _OUTAGE or isinstance(error, Unauthorized):
-                raise
-            work.note(record.name, error)
-        progress(done / len(records))
+    trial = client.trial(config.trial)
+    mapping = Mapping(config, trial, redcap)
+    with closing(Memory(f"{trial.id} {trial.created_at} {config.arm.field}")) as memory:
+        work = _Pass(mapping, client, redcap, memory)
+        work.release(release)
+        work.run(progress)
     return work.report

@@ -1,0 +1,84 @@
+"""What follows randomization: a record's later values go to Allocara, or are reported."""
+
+from allocara.client import Client, Participant
+from allocara.errors import Conflict
+from allocara.redcap.mapping import Mapping
+from allocara.redcap.records import Record
+from allocara.redcap.report import SyncReport
+from allocara.text import fold, quoted
+
+ACTOR = "REDCap sync"
+
+
+class Follower:
+    """Each of its `steps` stands alone: a changed factor must not hold back a response."""
+
+    def __init__(self, mapping: Mapping, client: Client, report: SyncReport) -> None:
+        self.mapping, self.config, self.trial = mapping, mapping.config, mapping.trial
+        self.client, self.report = client, report
+        self.steps = (self._compare_factors, self._compare_site, self._send_covariates)
+        factor = mapping.layout.site_factor
+        self._site_factor = None if factor is None else mapping.layout.factors.names[factor]
+
+    def _compare_factors(self, record: Record, participant: Participant) -> None:
+        now = dict.fromkeys(self.mapping.factors, "") | record.factors()
+        if self.config.site and self._site_factor:
+            now.setdefault(self._site_factor, record.site() or "")
+        for name in self.mapping.covariates:
+            now |= record.level_by_cuts(name)
+        if changed := _differing(now, participant):
+            raise Conflict(
+                f"Changed since randomization: {', '.join(changed)}. The arm stands. "
+                "If REDCap is right, record that with correct-factors.",
+                "factor_changed",
+            )
+
+    def _compare_site(self, record: Record, participant: Participant) -> None:
+        if self.config.site is None or self._site_factor:
+            return
+        now, recorded = record.site() or "", participant.site or ""
+        if now and fold(now) != fold(recorded):
+            raise Conflict(
+                f"It has moved from {quoted(recorded) if recorded else 'no site'} to "
+                f"{quoted(now)}, whose tokens cannot reach it. If REDCap is right, transfer it.",
+                "site_changed",
+            )
+
+    def _send_covariates(self, record: Record, participant: Participant) -> None:
+        changed = {
+            name: value
+            for name, source in self.mapping.covariates.items()
+            if (value := record.number(source)) != participant.covariates.get(name)
+            # One that crosses a cut changes a factor, which is for a person to record.
+            and not _differing(record.level_by_cuts(name), participant)
+        }
+        kept = [n for n, v in changed.items() if v is None and not self.config.withdraw_if_blank]
+        if sent := {name: value for name, value in changed.items() if name not in kept}:
+            self.client.correct_factors(
+                self.trial.id, record.name, {}, "Changed in REDCap.", covariates=sent
+            )
+            self.report.corrections += 1
+        if kept:
+            message = f"Allocara has {', '.join(kept)} and REDCap has not. Enter it, or remove it."
+            raise Conflict(message, "covariate_removed")
+
+    def send_response(self, record: Record, stored: float | None) -> None:
+        source = self.config.response
+        if source is None or not record.meets(self.config.response_ready):
+            return
+        value = record.number(source, binary=self.trial.outcome.type == "binary")
+        if value == stored:
+            return
+        if value is None and not self.config.withdraw_if_blank:
+            message = "Allocara has a response and REDCap has none. Enter it, or withdraw it."
+            raise Conflict(message, "response_removed")
+        first = stored is None
+        reason = None if first else "Removed in REDCap." if value is None else "Changed in REDCap."
+        self.client.respond(self.trial.id, record.name, value, reason=reason, actor=ACTOR)
+        self.report.responses += first
+        self.report.corrections += not first
+
+
+def _differing(levels: dict[str, str], participant: Participant) -> list[str]:
+    recorded = participant.corrected_factors or participant.factors
+    return [name for name, level in levels.items() if fold(level) != fold(recorded[name])]
