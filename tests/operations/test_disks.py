@@ -2,14 +2,20 @@
 
 import resource
 import signal
+import sqlite3
 import subprocess
+from contextlib import closing
 
 import psutil
 import psycopg
 import pytest
 
+from allocara.access import tokens
+from allocara.access.roles import operator
+from allocara.schemas.requests import NewToken
 from allocara.store import schema
 from allocara.store.database import Database
+from allocara.trials import recovery
 from tests.support.needs import need
 from tests.support.outages import ask, causes
 from tests.support.server import ALLOCARA, Server, environment, until
@@ -52,6 +58,18 @@ def test_while_sqlite_cannot_write_it_is_not_ready_and_the_log_says_why(tmp_path
             assert causes(server)[-2:] == ["attempt to write a readonly database"] * 2
             set_writable(file, True)
             assert statuses("P") == [200, 201, 200]
+
+
+def test_a_lost_servers_own_file_is_restored_with_what_its_journal_holds(tmp_path):
+    file, who = tmp_path / "allocara.db", operator("test")
+    with Database(f"sqlite:///{file}") as database:
+        schema.prepare(database)
+        tokens.create_token(database, who, NewToken(name="early", roles=["edc"]))
+    with closing(sqlite3.connect(file)) as lost, Database(f"sqlite:///{tmp_path}/new.db") as new:
+        lost.executescript("PRAGMA journal_mode = WAL; UPDATE tokens SET name = 'late'")
+        recovery.restore(new, who, file)
+        with new.read() as connection:
+            assert connection.exec_driver_sql("SELECT name FROM tokens").all() == [("late",)]
 
 
 def start_backup(url, folder, *before):

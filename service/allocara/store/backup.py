@@ -5,7 +5,7 @@ import shutil
 import sqlite3
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from sqlalchemy import URL, Connection, MetaData, insert, select
@@ -75,6 +75,10 @@ def restore(database: Database, path: Path, finish: Callable[[Connection], None]
     """Fill a database that has no trials from a backup, then `finish`: all of it, or nothing."""
     with _scratch() as scratch:
         shutil.copyfile(path, scratch)
+        # A lost server's own file is not whole without its journal.
+        for journal in ("-wal", "-journal"):
+            with suppress(FileNotFoundError):
+                shutil.copyfile(f"{path}{journal}", f"{scratch}{journal}")
         with _at(scratch) as copy:
             _check(copy, path)
             schema.prepare(copy, migrate=True)
