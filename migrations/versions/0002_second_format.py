@@ -1,4 +1,4 @@
-"""Restores, several arms, covariates, and the sums of third and fourth powers."""
+"""Restores, several arms, covariates, higher powers' sums, caps, transfers and invitations."""
 
 import json
 from collections import defaultdict
@@ -27,8 +27,10 @@ def _key(name: str) -> sa.Column[int]:
 def upgrade() -> None:
     for name in ("epoch", "closed_arms"):
         op.add_column("trials", sa.Column(name, sa.Text, nullable=False, server_default=""))
+    op.add_column("trials", sa.Column("filled", sa.Text, nullable=False, server_default="{}"))
+    op.add_column("tokens", sa.Column("accept_by", sa.Text))
     op.add_column("participants", sa.Column("slot", sa.Integer))
-    for name in ("probabilities", "targets", "covariates", "first_covariates"):
+    for name in ("probabilities", "targets", "covariates", "first_covariates", "transferred_to"):
         op.add_column("participants", sa.Column(name, sa.Text))
     answered = sa.text("value IS NOT NULL")
     op.create_index(

@@ -15,6 +15,9 @@ STAFF = set(ROLES)
 ALLOWED = {
     "get /healthz": None,
     "get /readyz": None,
+    "post /invitations/accept": None,
+    "get /trials/{trial}/enrolment": STAFF,
+    "get /trials/{trial}/outstanding": STAFF,
     "get /me": STAFF | {"metrics"},
     "get /metrics": {"admin", "metrics"},
     "get /trials": STAFF,
@@ -29,6 +32,8 @@ ALLOWED = {
         route: {"admin"}
         for route in (
             "post /tokens",
+            "post /invitations",
+            "get /trials/{trial}/activity",
             "get /tokens",
             "delete /tokens/{token_id}",
             "get /audit",
@@ -40,8 +45,12 @@ ALLOWED = {
         for action in ("import", "recover", "void", "close-arm", "pause", "resume", "close", "lock")
     },
     **{
+        f"post /trials/{{trial}}/{action}": {"admin"}
+        for action in ("amendments", "transfer", "reinstate", "reopen")
+    },
+    **{
         f"get /trials/{{trial}}/{what}": {"statistician"}
-        for what in ("estimate", "history", "export", "audit")
+        for what in ("estimate", "history", "balance", "export", "audit")
     },
     **{
         f"post /trials/{{trial}}/{what}": {"statistician"}
@@ -50,6 +59,8 @@ ALLOWED = {
     **{
         route: {"admin", "statistician"}
         for route in (
+            "get /trials/{trial}/amendments",
+            "get /trials/{trial}/definition",
             "post /bound",
             "post /simulate",
             "get /simulations/{job}",
@@ -70,7 +81,11 @@ def operations(api):
             content = operation.get("requestBody", {}).get("content", {})
             examples = content.get("application/json", {}).get("examples", {})
             assert bool(examples) == (method == "post"), path
-            yield method, path, next((e["value"] for e in examples.values()), None)
+            body = next((e["value"] for e in examples.values()), None)
+            if path == "/invitations/accept":  # the one example that cannot be written down
+                invited = api.call("/invitations", {"name": "spare", "roles": ["edc"]})
+                body = dict.fromkeys(body, invited["invitation"])
+            yield method, path, body
 
 
 def blinded_trial(api):
@@ -155,10 +170,10 @@ def test_every_look_at_an_arm_or_a_result_is_logged(api, compiled):
     trial.seen_by(api.holding("investigator")).send(
         "unblind", participant_id="B", reason="overdose"
     )
-    looks = ["estimate", "history", "export", "rerandomization-test", "audit"]
-    for what in looks[:3]:
+    looks = ["estimate", "history", "balance", "export", "rerandomization-test", "audit"]
+    for what in looks[:4]:
         trial.read(what)
-    trial.send(looks[3])
+    trial.send(looks[4])
     events = trial.read("audit", after=before)["items"]
     assert [(e["type"], e["token_name"], e["data"]["participant_id"]) for e in events[:2]] == [
         ("arm_viewed", "pharmacist", "A"),
@@ -231,21 +246,29 @@ def test_a_token_for_one_trial_finds_no_other(api):
 
 def test_a_token_for_one_site_reaches_only_its_participants(api):
     trial = api.new_trial()
-    trial.send("assign", participant_id="S", site="South")
+    south = trial.send("assign", participant_id="S", site="South")
     north = trial.seen_by(api.holding(*ROLES, site="North"))
     assert north.assign("N")["site"] == "North"
     north.send("assign", 403, participant_id="X", site="South")
     assert "arm" not in north.assign("S", 409)
     north.respond("S", 1, 404)
     assert north.upload("responses", b"participant_id,value\nS,1").status_code == 422
-    for action in ("unblind", "void"):
+    for action in ("unblind", "void", "reinstate"):
         north.send(action, 404, participant_id="S", reason="x")
+    north.send("unblind", 404, code=south["code"], reason="x")
+    north.send("transfer", 403, participant_id="S", site="North", reason="x")
+    north.send("amendments", 403, sites={"North": {}, "South": {"paused": True}}, reason="x")
+    trial.send("amendments", sites={"North": {}, "South": {"max_size": 9}}, reason="listed")
+    for what in ("", "enrolment", "outstanding"):
+        assert "North" in str(north.read(what)) and "South" not in str(north.read(what))
+    assert north.read("enrolment")["randomized"] == len(north.read("outstanding")["items"]) == 1
     assert [p["participant_id"] for p in north.read("participants")["items"]] == ["N"]
     assert north.api.get(f"{trial.path}/participants/S").status_code == 404
     for path in (
         f"{trial.path}/export",
         f"{trial.path}/estimate",
         f"{trial.path}/audit",
+        *(f"{trial.path}/{what}" for what in ("activity", "amendments", "definition", "balance")),
         "/tokens",
     ):
         assert north.api.get(path).status_code == 403

@@ -38,6 +38,26 @@ def fill_several_arms(api, rng):
         trial.send("correct-factors", participant_id=3, covariates={"age": None}, reason="Lost.")
 
 
+def fill_changes(api):
+    trial = api.new_trial(
+        id="format-amended",
+        factors={"centre": ["A"], "sex": ["f", "m"]},
+        site_factor="centre",
+        sites={"A": {"max_size": 9}},
+        design={"method": "minimization"},
+    )
+    for i in range(8):
+        trial.assign(i, centre="AB"[i > 4], sex="fm"[i % 2])
+        trial.respond(i, i)
+        if i == 3:
+            caps = [{"where": {"sex": "f"}, "max_size": 9}]
+            trial.send("amendments", sites={"B": {}}, caps=caps, reason="For the dump.")
+    for action, more in (("transfer", {"site": "B"}), ("void", {}), ("reinstate", {})):
+        trial.send(action, participant_id=1, reason="For the dump.", **more)
+    used, _ = (api.call("/invitations", {"name": name, "roles": ["edc"]}) for name in "ab")
+    api.call("/invitations/accept", {"invitation": used["invitation"]})
+
+
 def fill(api):
     rng = random.Random(1)
     for number, (name, design) in enumerate((DESIGNS | BINARY | OTHERS).items()):
@@ -74,6 +94,7 @@ def fill(api):
         trial.send(action, reason="For the dump.")
     trial.read("participants/P/3")
     fill_several_arms(api, rng)
+    fill_changes(api)
     api.delete(f"/tokens/{api.read('/me')['id']}")
 
 

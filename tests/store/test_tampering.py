@@ -61,6 +61,7 @@ CHANGES = [
     ("UPDATE events SET data = '[' WHERE trial = :t AND seq = 9", "event", 9),
     ("UPDATE trials SET secret = 'ab' WHERE key = :t", "event", 1),
     ("UPDATE trials SET spec = replace(spec, 'false', 'true') WHERE key = :t", "event", 1),
+    ("""UPDATE trials SET filled = '{"0=0": 1}' WHERE key = :t""", "code", "caps_differ"),
     ("UPDATE trials SET status = 'paused' WHERE key = :t", "code", "trial_differs"),
 ]
 
@@ -73,6 +74,15 @@ def test_a_change_made_in_the_database_is_found_and_placed(
     result = trial.send("verify", 200)
     assert not result["ok"] and place in [problem[field] for problem in result["problems"]]
     assert "control" not in str(result) and "treatment" not in str(result)
+
+
+def test_an_amendment_that_was_undone_in_the_database_is_found(database, trial):
+    first = json.dumps(trial.read("audit", limit=1)["items"][0]["data"]["spec"])
+    event = trial.send("amendments", max_size=50, reason="x")["event"]
+    tamper(database, trial, "UPDATE trials SET spec = :spec WHERE key = :t", spec=first)
+    assert [(p["code"], p["event"]) for p in trial.send("verify")["problems"]] == [
+        ("trial_differs", event)
+    ]
 
 
 def test_the_database_refuses_to_change_the_log(database, trial):

@@ -18,6 +18,7 @@ class Permission(StrEnum):
     RESPOND = "respond"
     READ_TRIALS = "read_trials"
     READ_DESIGN = "read_design"
+    READ_AMENDMENTS = "read_amendments"
     READ_PARTICIPANTS = "read_participants"
     READ_VALUES = "read_values"
     READ_OPEN_ARMS = "read_open_arms"
@@ -38,6 +39,7 @@ _ROLES = {
     Permission.RESPOND: ("edc",),
     Permission.READ_TRIALS: ("admin", "edc", "pharmacist", "investigator", "statistician"),
     Permission.READ_DESIGN: ("admin", "statistician"),
+    Permission.READ_AMENDMENTS: ("admin", "statistician"),
     Permission.READ_PARTICIPANTS: ("edc", "pharmacist", "investigator", "statistician"),
     Permission.READ_VALUES: ("edc", "statistician"),
     Permission.READ_OPEN_ARMS: ("edc", "statistician"),
@@ -52,6 +54,7 @@ _ALL_SITES = {
     Permission.MANAGE_TOKENS,
     Permission.MANAGE_TRIALS,
     Permission.IMPORT,
+    Permission.READ_AMENDMENTS,
     Permission.READ_RESULTS,
     Permission.READ_METRICS,
 }

@@ -23,29 +23,36 @@ _BY_HASH = select(tokens).where(tokens.c.hash == bindparam("wanted"))
 _FROM_SETTINGS = Principal("environment", "ALLOCARA_ADMIN_TOKEN", frozenset({"admin"}))
 
 
-def _hash(token: str) -> str:
+def hashed(token: str) -> str:
     # A token is 256 random bits, so a slow hash would add nothing.
     return hashlib.sha256(token.encode()).hexdigest()
 
 
 def authenticate(database: Database, token: str, admin_token: str | None) -> Principal:
-    wanted = _hash(token)
-    if admin_token and hmac.compare_digest(wanted, _hash(admin_token)):
+    wanted = hashed(token)
+    if admin_token and hmac.compare_digest(wanted, hashed(admin_token)):
         return _FROM_SETTINGS
-    try:
-        row = _look_up(database, wanted)
-    except Unavailable as error:
-        # A request's first query is the one that finds a restarted database's old connections.
-        if not getattr(error.__cause__, "connection_invalidated", False):
-            raise
-        row = _look_up(database, wanted)
+    row = look_up(database, wanted)
     if row is None:
         raise Unauthorized("The token is not known.", "invalid_token")
+    if row.accept_by is not None:
+        raise Unauthorized("This is an invitation. Accept it to get a token.", "invalid_token")
     if row.revoked_at is not None:
         raise Unauthorized("The token was revoked.", "token_revoked")
     if row.expires_at is not None and row.expires_at <= timestamp():
         raise Unauthorized("The token has expired.", "token_expired")
     return Principal(row.id, row.name, frozenset(row.roles.split()), row.trial, row.site)
+
+
+def look_up(database: Database, wanted: str) -> Any:
+    """The row with this hash, if any."""
+    try:
+        return _look_up(database, wanted)
+    except Unavailable as error:
+        # A request's first query is the one that finds a restarted database's old connections.
+        if not getattr(error.__cause__, "connection_invalidated", False):
+            raise
+        return _look_up(database, wanted)
 
 
 def _look_up(database: Database, wanted: str) -> Any:
@@ -67,7 +74,19 @@ def first_admin_token(database: Database, who: Principal) -> views.IssuedToken |
         return _issue(connection, who, NewToken(name="first admin", roles=["admin"]))
 
 
+def new_secret(prefix: str = "alc_") -> str:
+    return prefix + secrets.token_urlsafe(32)
+
+
 def _issue(connection: Connection, who: Principal, new: NewToken) -> views.IssuedToken:
+    token = new_secret()
+    return views.IssuedToken(**dict(store(connection, who, new, token)), token=token)
+
+
+def store(
+    connection: Connection, who: Principal, new: NewToken, secret: str, accept_by: str | None = None
+) -> views.Token:
+    """A token; with `accept_by`, an invitation to one."""
     if who.trial is not None and not (new.trial and who.reaches_trial(new.trial)):
         raise Forbidden(f"This token can only issue tokens for the trial {quoted(who.trial)}.")
     if new.expires_at is not None and new.expires_at <= timestamp():
@@ -75,10 +94,9 @@ def _issue(connection: Connection, who: Principal, new: NewToken) -> views.Issue
     trial_id = None
     if new.trial is not None:
         trial = StoredTrial(trial_row(connection, who, new.trial))
-        trial_id, site_factor = trial.spec.id, trial.layout.site_factor
-        if new.site is not None and site_factor is not None:
-            trial.layout.levels[site_factor].find(new.site)
-    token = "alc_" + secrets.token_urlsafe(32)
+        trial_id = trial.spec.id
+        if new.site is not None:
+            trial.definition.sites.spelled(new.site)
     view = views.Token(
         id=secrets.token_hex(8),
         name=new.name,
@@ -88,22 +106,24 @@ def _issue(connection: Connection, who: Principal, new: NewToken) -> views.Issue
         created_at=timestamp(),
         expires_at=new.expires_at,
         revoked_at=None,
+        accept_by=accept_by,
     )
     fields = view.model_dump()
-    stored = fields | {"roles": " ".join(view.roles), "hash": _hash(token)}
-    log_service_event(connection, "token_created", who.author(), fields)
+    stored = fields | {"roles": " ".join(view.roles), "hash": hashed(secret)}
+    kind = "token_created" if accept_by is None else "invitation_created"
+    log_service_event(connection, kind, who.author(), fields)
     connection.execute(insert(tokens).values(stored))
-    return views.IssuedToken(**fields, token=token)
+    return view
+
+
+def token_view(row: Any) -> views.Token:
+    return views.Token(**(row._asdict() | {"roles": row.roles.split()}))
 
 
 def list_tokens(database: Database, who: Principal) -> list[views.Token]:
     with database.read() as connection:
         rows = connection.execute(select(tokens).order_by(tokens.c.created_at)).all()
-    return [
-        views.Token(**(row._asdict() | {"roles": row.roles.split()}))
-        for row in rows
-        if _manages(who, row.trial)
-    ]
+    return [token_view(row) for row in rows if _manages(who, row.trial)]
 
 
 def revoke_token(

@@ -5,16 +5,26 @@ from typing import Any
 from allocara.access.roles import Permission, Principal
 from allocara.design.layout import Layout
 from allocara.inference.advice import about_strata_size
+from allocara.ledger import events
 from allocara.ledger.ledger import shares_in
-from allocara.ledger.rows import Row, decode, unpacked
+from allocara.ledger.rows import Row, current_site, decode, unpacked
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
+from allocara.schemas.progress import Awaited
+from allocara.store.log import Event
 
 
 def trial_view(trial: StoredTrial, who: Principal) -> views.Trial:
     totals, plan, size = trial.totals, trial.definition.plan, trial.definition.planned_size
     informed = who.may(Permission.READ_DESIGN)
-    settled = {"design": plan.design if informed else None, "planned_size": size}
+    sites = trial.definition.sites
+    settled = {
+        "design": plan.design if informed else None,
+        "planned_size": size,
+        "site_factor": sites.factor,
+        "sites": {name: site for name, site in sites.settings.items() if who.reaches_site(name)},
+        "caps": trial.spec.caps if who.site is None else [],
+    }
     return views.Trial(
         **(dict(trial.spec) | settled),
         test_trial=trial.test,
@@ -25,7 +35,7 @@ def trial_view(trial: StoredTrial, who: Principal) -> views.Trial:
         responded=totals.responded,
         outstanding=totals.randomized - totals.responded,
         voided=totals.voided,
-        warnings=about_strata_size(plan, size) if informed else [],
+        warnings=about_strata_size(plan, size) + sites.warnings if informed else [],
     )
 
 
@@ -51,6 +61,7 @@ def everything(trial: StoredTrial, row: Row) -> dict[str, Any]:
         "factors": trial.layout.named(decode(row.profile)),
         "corrected_factors": None if corrected is None else trial.layout.named(decode(corrected)),
         "site": row.site,
+        "current_site": current_site(trial.layout, row),
         "assigned_at": row.assigned_at,
         "responded_at": row.responded_at,
         "imported": row.imported,
@@ -74,3 +85,29 @@ def participant_view(
     if not who.may(Permission.READ_VALUES):
         fields["value"] = None
     return views.Participant(**fields)
+
+
+def awaited_view(trial: StoredTrial, row: Row) -> Awaited:
+    return Awaited(**everything(trial, row))
+
+
+# What a blinded manager may read of each event, beside whom it concerns. A new type shows no more.
+_HARMLESS: dict[type[events.Change], tuple[str, ...]] = {
+    events.Amended: ("changes",),
+    events.StatusChanged: ("old", "new"),
+    events.ArmClosed: ("arm",),
+    events.ResultsViewed: ("what",),
+    events.Enrolled: ("site",),
+    events.FactorsCorrected: ("old", "new"),
+    events.Transferred: ("old", "new"),
+}
+_SHOWN = {kind: fields for change, fields in _HARMLESS.items() for kind in change.kinds()}
+_UNEXPLAINED = frozenset(events.ResponseChange.kinds())  # their reasons often quote the value
+
+
+def activity_view(event: Event) -> views.Activity:
+    """Without the hash too: with it, the arm could be found by trying each."""
+    shown = ("participant_id", *_SHOWN.get(event.type, ()))
+    data = {name: value for name, value in event.details().items() if name in shown}
+    reason = None if event.type in _UNEXPLAINED else event.reason
+    return views.Activity(**(event._asdict() | {"data": data, "reason": reason}))

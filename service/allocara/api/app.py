@@ -15,7 +15,7 @@ from allocara.api import console, problems
 from allocara.api.observability import Observed
 from allocara.api.openapi import build_schema
 from allocara.api.readiness import Readiness
-from allocara.api.routes import intake, jobs, participants, results, service, trials
+from allocara.api.routes import intake, jobs, participants, progress, results, service, trials
 from allocara.api.subpath import RepeatedRoot
 from allocara.jobs.manager import Jobs
 from allocara.settings import load_settings
@@ -25,7 +25,8 @@ from allocara.version import __version__
 _DESCRIPTION = """Randomization for adaptive clinical trials.
 
 Press **Authorize** and paste a token. Sent from top to bottom, the examples work as they are,
-with a token that has every role, such as the one that `allocara serve --demo` prints.
+with a token that has every role, such as the one that `allocara serve --demo` prints. Only
+an invitation must be pasted in.
 """
 
 
@@ -70,6 +71,7 @@ def create_app() -> FastAPI:
         trials.router,
         intake.router,
         participants.router,
+        progress.router,
         results.router,
         jobs.router,
         trials.status_router,

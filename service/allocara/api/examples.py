@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import Body
 
 _FACTORS = {"risk": "high", "sex": "f"}
-_ENVELOPE = {"participant_id": "E-001", "factors": _FACTORS, "code": "ENV-17"}
+_ENVELOPE = {"participant_id": "E-001", "factors": _FACTORS, "site": "South", "code": "ENV-17"}
 _DESIGN = {"method": "dbcd", "target": {"rule": "optimal"}, "estimates": "pooled"}
 _SCENARIO = {
     "arms": ["control", "treatment"],
@@ -24,6 +24,8 @@ _SCENARIO = {
 
 EXAMPLES: dict[str, Any] = {
     "token": {"name": "my EDC", "roles": ["edc"]},
+    "invitation": {"name": "night nurse", "roles": ["edc"], "site": "North"},
+    "acceptance": {"invitation": "alci_PASTE-IT-HERE"},
     "trial": {
         "id": "example",
         "title": "An example",
@@ -35,6 +37,12 @@ EXAMPLES: dict[str, Any] = {
         "max_size": 520,
         "blinded": False,
     },
+    "amendment": {
+        "max_size": 600,
+        "add_levels": {"risk": ["very high"]},
+        "caps": [{"where": {"risk": "low"}, "max_size": 250}],
+        "reason": "Protocol version 2.",
+    },
     "status": {"reason": "Decided by the steering committee."},
     "close-arm": {"arm": "high dose", "reason": "On the monitoring committee's advice."},
     "assign": {"participant_id": "P-001", "factors": _FACTORS, "site": "North"},
@@ -42,6 +50,8 @@ EXAMPLES: dict[str, Any] = {
     "import": [_ENVELOPE | {"arm": "control", "value": 140}],
     "recover": [_ENVELOPE],
     "void": {"participant_id": "E-001", "reason": "Randomized in error."},
+    "reinstate": {"participant_id": "E-001", "reason": "Eligible after all."},
+    "transfer": {"participant_id": "E-001", "site": "North", "reason": "Moved house."},
     "unblind": {"participant_id": "P-001", "reason": "Suspected overdose."},
     "correct": {"participant_id": "P-001", "factors": {"risk": "low"}, "reason": "Entry error."},
     "rerandomize": {"replicates": 10_000, "seed": 1},

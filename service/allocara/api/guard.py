@@ -20,6 +20,7 @@ from allocara.store.patience import Patience, limited
 from allocara.text import fold, listed
 
 TrialId = Annotated[str, Path(examples=["example"])]
+_NOBODY = Principal("anonymous", "anonymous", frozenset())
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,15 @@ class Permit:
     """A route's permission, as a dependency. None lets in any valid token."""
 
     permission: Permission | None
+    anonymous: bool = False  # no token at all: the body must prove who calls
 
     async def __call__(self, request: Request) -> Call:
         # Only `GuardedRoute` sets this, so a route that escapes it fails instead of opening.
         return Call(request.app.state.database, request.scope["principal"], request.app.state.jobs)
 
 
-def permit(permission: Permission | None) -> Any:
-    return Depends(Permit(permission))
+def permit(permission: Permission | None, anonymous: bool = False) -> Any:
+    return Depends(Permit(permission, anonymous))
 
 
 class _Parsed(Request):
@@ -66,7 +68,8 @@ class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
         parts = self.dependant.dependencies
-        (permission,) = [part.call.permission for part in parts if isinstance(part.call, Permit)]
+        (needed,) = [part.call for part in parts if isinstance(part.call, Permit)]
+        permission = needed.permission
         known = {field.alias for part in (self.dependant, *parts) for field in part.query_params}
         most = limits.SCENARIO_BYTES if permission is Permission.SIMULATE else limits.JSON_BYTES
 
@@ -74,7 +77,8 @@ class GuardedRoute(APIRoute):
             urgent = permission is Permission.UNBLIND
             waiter = Patience(request.app.state.database.patience, self.path, urgent)
             with limited(waiter):
-                who = request.scope["principal"] = await _caller(request)
+                who = _NOBODY if needed.anonymous else await _caller(request)
+                request.scope["principal"] = who
                 trial = fold(request.path_params.get("trial", ""))
                 if trial and who.reaches_trial(trial):  # no stranger joins a trial's queues
                     waiter.subject = trial

@@ -66,6 +66,6 @@ def build_schema(app: FastAPI) -> dict[str, Any]:
                     "description": _ERRORS[status],
                     "content": content,
                 }
-            if path not in PUBLIC:
+            if path not in (*PUBLIC, "/invitations/accept"):
                 operation["security"] = [{"token": []}]
     return schema

@@ -55,12 +55,16 @@ class Layout:
         arms: Sequence[str],
         factors: Mapping[str, Sequence[str]],
         covariates: Iterable[str] = (),
+        site_factor: str | None = None,
     ) -> None:
         self.covariates = Choices(covariates, "covariate")
         self.arms = Choices(arms, "arm")
         self.factors = Choices(factors, "factor")
         self.levels = [Choices(levels, "level", name) for name, levels in factors.items()]
-        self.site_factor = self.factors.get("site")  # a participant's site may also be a factor
+        # A participant's site may also be a factor.
+        self.site_factor = (
+            self.factors.get("site") if site_factor is None else self.factors.find(site_factor)
+        )
 
     def for_every_arm(self, given: Mapping[str, T], what: str) -> list[T]:
         """Values that are keyed by arm, in the arms' order."""

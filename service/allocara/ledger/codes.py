@@ -26,15 +26,29 @@ def _code(secret: str, participant_id: str, arm: int, salt: int) -> str:
     return _written("".join(_SYMBOLS[bits >> shift & 31] for shift in range(35, -1, -5)))
 
 
+def bare(typed: str) -> str:
+    return re.sub(r"[\s\-\u2010-\u2015\u2212]", "", typed).upper()
+
+
 def as_printed(typed: str) -> str:
     """A code in any case, with or without its hyphen, as it was given. Other text stays."""
-    bare = re.sub(r"[\s\-\u2010-\u2015\u2212]", "", typed).upper().translate(_MISREAD)
-    return _written(bare[1:]) if re.fullmatch(f"R[{_SYMBOLS}]{{8}}", bare) else typed
+    symbols = bare(typed).translate(_MISREAD)
+    return _written(symbols[1:]) if re.fullmatch(f"R[{_SYMBOLS}]{{8}}", symbols) else typed
+
+
+def spellings(typed: str) -> list[str]:
+    """How a code may be stored, the likeliest first."""
+    return [typed, as_printed(typed), typed.upper()]
+
+
+def is_ours(code: str) -> bool:
+    """Whether it has the form of a code that a trial gives."""
+    return bool(re.fullmatch(f"R[{_SYMBOLS}]{{4}}-[{_SYMBOLS}]{{4}}", code))
 
 
 def proven_arm(secret: str, participant_id: str, code: str, arms: int) -> int | None:
     """The arm with which this participant was given this code. None if they never were."""
-    if not re.fullmatch(f"R[{_SYMBOLS}]{{4}}-[{_SYMBOLS}]{{4}}", code):
+    if not is_ours(code):
         return None
     salt = _SYMBOLS.index(code[1]) << 5 | _SYMBOLS.index(code[2])
     return next((a for a in range(arms) if _code(secret, participant_id, a, salt) == code), None)

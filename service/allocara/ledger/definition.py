@@ -1,13 +1,16 @@
-"""A trial's fixed definition, checked and ready for use."""
+"""A trial's definition, checked and ready for use."""
 
 import bisect
 import json
 from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 from allocara.design.layout import Layout
 from allocara.design.plan import Plan
 from allocara.errors import Invalid
+from allocara.ledger.caps import Caps
+from allocara.ledger.sites import Sites
 from allocara.schemas.requests import Ranged, TrialSpec
 from allocara.text import quoted
 
@@ -16,7 +19,9 @@ class Definition:
     def __init__(self, spec: TrialSpec) -> None:
         self.spec = spec
         self.binary = spec.outcome.type == "binary"
-        self.layout = Layout(spec.arms, spec.factors, spec.covariates)
+        self.layout = Layout(spec.arms, spec.factors, spec.covariates, spec.site_factor)
+        self.sites = Sites(spec.sites, self.layout)
+        self.caps = Caps(spec.caps, self.sites, self.layout)
         self.plan = Plan(spec.design, self.layout, self.binary)
         self._cuts = {
             name: self._cut(name, own.cuts) for name, own in spec.covariates.items() if own.cuts
@@ -81,18 +86,22 @@ class Definition:
         site_factor = self.layout.site_factor
         if site_factor is None:
             return self.layout.named(self.layout.profile(factors)), site
-        name, levels = (
-            self.layout.factors.names[site_factor],
-            self.layout.levels[site_factor],
-        )
-        if site is not None:
-            given = self.layout.some_levels(factors).get(site_factor)
-            if given is None:
-                factors = {**factors, name: site}
-            elif given != levels.get(site):
-                raise Invalid("The site and the factor site must agree.", "site_mismatch")
+        name, given = self.layout.factors.names[site_factor], self.site_in(factors)
+        if given is not None:
+            if self.sites.known.get(site or given) != self.sites.known.get(
+                self.sites.spelled(given)
+            ):
+                raise Invalid(f"The site and the factor {name} must agree.", "site_mismatch")
+        elif site is not None:
+            factors = {**factors, name: self.sites.spelled(site)}
         named = self.layout.named(self.layout.profile(factors))
         return named, named[name]
+
+    def site_in(self, factors: Mapping[str, str]) -> str | None:
+        """What these factors give for the site, whether or not the trial has such a site."""
+        wanted, place = self.layout.site_factor, self.layout.factors.get
+        found = (level for name, level in factors.items() if place(name) == wanted)
+        return None if wanted is None else next(found, None)
 
 
 def _in_range(value: float, allowed: Ranged, owner: str) -> float:
@@ -111,3 +120,8 @@ def stored_definition(spec: str) -> Definition:
     # Format 0001 had one analysis, and its trials keep it.
     fields["design"].setdefault("analysis", {"method": "asymptotic"})
     return Definition(TrialSpec.model_validate(fields))
+
+
+def logged_definition(spec: Mapping[str, Any]) -> Definition:
+    """The one in an event."""
+    return stored_definition(json.dumps(spec))

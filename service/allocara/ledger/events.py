@@ -39,13 +39,23 @@ def change_in(event: Event) -> Change:
     return _BY_KIND[event.type].model_validate_json(event.data)
 
 
-class TrialCreated(Change):
+class Defined(Change):
+    spec: dict[str, Any]  # the whole definition, from here on
+
+
+class TrialCreated(Defined):
     kind = "trial_created"
-    spec: dict[str, Any]
     test_trial: bool
     secret_sha256: str
     rule_version: int
     release: str
+
+
+class Amended(Defined):
+    kind = "amended"
+    changes: dict[str, Any]  # as they were asked for
+    old: dict[str, Any]  # the definition's fields that changed
+    results_viewed: bool
 
 
 class StatusChanged(Change):
@@ -93,6 +103,12 @@ class FactorsCorrected(Personal):
     kind = "factors_corrected"
     old: dict[str, str]
     new: dict[str, str]
+
+
+class Transferred(Personal):
+    kind = "transferred"
+    old: str | None
+    new: str
 
 
 class CellChange(Personal):
@@ -147,6 +163,14 @@ class LaterChange(CellChange):
 class Voided(LaterChange):
     kind = "voided"
     step = -1
+
+
+class Reinstated(LaterChange):
+    kind = "reinstated"
+    step = 1
+
+    def responses(self) -> list[Counted]:
+        return [] if self.old is None else [(self.old, 1, self.covariates)]
 
 
 class CovariatesCorrected(LaterChange):

@@ -4,6 +4,7 @@ The live service applies each event as it appends it. Verification and the histo
 whole log to an empty ledger.
 """
 
+import bisect
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from allocara.design.moments import CellSums, as_columns, columns_of, pools, sum
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import new_state
 from allocara.ledger import events
+from allocara.ledger.definition import logged_definition
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
@@ -145,6 +147,8 @@ class Ledger:
                 self._apply_to_cells(change, event.participant)
             case events.StatusChanged():
                 self.totals.status = change.new
+            case events.Amended():
+                self._adopt(logged_definition(change.spec).plan)
             case events.Restored():
                 self.totals.epoch = change.epoch
                 self.blocks.clear()  # their open places went to the participants who were lost
@@ -156,6 +160,16 @@ class Ledger:
                 for stratum, cells in self.sums.items():
                     self.windows[arm][stratum] = [replace(c, z=list(c.z)) for c in cells]
                 self.touched.update(self.sums)
+
+    def _adopt(self, plan: Plan) -> None:
+        """New levels come last, so strata stay. But they push later factors' margins along."""
+        first = (0,) * len(plan.layout.factors)
+        old, new = self.plan.margins(first), plan.margins(first)
+        moved: Counter[tuple[int, int]] = Counter()
+        for (margin, slot), count in self.margins.items():
+            factor = bisect.bisect_right(old, margin) - 1
+            moved[margin - old[factor] + new[factor], slot] = count
+        self.plan, self.margins = plan, moved
 
     def _apply_to_cells(self, change: events.CellChange, number: int) -> None:
         plan, totals = self.plan, self.totals
@@ -176,8 +190,10 @@ class Ledger:
             for value, sign, columns in responses:
                 cell.count_response(value, number, sign, columns)
         totals.responded += sum(sign for _, sign, _ in responses)
-        totals.enrolled += step > 0
-        totals.voided += step < 0
+        if isinstance(change, events.Enrolled):
+            totals.enrolled += 1
+        else:
+            totals.voided -= step
         totals.imported += isinstance(change, events.Imported)
         for margin in plan.margins(profile) if plan.uses_margins and step else ():
             self.margins[margin, arm if change.slot is None else change.slot] += step

@@ -45,6 +45,7 @@ class Row(NamedTuple):
     targets: str | None
     covariates: str | None
     first_covariates: str | None
+    transferred_to: str | None
 
 
 def _packed(names: Choices, values: Mapping[str, float | None] | None) -> str | None:
@@ -82,6 +83,7 @@ def first_row(layout: Layout, event: Event, change: events.Enrolled) -> Row:
         targets=_packed(layout.arms, change.targets),
         covariates=_packed(layout.covariates, change.covariates),
         first_covariates=None,
+        transferred_to=None,
     )
 
 
@@ -93,19 +95,34 @@ def next_row(layout: Layout, row: Row, event: Event, change: events.Change) -> R
             at = change.responded_at or event.at
             return row._replace(value=change.new, withdrawn_value=None, responded_at=at)
         case events.FactorsCorrected():
-            corrected = encode(layout.profile(change.new))
-            if (site := layout.site_factor) is not None:
-                row = row._replace(site_key=fold(change.new[layout.factors.names[site]]))
+            old, new, site = (
+                layout.profile(change.old),
+                layout.profile(change.new),
+                layout.site_factor,
+            )
+            if site is not None and old[site] != new[site]:
+                key = fold(layout.levels[site].names[new[site]])
+                row = row._replace(site_key=key, transferred_to=None)
+            corrected = encode(new)
             return row._replace(corrected_profile=None if corrected == row.profile else corrected)
         case events.CovariatesCorrected():
             first = row.first_covariates or row.covariates
             now = _packed(layout.covariates, change.corrected)
             return row._replace(covariates=now, first_covariates=first)
-        case events.Voided():
-            return row._replace(voided=True)
+        case events.Transferred():
+            return row._replace(site_key=fold(change.new), transferred_to=change.new)
+        case events.Voided() | events.Reinstated():
+            return row._replace(voided=isinstance(change, events.Voided))
         case events.Unblinded():
             return row._replace(unblinded=True)
     return row
+
+
+def current_site(layout: Layout, row: Row) -> str | None:
+    site = layout.site_factor
+    if row.transferred_to is None and site is not None and row.corrected_profile:
+        return layout.levels[site].names[decode(row.corrected_profile)[site]]
+    return row.transferred_to or row.site
 
 
 def standing(layout: Layout, row: Row) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from collections.abc import Collection
 from fractions import Fraction
 from typing import Any
 
-from sqlalchemy import Connection, Table, bindparam, select
+from sqlalchemy import Connection, Table, bindparam, delete, select
 
 from allocara.design.moments import CellSums
 from allocara.design.plan import Stratum
@@ -102,3 +102,7 @@ class StoredState:
             ]
             if changed:
                 self._connection.execute(_UPSERTS[table][self._connection.dialect.name], changed)
+        for _, margin, slot in self._stored[margin_state]:
+            if (margin, slot) not in self._ledger.margins:  # an amendment has moved it
+                where = {"trial": self._trial, "margin": margin, "arm": slot}
+                self._connection.execute(delete(margin_state).filter_by(**where))

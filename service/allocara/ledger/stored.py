@@ -1,8 +1,11 @@
 """A trial as it is stored."""
 
+import json
+from collections import Counter
 from dataclasses import fields
 from typing import Any
 
+from allocara.ledger.caps import Filled
 from allocara.ledger.definition import stored_definition
 from allocara.ledger.ledger import Totals
 from allocara.store.log import Chain
@@ -18,7 +21,11 @@ class StoredTrial:
         self.secret: str = row.secret
         self.test: bool = row.test
         self.created_at: str = row.created_at
-        self.definition = stored_definition(row.spec)
-        self.spec, self.layout = self.definition.spec, self.definition.layout
+        self._define(row.spec)
+        self.filled: Filled = Counter(json.loads(row.filled))
         self.totals = Totals(*(getattr(row, column) for column in _TOTALS))
         self.chain = Chain(row.key, row.events, row.head)
+
+    def _define(self, text: str) -> None:
+        self.definition = stored_definition(text)
+        self.spec, self.layout = self.definition.spec, self.definition.layout

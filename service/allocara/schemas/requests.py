@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationError, WrapValidator, model_validator
 
 from allocara import limits
+from allocara.design.analysis import Analysis
 from allocara.models import (
     WHOLE,
     Baselines,
@@ -25,6 +26,11 @@ TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 Role = Literal["admin", "edc", "pharmacist", "investigator", "statistician", "metrics"]
 ByArm = Annotated[dict[Key, Probability], Field(max_length=limits.ARMS)]
 TrialSize = Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
+Places = Annotated[int, Field(ge=0, le=limits.TRIAL_SIZE), WHOLE]
+Factors = Annotated[
+    dict[Key, Annotated[list[Name], Field(min_length=1, max_length=limits.LEVELS)]],
+    Field(max_length=limits.FACTORS),
+]
 
 
 def _one_error(value: object, validate: Callable[[object], object]) -> object:
@@ -77,15 +83,30 @@ class Outcome(Ranged):
         return self
 
 
+class Site(Spec):
+    planned_size: TrialSize | None = None
+    max_size: Places | None = Field(None, description="Of those who are at the site now.")
+    paused: bool = False
+
+
+class Cap(Spec):
+    """A limit on the participants who were randomized with all of these levels."""
+
+    where: Levels = Field(min_length=1)
+    max_size: Places
+
+
+Sites = Annotated[dict[Key, Site], Field(max_length=limits.LEVELS)]
+Caps = Annotated[list[Cap], Field(max_length=limits.LEVELS)]
+
+
 class TrialSpec(Spec):
-    """What defines a trial. None of it can change once the trial exists."""
+    """What defines a trial. An amendment can change a part of it."""
 
     id: str = Field(pattern=TRIAL_ID)
     title: Prose | None = None
     arms: list[Name] = Field(min_length=2, max_length=limits.ARMS, description="Control first.")
-    factors: dict[Key, Annotated[list[Name], Field(min_length=1, max_length=limits.LEVELS)]] = (
-        Field({}, max_length=limits.FACTORS, description="Each factor's levels.")
-    )
+    factors: Factors = Field({}, description="Each factor's levels.")
     covariates: dict[Key, Covariate] = Field({}, max_length=limits.COVARIATES)
     outcome: Outcome
     design: Design = DEFAULT
@@ -94,6 +115,11 @@ class TrialSpec(Spec):
     )
     max_size: TrialSize | None = None
     blinded: bool = False
+    site_factor: Name | None = Field(
+        None, description="The factor that is the site. Default: site, if there is one."
+    )
+    sites: Sites = Field({}, description="With any listed, no other site is taken.")
+    caps: Caps = Field([])
 
 
 class NewTrial(TrialSpec):
@@ -114,6 +140,61 @@ class AboutParticipant(Reasoned):
 class FactorCorrection(AboutParticipant):
     factors: Levels = Field({}, description="The right levels. Those left out stay as they are.")
     covariates: Baselines = Field({}, description="Likewise. Null makes one missing.")
+
+
+class Transfer(AboutParticipant):
+    site: Name
+
+
+class UnblindingRequest(Reasoned):
+    participant_id: Name | None = None
+    code: Name | None = Field(None, description="The randomization code, in place of the id.")
+
+    @model_validator(mode="after")
+    def _names_someone(self) -> Self:
+        if self.participant_id is None and self.code is None:
+            raise ValueError("give a participant_id, or the code on the slip")
+        return self
+
+
+class AnalysisChange(Analysis):
+    """The fields that change."""
+
+    @model_validator(mode="after")
+    def _margin_has_a_side(self) -> Self:
+        return self  # the trial may have one already
+
+
+_FIXED = {
+    "id": "it names the trial in every record",
+    "arms": "they are part of the allocation rule. To drop one, use close-arm",
+    "design": "it is the allocation rule. To change the analysis alone, give analysis",
+    "factors": "dropping or renaming a level would move participants to other strata. "
+    "To add levels, give add_levels",
+    "covariates": "the stored numbers, and the levels that were cut from them, rest on it",
+    "site_factor": "it has decided whose tokens reach each participant",
+    "blinded": "what was shown cannot be hidden, and what was hidden was promised to stay so",
+}
+
+
+class NewAmendment(Reasoned):
+    """What is left out stays as it is. Null removes a title, a size or an end of the range."""
+
+    title: Prose | None = None
+    planned_size: TrialSize | None = None
+    max_size: TrialSize | None = None
+    add_levels: Factors = Field({}, description="By factor.")
+    sites: Sites = Field({}, description="Merged by name and field. A new name opens a site.")
+    caps: Caps = Field([], description="In place of all that there are.")
+    outcome: Ranged = Ranged()
+    analysis: AnalysisChange = AnalysisChange()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _nothing_fixed(cls, given: object) -> object:
+        for name in _FIXED.keys() & given if isinstance(given, dict) else ():
+            raise ValueError(f"{name} cannot be amended: {_FIXED[name]}")
+        return given
 
 
 class ArmClosure(Reasoned):
@@ -164,6 +245,7 @@ class ImportRow(KnownParticipant):
     probabilities: ByArm | None = None
     targets: ByArm | None = None
     corrected_factors: Levels | None = None
+    current_site: Name | None = Field(None, description="If they have been transferred.")
     assigned_at: Moment | None = None
     responded_at: Moment | None = None
     voided: bool = False
@@ -179,6 +261,16 @@ class NewToken(Spec):
     trial: Name | None = None
     site: Name | None = None
     expires_at: Moment | None = None
+
+
+class NewInvitation(NewToken):
+    """`expires_at` is for the token that it gives."""
+
+    accept_by: Moment | None = Field(None, description="Default: in three days.")
+
+
+class Acceptance(Spec):
+    invitation: Prose
 
 
 class VerifyRequest(Spec):

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from allocara.models import Notice, Result
 from allocara.schemas.design import Design
-from allocara.schemas.requests import Covariate, Outcome
+from allocara.schemas.requests import Cap, Covariate, Outcome, Site
 from allocara.schemas.results import Interval
 
 Status = Literal["active", "paused", "closed", "locked"]
@@ -26,6 +26,11 @@ class Trial(Result):
     planned_size: int
     max_size: int | None
     blinded: bool
+    site_factor: str | None = Field(description="The factor that is the site, if one is.")
+    sites: dict[str, Site] = Field(
+        description="Empty if any is taken. A site's token gets its own."
+    )
+    caps: list[Cap] = Field(description="Empty for a site's token.")
     test_trial: bool
     status: Status
     closed_arms: list[str]
@@ -37,18 +42,33 @@ class Trial(Result):
     warnings: list[Notice] = Field(description="About the design, for those who may see it.")
 
 
+class Amendment(Result):
+    number: int
+    event: int
+    at: str
+    token_name: str
+    actor: str | None
+    reason: str | None
+    changes: dict[str, Any] = Field(description="As they were asked for.")
+    old: dict[str, Any] = Field(description="The definition's fields that changed, as they were.")
+    new: dict[str, Any]
+    results_viewed: bool = Field(description="Whether a statistician had seen results before it.")
+    warnings: list[Notice]
+
+
 class Assignment(Result):
     participant_id: str
     arm: str | None = Field(description="Null in a blinded trial.")
     code: str
     factors: dict[str, str] = Field(description="As randomized.")
-    site: str | None
+    site: str | None = Field(description="As randomized.")
     assigned_at: str
     test_trial: bool
 
 
 class Participant(Assignment):
     order: int
+    current_site: str | None = Field(description="After any transfer or correction.")
     value: float | None
     responded_at: str | None
     corrected_factors: dict[str, str] | None
@@ -94,10 +114,15 @@ class Token(Result):
     created_at: str
     expires_at: str | None
     revoked_at: str | None
+    accept_by: str | None = Field(None, description="Set while it is only an invitation.")
 
 
 class IssuedToken(Token):
     token: str = Field(description="Shown this once.")
+
+
+class Invitation(Token):
+    invitation: str = Field(description="Shown this once. It can be exchanged for the token once.")
 
 
 class Identity(Result):
@@ -109,7 +134,7 @@ class Identity(Result):
     permissions: list[str]
 
 
-class AuditEvent(Result):
+class Activity(Result):
     seq: int
     type: str
     at: str
@@ -118,6 +143,14 @@ class AuditEvent(Result):
     actor: str | None
     reason: str | None
     data: dict[str, Any]
+
+
+class ActivityPage(Result):
+    items: list[Activity]
+    next: str | None = Field(description="The next page's address, relative to this one's.")
+
+
+class AuditEvent(Activity):
     hash: str
 
 

@@ -29,7 +29,7 @@ trials = Table(
     "trials",
     metadata,
     Column("key", Text, primary_key=True),  # the folded id
-    Column("spec", Text, nullable=False),  # JSON, with every default written out
+    Column("spec", Text, nullable=False),  # JSON, as amended, with every default written out
     Column("secret", Text, nullable=False),
     Column("test", Boolean, nullable=False),
     Column("created_at", Text, nullable=False),
@@ -43,6 +43,7 @@ trials = Table(
     Column("epoch", Text, nullable=False, server_default=""),  # of the latest restore
     # Each as ARM:N, where N participants had been enrolled when it closed.
     Column("closed_arms", Text, nullable=False, server_default=""),
+    Column("filled", Text, nullable=False, server_default="{}"),  # JSON: see ledger/caps.py
 )
 
 # Append-only: triggers refuse every update and delete.
@@ -74,7 +75,7 @@ participants = Table(
     Column("profile", Text, nullable=False),  # level positions, as randomized
     Column("corrected_profile", Text),
     Column("site", Text),
-    Column("site_key", Text),  # folded, and following a correction: whose tokens reach them
+    Column("site_key", Text),  # where they are now, folded: whose tokens reach them
     Column("arm", Integer, nullable=False),
     Column("probability", Double),
     Column("target", Double),
@@ -91,6 +92,7 @@ participants = Table(
     Column("targets", Text),
     Column("covariates", Text),
     Column("first_covariates", Text),  # as randomized, once they have been corrected
+    Column("transferred_to", Text),
     Index("participants_by_key", "trial", "key", unique=True),
     Index("participants_by_code", "trial", "code", unique=True),
     Index("participants_by_site", "trial", "site_key", "number"),
@@ -157,6 +159,7 @@ tokens = Table(
     Column("created_at", Text, nullable=False),
     Column("expires_at", Text),
     Column("revoked_at", Text),
+    Column("accept_by", Text),  # while it is set, the hash is an invitation's and opens nothing
     Index("tokens_by_hash", "hash", unique=True),
 )
 

@@ -1,17 +1,20 @@
 """The trial as the unit of locking: find it, lock it, record events, commit."""
 
+import json
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, select, update
+from sqlalchemy import Connection, bindparam, func, select, update
 
 from allocara.access.reach import reachable, trial_row
 from allocara.access.roles import Principal
 from allocara.batching import batched
+from allocara.design.layout import Profile
 from allocara.errors import Conflict
-from allocara.ledger import codes, events, rows
+from allocara.ledger import caps, codes, events, rows
 from allocara.ledger.ledger import Ledger
 from allocara.ledger.rows import Row
 from allocara.ledger.state import StoredState
@@ -44,8 +47,10 @@ class LockedTrial(StoredTrial):
         self.ledger = Ledger(self.definition.plan, self.totals)
         self.state = StoredState(connection, self.key, self.ledger)
         self.dry_run = False
-        self._connection = connection
+        self.connection = connection
         self._changed: dict[int, Row] = {}
+        self._admitted: caps.Filled = Counter()  # since the lock was taken
+        self._amended: dict[str, str] = {}
 
     def find(self, participant_id: str) -> Row | None:
         return self._one_by("key", fold(participant_id))
@@ -58,14 +63,14 @@ class LockedTrial(StoredTrial):
         found = {}
         for batch in batched(values if self.totals.enrolled else (), _BATCH):
             query = _PEOPLE.where(_people.c[column].in_(batch))
-            for row in self._connection.execute(query, {"trial": self.key}).all():
+            for row in self.connection.execute(query, {"trial": self.key}).all():
                 found[getattr(row, column)] = Row._make(row)
         return found
 
     def extreme_responses(self) -> list[Row]:
         """Those with each arm's highest and lowest response."""
         found = (
-            self._connection.execute(query, {"trial": self.key, "arm": arm}).first()
+            self.connection.execute(query, {"trial": self.key, "arm": arm}).first()
             for arm in range(len(self.layout.arms))
             for query in _EXTREMES
         )
@@ -73,7 +78,7 @@ class LockedTrial(StoredTrial):
 
     def _one_by(self, column: str, wanted: str) -> Row | None:
         parameters = {"trial": self.key, "wanted": wanted}
-        row = self._connection.execute(_ONE_BY[column], parameters).first()
+        row = self.connection.execute(_ONE_BY[column], parameters).first()
         return Row._make(row) if row else None
 
     def new_code(self, participant_id: str, arm: int) -> str:
@@ -110,6 +115,28 @@ class LockedTrial(StoredTrial):
             )
             raise Conflict(message, "trial_full")
 
+    def require_places(self, newcomers: Iterable[tuple[Mapping[str, str], str | None]]) -> None:
+        """Whether the caps have room for these factors and sites. `save` would refuse them too."""
+        own = self.definition.caps
+        placed = ((self.layout.profile(levels), site and fold(site)) for levels, site in newcomers)
+        if own.limits:
+            own.require_room(self.filled, Counter(key for at in placed for key in own.over(*at)))
+
+    def census(self) -> list[tuple[Profile, str | None, int]]:
+        """How many there are of each profile at each site. This reads every participant."""
+        groups = _people.c.profile, _people.c.site_key
+        query = select(*groups, func.count()).where(_people.c.trial == self.key, ~_people.c.voided)
+        found = self.connection.execute(query.group_by(*groups))
+        return [(rows.decode(profile), site, count) for profile, site, count in found]
+
+    def amend(self, author: Author, change: events.Amended, filled: caps.Filled) -> Event:
+        """`filled` is the count under the new caps."""
+        self.state.load(None)
+        self._amended["spec"] = json.dumps(change.spec)
+        self._define(self._amended["spec"])
+        self.filled = filled
+        return self.record(author, change)
+
     def record(
         self, author: Author, change: events.Change, participant: int | None = None
     ) -> Event:
@@ -119,11 +146,18 @@ class LockedTrial(StoredTrial):
 
     def enrol(self, author: Author, change: events.Enrolled) -> Row:
         plan, profile = self.definition.plan, self.layout.profile(change.factors)
+        lost = isinstance(change, events.Recovered)  # and told an arm, so no cap keeps them out
+        if (
+            change.site or not lost
+        ):  # a batch was checked before the lock, under an older definition
+            change.site = self.definition.sites.for_newcomer(change.site)
         self.state.load(plan.stratum(profile))
         if change.slot is None and len(plan.slots) > len(self.layout.arms):
             change.slot = self.ledger.spare_slot(profile, self.layout.arms.find(change.arm))
         event = self.record(author, change, self.totals.enrolled + 1)
         row = self._changed[self.totals.enrolled] = rows.first_row(self.layout, event, change)
+        tally = self.filled if lost else self._admitted
+        tally.update(self.definition.caps.over(profile, row.site_key))
         return row
 
     def change(self, row: Row, kind: type[events.Personal], author: Author, **details: Any) -> Row:
@@ -132,20 +166,28 @@ class LockedTrial(StoredTrial):
             details |= rows.standing(self.layout, row)
             self.state.load(self.definition.plan.stratum(rows.decode(row.profile)))
         change = kind(participant_id=row.participant_id, **details)
+        if isinstance(change, events.ResponseChange) and change.new is not None:
+            self.definition.checked_value(change.new)  # the range too may have changed
         changed = rows.next_row(self.layout, row, self.record(author, change, row.number), change)
         if changed != row:
             self._changed[row.number] = changed
+            self._admitted.update(self.definition.caps.of(changed))
+            self._admitted.subtract(self.definition.caps.of(row))
         return changed
 
     def save(self) -> None:
-        if self.dry_run or not self.chain.save(self._connection):
+        # Here, so that no way in can pass a cap, and a batch is judged by where it ends.
+        self.definition.caps.require_room(self.filled, self._admitted)
+        self.filled.update(self._admitted)
+        if self.dry_run or not self.chain.save(self.connection):
             return
-        upsert = _SAVE_PEOPLE[self._connection.dialect.name]
+        upsert = _SAVE_PEOPLE[self.connection.dialect.name]
         for batch in batched(self._changed.values(), _BATCH):
-            self._connection.execute(upsert, [row._asdict() for row in batch])
+            self.connection.execute(upsert, [row._asdict() for row in batch])
         self.state.save()
         ends = {"events": self.chain.length, "head": self.chain.head}
-        self._connection.execute(_UPDATE_TRIAL, {"trial": self.key, **asdict(self.totals), **ends})
+        now = asdict(self.totals) | ends | self._amended | {"filled": caps.written(self.filled)}
+        self.connection.execute(_UPDATE_TRIAL, {"trial": self.key, **now})
 
 
 @contextmanager

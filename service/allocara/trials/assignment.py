@@ -19,8 +19,10 @@ def assign(
 ) -> tuple[views.Assignment, bool]:
     """The participant's assignment, and whether it is new."""
     with locked(database, who, trial_id) as trial:
-        if request.site is not None and not who.reaches_site(request.site):
-            raise Forbidden(f"This token is limited to the site {quoted(who.site)}.", "other_site")
+        for named in (request.site, trial.definition.site_in(request.factors)):
+            if named is not None and not who.reaches_site(named):
+                message = f"This token is limited to the site {quoted(who.site)}."
+                raise Forbidden(message, "other_site")
         covariates = trial.definition.checked_covariates(request.covariates)
         given = trial.definition.with_cuts(request.factors, covariates)
         factors, site = trial.definition.placed(given, request.site or who.site)
@@ -39,6 +41,8 @@ def randomize(
 ) -> Row:
     trial.require_status("active", action="assignments")
     trial.require_room(1)
+    site = trial.definition.sites.for_newcomer(site)
+    trial.definition.sites.require_open(site)
     plan, profile = trial.definition.plan, trial.layout.profile(factors)
     trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
     uniform = draws.uniform(trial.secret, trial.chain.length + 1, trial.totals.epoch)

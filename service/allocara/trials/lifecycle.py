@@ -1,15 +1,18 @@
 """Creating and listing trials, changing their status, and closing their arms."""
 
+from collections import Counter
+from collections.abc import Collection
 from dataclasses import asdict
+from types import SimpleNamespace
 
 from sqlalchemy import insert, select
 
-from allocara.access.reach import read_trial, trial_row
+from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
 from allocara.access.visibility import trial_view
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict
-from allocara.ledger import draws, events, ledger
+from allocara.ledger import caps, draws, events, ledger
 from allocara.ledger.definition import Definition
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
@@ -28,9 +31,12 @@ _FROM = {
     "closed": ("active", "paused"),
     "locked": ("active", "paused", "closed"),
 }
+_WAY_BACK = {"paused": ", not closed. Use resume.", "closed": ", not paused. Use reopen."}
 
 
-def create_trial(database: Database, who: Principal, new: NewTrial) -> views.Trial:
+def create_trial(
+    database: Database, who: Principal, new: NewTrial, dry_run: bool = False
+) -> views.Trial:
     who.require_whole_service()
     new = new.model_copy(update={"design": Definition(new).plan.design})  # with every default
     key, secret, test = fold(new.id), draws.new_secret(new.test_seed), new.test_seed is not None
@@ -47,20 +53,21 @@ def create_trial(database: Database, who: Principal, new: NewTrial) -> views.Tri
             release=__version__,
         )
         created = chain.append(change.kind, who.author(), change.data())
-        connection.execute(
-            insert(tables.trials).values(
-                key=key,
-                spec=new.model_dump_json(exclude={"test_seed"}),
-                secret=secret,
-                test=test,
-                created_at=created.at,
-                events=chain.length,
-                head=chain.head,
-                **asdict(ledger.Totals()),
-            )
+        row = SimpleNamespace(
+            key=key,
+            spec=new.model_dump_json(exclude={"test_seed"}),
+            secret=secret,
+            test=test,
+            created_at=created.at,
+            events=chain.length,
+            head=chain.head,
+            filled=caps.written(Counter()),
+            **asdict(ledger.Totals()),
         )
-        chain.save(connection)
-        return trial_view(StoredTrial(trial_row(connection, who, key)), who)
+        if not dry_run:
+            connection.execute(insert(tables.trials).values(vars(row)))
+            chain.save(connection)
+        return trial_view(StoredTrial(row), who)
 
 
 def list_trials(database: Database, who: Principal) -> list[views.Trial]:
@@ -82,12 +89,30 @@ def get_trial(database: Database, who: Principal, trial_id: str) -> views.Trial:
 def set_status(
     database: Database, who: Principal, trial_id: str, status: views.Status, why: Reasoned
 ) -> views.Trial:
+    return _move(database, who, trial_id, _FROM[status], status, why)
+
+
+def reopen(database: Database, who: Principal, trial_id: str, why: Reasoned) -> views.Trial:
+    """Apart from resuming, so that a late retry of that cannot undo a closure."""
+    return _move(database, who, trial_id, ("closed",), "active", why)
+
+
+def _move(
+    database: Database,
+    who: Principal,
+    trial_id: str,
+    sources: Collection[str],
+    status: views.Status,
+    why: Reasoned,
+) -> views.Trial:
     """Asking for the status that the trial has is a retry, and changes nothing."""
     with locked(database, who, trial_id) as trial:
         old = trial.totals.status
         if old != status:
-            if old not in _FROM[status]:
-                raise Conflict(f"The trial is {old} and cannot become {status}.", f"trial_{old}")
+            if old not in sources:
+                way = _WAY_BACK.get(old) if status == "active" else None
+                message = f"The trial is {old}" + (way or f" and cannot become {status}.")
+                raise Conflict(message, f"trial_{old}")
             author = who.author(why.actor, why.reason)
             trial.record(author, events.StatusChanged(old=old, new=status))
     return trial_view(trial, who)

@@ -1,15 +1,18 @@
 """Reading participants, and what can be done to one after randomization."""
 
+from typing import NamedTuple
+
 from sqlalchemy import select
 
-from allocara.access.reach import read_trial
+from allocara.access.reach import read_trial, trial_row
 from allocara.access.roles import Permission, Principal
-from allocara.access.visibility import participant_view
+from allocara.access.visibility import awaited_view, participant_view
 from allocara.errors import Conflict, NotFound
 from allocara.ledger import codes, events
-from allocara.ledger.rows import Row, decode, unpacked
+from allocara.ledger.rows import Row, current_site, decode, unpacked
 from allocara.schemas import views
-from allocara.schemas.requests import AboutParticipant, FactorCorrection
+from allocara.schemas.progress import OutstandingPage
+from allocara.schemas.requests import AboutParticipant, FactorCorrection, Transfer
 from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.store.tables import participants
@@ -18,29 +21,60 @@ from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.results import log_look
 
 
+class ParticipantQuery(NamedTuple):
+    after: int = 0  # in the order of the list
+    limit: int = 100
+    code: str | None = None
+    outstanding: bool = False
+    newest_first: bool = False
+
+
 def list_participants(
-    database: Database,
-    who: Principal,
-    trial_id: str,
-    after: int,
-    limit: int,
-    code: str | None = None,
+    database: Database, who: Principal, trial_id: str, wanted: ParticipantQuery
 ) -> views.ParticipantPage:
     """In a blinded trial the list shows no arms to anyone: they would add up to a result."""
-    trial = read_trial(database, who, trial_id)
-    query = select(participants).filter_by(trial=trial.key).where(participants.c.number > after)
-    if code is not None:
-        query = query.where(participants.c.code.in_([code, code.upper(), codes.as_printed(code)]))
-    if who.site is not None:
-        query = query.filter_by(site_key=fold(who.site))
-    with database.read() as connection:
-        rows = connection.execute(query.order_by(participants.c.number).limit(limit + 1)).all()
-    if who.is_watched:
+    rows, following = _page(database, who, trial_id, wanted)
+    # Read after the rows, the definition has every level that they have.
+    trial = (
         log_look(database, who, trial_id, "participants")
-    return views.ParticipantPage(
-        items=[participant_view(trial, Row._make(row), who) for row in rows[:limit]],
-        next=f"?after={rows[limit - 1].number}&limit={limit}" if len(rows) > limit else None,
+        if who.is_watched
+        else read_trial(database, who, trial_id)
     )
+    items = [participant_view(trial, row, who) for row in rows]
+    kept = "&outstanding=true" * wanted.outstanding + "&newest_first=true" * wanted.newest_first
+    return views.ParticipantPage(items=items, next=following and following + kept)
+
+
+def list_outstanding(
+    database: Database, who: Principal, trial_id: str, after: int, limit: int
+) -> OutstandingPage:
+    wanted = ParticipantQuery(after, limit, outstanding=True)
+    rows, following = _page(database, who, trial_id, wanted)
+    trial = read_trial(database, who, trial_id)
+    return OutstandingPage(items=[awaited_view(trial, row) for row in rows], next=following)
+
+
+def _page(
+    database: Database, who: Principal, trial_id: str, wanted: ParticipantQuery
+) -> tuple[list[Row], str | None]:
+    """The rows, and the query for the next page."""
+    people, limit = participants.c, wanted.limit
+    where = [] if who.site is None else [people.site_key == fold(who.site)]
+    if wanted.after:
+        where.append(
+            people.number < wanted.after if wanted.newest_first else people.number > wanted.after
+        )
+    if wanted.code is not None:
+        where.append(people.code.in_(codes.spellings(wanted.code)))
+    if wanted.outstanding:
+        where += [people.value.is_(None), ~people.voided]
+    order = people.number.desc() if wanted.newest_first else people.number
+    with database.read() as connection:
+        where.append(people.trial == trial_row(connection, who, trial_id).key)
+        query = select(participants).where(*where).order_by(order).limit(limit + 1)
+        rows = [Row._make(row) for row in connection.execute(query)]
+    more = len(rows) > limit
+    return rows[:limit], f"?after={rows[limit - 1].number}&limit={limit}" if more else None
 
 
 def get_participant(
@@ -66,6 +100,37 @@ def void(
             trial.require_unlocked()
             row = trial.change(row, events.Voided, who.author(request.actor, request.reason))
         return _shown_after_change(trial, row)
+
+
+def reinstate(
+    database: Database, who: Principal, trial_id: str, request: AboutParticipant
+) -> views.Participant:
+    """Undo a void. The arm, the code and any response are as they were."""
+    with locked(database, who, trial_id) as trial:
+        row = trial.participant(request.participant_id)
+        if row.voided:
+            trial.require_unlocked()
+            trial.require_room(1)
+            row = trial.change(row, events.Reinstated, who.author(request.actor, request.reason))
+        return _shown_after_change(trial, row)
+
+
+def transfer(
+    database: Database, who: Principal, trial_id: str, request: Transfer
+) -> views.Participant:
+    with locked(database, who, trial_id) as trial:
+        row = trial.participant(request.participant_id)
+        row = set_site(trial, row, request.site, who.author(request.actor, request.reason))
+        return _shown_after_change(trial, row)
+
+
+def set_site(trial: LockedTrial, row: Row, site: str, author: Author) -> Row:
+    """Another site's tokens reach them from now on. Their stratum stays as randomized."""
+    if fold(site) == row.site_key:
+        return row
+    trial.require_unlocked()
+    old, new = current_site(trial.layout, row), trial.definition.sites.spelled(site)
+    return trial.change(row, events.Transferred, author, old=old, new=new)
 
 
 def correct_factors(
@@ -111,18 +176,3 @@ def set_factors(trial: LockedTrial, row: Row, factors: dict[str, str], author: A
     trial.require_unlocked()
     named = trial.layout.named
     return trial.change(row, events.FactorsCorrected, author, old=named(old), new=named(new))
-
-
-def unblind(
-    database: Database, who: Principal, trial_id: str, request: AboutParticipant
-) -> views.Unblinding:
-    """An emergency does not wait: this works in every status, and every call is logged."""
-    with locked(database, who, trial_id) as trial:
-        row = trial.participant(request.participant_id)
-        trial.change(row, events.Unblinded, who.author(request.actor, request.reason))
-    return views.Unblinding(
-        participant_id=row.participant_id,
-        arm=trial.layout.arms.names[row.arm],
-        code=row.code,
-        test_trial=trial.test,
-    )

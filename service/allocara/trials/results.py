@@ -6,6 +6,7 @@ from typing import Any
 from sqlalchemy import func, select
 
 from allocara import limits
+from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.access.visibility import everything
 from allocara.errors import Invalid
@@ -13,9 +14,10 @@ from allocara.inference.outliers import Extreme
 from allocara.inference.report import point, report
 from allocara.inference.standing import TrialData
 from allocara.ledger import events
-from allocara.ledger.definition import Definition
+from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import Ledger, Totals
 from allocara.ledger.rows import decode
+from allocara.ledger.search import about_trial
 from allocara.ledger.snapshot import one_moment
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
@@ -27,7 +29,7 @@ from allocara.store.database import Database
 from allocara.text import quoted
 from allocara.trials.aggregate import LockedTrial, locked
 
-_COUNTED = (events.CellChange, events.ArmClosed)
+_COUNTED = (events.CellChange, events.ArmClosed, events.Amended)
 _COUNTED_KINDS = [kind for change in _COUNTED for kind in change.kinds()]
 
 
@@ -37,7 +39,7 @@ def log_look(database: Database, who: Principal, trial_id: str, what: str) -> Lo
     return trial
 
 
-def _data(definition: Definition, summary: Ledger) -> TrialData:
+def trial_data(definition: Definition, summary: Ledger) -> TrialData:
     closed = {arm: summary.windows[arm] for arm in summary.totals.closed}
     return TrialData(definition.plan, summary.sums, definition.planned_size, closed)
 
@@ -58,7 +60,7 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
         for r in ends
         if r.value is not None
     ]
-    result = report(_data(trial.definition, trial.ledger), level, extremes)
+    result = report(trial_data(trial.definition, trial.ledger), level, extremes)
     result.test_trial = trial.test
     return result
 
@@ -67,31 +69,36 @@ def export(
     database: Database, who: Principal, trial_id: str
 ) -> tuple[StoredTrial, Iterator[dict[str, Any]]]:
     """Every participant as of one moment, in order of enrolment."""
-    trial = log_look(database, who, trial_id, "export")
-    with one_moment(database, trial.key) as (_, rows):
+    key = log_look(database, who, trial_id, "export").key
+    with one_moment(database, key) as (connection, rows):
+        trial = StoredTrial(trial_row(connection, who, key))  # with every level that they have
         return trial, (everything(trial, row) for row in rows)
 
 
 def history(
     database: Database, who: Principal, trial_id: str, points: int, level: float
 ) -> views.History:
-    """The analysis as it stood at evenly spaced changes to the data. The last is today's."""
+    """The analysis as it stood at evenly spaced changes, under the definition of the time."""
     trial = log_look(database, who, trial_id, "history")
-    logged, definition = tables.events.c, trial.definition
+    logged = tables.events.c
     with database.read() as connection:
+        ((_, created),) = about_trial(connection, trial.key, events.TrialCreated)
         changes = connection.execute(
             select(func.count())
             .where(logged.trial == trial.key, logged.seq <= trial.chain.length)
             .where(logged.type.in_(_COUNTED_KINDS))
         ).scalar_one()
     stops = {-(-changes * part // points) for part in range(1, points + 1)} - {0}
+    definition = logged_definition(created.spec)
     replay, found, count = Ledger(definition.plan, Totals()), [], 0
     for event, change in _changes(database, trial):
         replay.apply(event, change)
+        if isinstance(change, events.Amended):
+            definition = logged_definition(change.spec)
         count += isinstance(change, _COUNTED)
         if count in stops:
             stops.remove(count)
-            found.append(point(_data(definition, replay), level, event.seq, event.at))
+            found.append(point(trial_data(definition, replay), level, event.seq, event.at))
     return views.History(level=level, points=found, test_trial=trial.test)
 
 
@@ -109,6 +116,7 @@ def trial_course(
 
     Voids and corrections happen at their real places, so each run's design sees exactly the
     data that the real one saw, wrong values included. The statistic uses the final data.
+    Today's definition serves throughout: no amendment changes a draw.
     """
     with locked(database, who, trial_id) as trial:
         if trial.totals.enrolled * request.replicates > limits.SIMULATED_PARTICIPANTS:
@@ -123,12 +131,14 @@ def trial_course(
             slot = arm if change.slot is None else change.slot
             recorder.enrol(profile, slot, imported=isinstance(change, events.Imported))
         elif isinstance(change, events.CellChange):
+            if isinstance(change, events.Reinstated):
+                raise Invalid("The re-randomization test cannot yet follow a reinstatement.")
             for value, sign, covariates in change.responses():
                 recorder.respond(person, value if sign > 0 else None, list(covariates.values()))
             if isinstance(change, events.Voided):
                 recorder.void(person)
         elif isinstance(change, events.ArmClosed):
             recorder.close(trial.layout.arms.find(change.arm))
-        else:
+        elif isinstance(change, events.Restored):
             recorder.restart_blocks()
     return trial, recorder.finish()

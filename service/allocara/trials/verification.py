@@ -6,6 +6,7 @@ A problem names its place and never an arm or a value. Memory does not grow with
 import heapq
 import itertools
 import json
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from typing import Any
@@ -15,8 +16,8 @@ from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import AllocaraError
-from allocara.ledger import draws, events, ledger, state
-from allocara.ledger.definition import Definition, stored_definition
+from allocara.ledger import caps, draws, events, ledger, state
+from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import shares_in
 from allocara.ledger.rows import Row, decode, first_row, next_row, standing
 from allocara.ledger.snapshot import one_moment
@@ -110,7 +111,10 @@ def verify(
         if due[pool_state] != kept[pool_state]:
             found.add("pools_differ", "The sums over all strata differ from the log.")
         by_participant = log.read_by_participant(database, stored.key, length)
-        _compare_participants(_fresh_rows(definition, by_participant, found), rows, found)
+        filled: caps.Filled = Counter()
+        _compare_participants(_fresh_rows(definition, by_participant, filled, found), rows, found)
+        if caps.written(filled) != stored.filled:
+            found.add("caps_differ", "The counts toward the caps differ from the log.")
     return found.verdict()
 
 
@@ -127,33 +131,38 @@ def _replay(
     logged: Iterator[log.Event], stored: Any, found: _Findings
 ) -> tuple[Definition, ledger.Ledger] | None:
     """Apply the log to an empty ledger. None if not even its first event can be read."""
-    replay = None
+    replay, defined = None, (1, dict[str, Any]())
     for event in logged:
         try:
             change = events.change_in(event)
             if isinstance(change, events.TrialCreated) and event.seq == 1:
-                definition = stored_definition(json.dumps(change.spec))
+                definition, defined = logged_definition(change.spec), (1, change.spec)
                 replay = definition, ledger.Ledger(definition.plan, ledger.Totals())
-                _compare_definition(event, change, stored, found)
+                _compare_creation(event, change, stored, found)
             elif replay is not None:
                 if isinstance(change, events.Enrolled):
                     _replay_enrolment(replay[1], event, change, stored.secret, found)
                 replay[1].apply(event, change)
+                if isinstance(change, events.Amended):
+                    replay = logged_definition(change.spec), replay[1]
+                    defined = event.seq, change.spec
         except _UNREADABLE:
             found.add("event_unreadable", f"Event {event.seq} cannot be replayed.", event=event.seq)
     if replay is None:
         found.add("event_missing", "The log does not begin with the trial's creation.", event=1)
+    elif _in_order(stored.spec) != _in_order(json.dumps(defined[1])):
+        message = f"The trial's definition differs from event {defined[0]}."
+        found.add("trial_differs", message, event=defined[0])
     return replay
 
 
-def _compare_definition(
+def _compare_creation(
     event: log.Event, change: events.TrialCreated, stored: Any, found: _Findings
 ) -> None:
     for name, same in (
         ("secret", draws.commitment(stored.secret) == change.secret_sha256),
         ("mark as a test", stored.test == change.test_trial),
         ("time of creation", stored.created_at == event.at),
-        ("definition", _in_order(stored.spec) == _in_order(json.dumps(change.spec))),
     ):
         if not same:
             found.add("trial_differs", f"The trial's {name} differs from event 1.", event=1)
@@ -214,9 +223,9 @@ def _compare_strata(
 
 
 def _fresh_rows(
-    definition: Definition, logged: Iterable[log.Event], found: _Findings
+    definition: Definition, logged: Iterable[log.Event], filled: caps.Filled, found: _Findings
 ) -> Iterator[Row]:
-    """Each participant's row, from their own events alone."""
+    """Each participant's row, from their own events alone. It is counted in `filled`."""
     layout = definition.layout
     for _, own in itertools.groupby(logged, lambda event: event.participant):
         row = None
@@ -228,7 +237,7 @@ def _fresh_rows(
                     continue
                 assert row is not None
                 if isinstance(change, events.LaterChange) and (
-                    row.voided
+                    row.voided != isinstance(change, events.Reinstated)
                     or any(getattr(change, k) != v for k, v in standing(layout, row).items())
                 ):
                     raise ValueError
@@ -237,6 +246,7 @@ def _fresh_rows(
                 message = f"Event {event.seq} does not follow from its participant's earlier ones."
                 found.add("event_inconsistent", message, event=event.seq)
         if row is not None:
+            filled.update(definition.caps.of(row))
             yield row
 
 

@@ -10,8 +10,13 @@ from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.routes.service import PageSize, Position
 from allocara.models import Key
 from allocara.schemas import views
-from allocara.schemas.requests import AboutParticipant, FactorCorrection
-from allocara.trials import participants
+from allocara.schemas.requests import (
+    AboutParticipant,
+    FactorCorrection,
+    Transfer,
+    UnblindingRequest,
+)
+from allocara.trials import participants, unblinding
 
 router = guarded_router("participants")
 
@@ -25,9 +30,12 @@ def list_participants(
     after: Position = 0,
     limit: PageSize = 100,
     code: Annotated[Key | None, Query(description="Only this randomization code.")] = None,
+    outstanding: Annotated[bool, Query(description="Only those who owe a response.")] = False,
+    newest_first: bool = False,
 ) -> views.ParticipantPage:
     """In order of enrolment. In a blinded trial, without arms."""
-    return participants.list_participants(call.database, call.who, trial, after, limit, code)
+    wanted = participants.ParticipantQuery(after, limit, code, outstanding, newest_first)
+    return participants.list_participants(call.database, call.who, trial, wanted)
 
 
 @router.get("/trials/{trial}/participants/{participant_id:path}")
@@ -48,6 +56,26 @@ def void(
     return participants.void(call.database, call.who, trial, request)
 
 
+@router.post("/trials/{trial}/reinstate")
+def reinstate(
+    call: Annotated[Call, permit(Permission.VOID)],
+    trial: TrialId,
+    request: Annotated[AboutParticipant, example("reinstate")],
+) -> views.Participant:
+    """Admin. Undo a void. The arm, the code and any response are as they were."""
+    return participants.reinstate(call.database, call.who, trial, request)
+
+
+@router.post("/trials/{trial}/transfer")
+def transfer(
+    call: Annotated[Call, permit(Permission.MANAGE_TRIALS)],
+    trial: TrialId,
+    request: Annotated[Transfer, example("transfer")],
+) -> views.Participant:
+    """Admin. The new site's tokens reach them from now on. The arm and the stratum stay."""
+    return participants.transfer(call.database, call.who, trial, request)
+
+
 @router.post("/trials/{trial}/correct-factors")
 def correct_factors(
     call: Annotated[Call, permit(Permission.CORRECT_FACTORS)],
@@ -62,7 +90,7 @@ def correct_factors(
 def unblind(
     call: Annotated[Call, permit(Permission.UNBLIND)],
     trial: TrialId,
-    request: Annotated[AboutParticipant, example("unblind")],
+    request: Annotated[UnblindingRequest, example("unblind")],
 ) -> views.Unblinding:
-    """Investigator. One participant's arm, in an emergency."""
-    return participants.unblind(call.database, call.who, trial, request)
+    """Investigator. One participant's arm, in an emergency, by their id or their code."""
+    return unblinding.unblind(call.database, call.who, trial, request)

@@ -14,9 +14,10 @@ from allocara.errors import Invalid
 from allocara.files.export import WRITERS, XLSX, XLSX_ROWS, Format
 from allocara.schemas import views
 from allocara.schemas.planning import Level
+from allocara.schemas.progress import Balance
 from allocara.schemas.requests import VerifyRequest
 from allocara.schemas.results import Estimate
-from allocara.trials import audit, results, verification
+from allocara.trials import audit, balance, results, verification
 
 router = guarded_router("results")
 
@@ -38,6 +39,12 @@ def history(
 ) -> views.History:
     """Statistician. The analysis as the trial went on. The last point is today's."""
     return results.history(call.database, call.who, trial, points, level)
+
+
+@router.get("/trials/{trial}/balance")
+def get_balance(call: Statistician, trial: TrialId) -> Balance:
+    """Statistician. CONSORT counts, and every factor, site and covariate by arm."""
+    return balance.balance(call.database, call.who, trial)
 
 
 @router.get(

@@ -1,18 +1,18 @@
-"""Health, metrics and tokens."""
+"""Health, metrics, tokens and invitations."""
 
 from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
 from allocara import limits
-from allocara.access import tokens
+from allocara.access import invitations, tokens
 from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, guarded_router, permit
 from allocara.api.observability import metrics_text
 from allocara.models import Prose
 from allocara.schemas import views
-from allocara.schemas.requests import NewToken
+from allocara.schemas.requests import Acceptance, NewInvitation, NewToken
 from allocara.trials import audit
 from allocara.version import __version__
 
@@ -48,7 +48,7 @@ def create_token(call: Admin, new: Annotated[NewToken, example("token")]) -> vie
 
 @router.get("/tokens")
 def list_tokens(call: Admin) -> list[views.Token]:
-    """Admin."""
+    """Admin. With the invitations that have not been accepted."""
     return tokens.list_tokens(call.database, call.who)
 
 
@@ -56,6 +56,21 @@ def list_tokens(call: Admin) -> list[views.Token]:
 def revoke_token(call: Admin, token_id: str, reason: Prose | None = None) -> None:
     """Admin. It takes effect at once, on every worker."""
     tokens.revoke_token(call.database, call.who, token_id, reason)
+
+
+@router.post("/invitations", status_code=201)
+def invite(call: Admin, new: Annotated[NewInvitation, example("invitation")]) -> views.Invitation:
+    """Admin. It works once, and expires. It is listed and revoked as a token is."""
+    return invitations.invite(call.database, call.who, new)
+
+
+@router.post("/invitations/accept", status_code=201)
+def accept_invitation(
+    call: Annotated[Call, permit(None, anonymous=True)],
+    request: Annotated[Acceptance, example("acceptance")],
+) -> views.IssuedToken:
+    """Needs no token. Put an invitation in the example's place, and get its token this once."""
+    return invitations.accept(call.database, request.invitation)
 
 
 @router.get("/me")
@@ -76,7 +91,7 @@ def identify(call: Annotated[Call, permit(None)]) -> views.Identity:
 def service_audit(
     call: Admin, after: Position = 0, until: Until = None, limit: PageSize = 100
 ) -> views.AuditPage:
-    """Admin. Who issued and revoked which token."""
+    """Admin. Who issued, accepted and revoked which token or invitation."""
     return audit.service_audit(call.database, call.who, after, until, limit)
 
 

@@ -1,0 +1,111 @@
+"""How a trial is going: its enrolment, with no arm in it, and its balance, by arm."""
+
+from pydantic import Field
+
+from allocara.models import Result
+
+
+class Counts(Result):
+    randomized: int = Field(0, description="Without the voided.")
+    responded: int = 0
+    outstanding: int = 0
+    voided: int = 0
+    last_assigned_at: str | None = None
+
+
+class SiteEnrolment(Counts):
+    site: str | None = Field(description="Null for those who have none.")
+    planned_size: int | None
+    max_size: int | None
+    paused: bool
+
+
+class CapEnrolment(Result):
+    where: dict[str, str]
+    max_size: int
+    randomized: int
+
+
+class Week(Result):
+    start: str = Field(description="Its Monday, in UTC.")
+    randomized: int
+    cumulative: int
+
+
+class Progress(Counts):
+    """For a site's token, every figure is that site's."""
+
+    planned_size: int | None = Field(description="Null if none was given, nor a max_size.")
+    max_size: int | None
+    sites: list[SiteEnrolment] = Field(description="Where participants are now.")
+    levels: dict[str, dict[str, int]] = Field(description="By factor and level, as randomized.")
+    caps: list[CapEnrolment]
+    weeks: list[Week] = Field(description="Those in which anyone was randomized.")
+    test_trial: bool
+
+
+class Awaited(Result):
+    order: int
+    participant_id: str
+    current_site: str | None
+    assigned_at: str
+
+
+class OutstandingPage(Result):
+    items: list[Awaited]
+    next: str | None = Field(description="The next page's address, relative to this one's.")
+
+
+class Flow(Result):
+    """One arm's counts for a CONSORT diagram. Those after `randomized` are parts of it."""
+
+    allocated: int = 0
+    voided: int = 0
+    randomized: int = Field(0, description="Allocated and not voided.")
+    imported: int = 0
+    responded: int = 0
+    outstanding: int = 0
+    withdrawn: int = Field(0, description="The outstanding whose response was withdrawn.")
+    analysed: int = Field(0, description="The responses that are in the estimate.")
+    factors_corrected: int = 0
+    transferred: int = 0
+    unblinded: int = 0
+
+
+class LevelBalance(Result):
+    level: str | None
+    counts: dict[str, int]
+    shares: dict[str, float | None] = Field(description="Of each arm's participants.")
+    standardized_differences: dict[str, float | None] = Field(description="Against control.")
+
+
+class Spread(Result):
+    known: int
+    missing: int
+    mean: float | None
+    sd: float | None
+
+
+class CovariateBalance(Result):
+    arms: dict[str, Spread]
+    standardized_differences: dict[str, float | None] = Field(description="Against control.")
+
+
+class Unblinded(Result):
+    participant_id: str
+    arm: str
+    at: str
+    token_name: str
+    actor: str | None
+    reason: str | None
+
+
+class Balance(Result):
+    """Without the voided, and with every correction."""
+
+    flow: dict[str, Flow]
+    factors: dict[str, list[LevelBalance]]
+    sites: list[LevelBalance] = Field(description="Where participants are now.")
+    covariates: dict[str, CovariateBalance]
+    unblindings: list[Unblinded] = Field(description="Each request, for the voided too.")
+    test_trial: bool

@@ -1,0 +1,161 @@
+"""Amending a trial, and reading its definition as it was."""
+
+from collections import Counter
+from typing import Any
+
+from sqlalchemy import func, or_, select
+
+from allocara.access.reach import read_trial
+from allocara.access.roles import Principal
+from allocara.errors import Conflict, Invalid
+from allocara.inference.advice import about_strata_size
+from allocara.ledger import events
+from allocara.ledger.amending import amended
+from allocara.ledger.caps import Filled
+from allocara.ledger.definition import Definition, logged_definition
+from allocara.ledger.search import about_trial
+from allocara.models import notices_due
+from allocara.schemas import views
+from allocara.schemas.requests import NewAmendment, TrialSpec
+from allocara.store.database import Database
+from allocara.store.log import Event
+from allocara.store.tables import participants
+from allocara.text import fold, listed, quoted
+from allocara.trials.aggregate import LockedTrial, locked
+
+
+def amend(
+    database: Database, who: Principal, trial_id: str, request: NewAmendment
+) -> tuple[views.Amendment, bool]:
+    """The amendment, and whether it is new."""
+    changes = request.model_dump(mode="json", exclude_unset=True, exclude={"reason", "actor"})
+    with locked(database, who, trial_id) as trial:
+        earlier = about_trial(trial.connection, trial.key, events.Amended)
+        definition = amended(trial.definition, request)
+        before, spec = (d.spec.model_dump(mode="json") for d in (trial.definition, definition))
+        if spec == before:
+            for number, (event, change) in reversed(list(enumerate(earlier, 1))):
+                if change.changes == changes:  # a retry
+                    return _view(number, event, change), False
+            raise Invalid("The trial is like this already, so nothing changes.", "nothing_amended")
+        trial.require_unlocked()
+        filled = _fit_participants(trial, definition)
+        _fit_responses(trial, definition)
+        change = events.Amended(
+            changes=changes,
+            old={name: value for name, value in before.items() if value != spec[name]},
+            spec=spec,
+            results_viewed=_results_viewed(trial),
+        )
+        event = trial.amend(who.author(request.actor, request.reason), change, filled)
+    return _view(len(earlier) + 1, event, change), True
+
+
+def _fit_participants(trial: LockedTrial, new: Definition) -> Filled:
+    """Refuse a size or a list of sites that leaves someone out. Returns how full the caps are."""
+    old, filled, at_sites = trial.definition, Counter[str](), Counter[str]()
+    for profile, site, count in trial.census():
+        filled.update(dict.fromkeys(new.caps.over(profile, site), count))
+        at_sites.update({site: count} if site else {})
+    had, has = _sizes(old), _sizes(new)
+    counts = dict.fromkeys(("planned_size", "max_size"), trial.totals.randomized)
+    counts |= {_cap(new, key): count for key, count in filled.items()}
+    counts |= {_site_plan(name): at_sites[fold(name)] for name in new.sites.settings}
+    for name, size in has.items():
+        # One that stays as it is may have been passed: by a recovery, or since it is only a plan.
+        if size is not None and size != had.get(name) and size < counts.get(name, 0):
+            message = f"{counts[name]} are enrolled already, so {name} cannot be {size}."
+            raise Conflict(message, "below_enrolled")
+    if new.sites.known and not old.sites.known:
+        _fit_sites(trial, new)
+    return filled
+
+
+def _fit_sites(trial: LockedTrial, new: Definition) -> None:
+    people = participants.c
+    query = select(func.coalesce(people.transferred_to, people.site)).distinct()
+    names = trial.connection.scalars(query.where(people.trial == trial.key, ~people.voided))
+    if left := sorted(name for name in names if name and new.sites.known.get(name) is None):
+        raise Conflict(
+            f"Once sites are listed no other is taken, and participants are at {listed(left)}. "
+            "List those sites too, or transfer their participants first.",
+            "unlisted_site",
+        )
+
+
+def _cap(definition: Definition, key: str) -> str:
+    return f"the cap for {definition.caps.limits[key].name}"
+
+
+def _site_plan(name: str) -> str:
+    return f"the planned_size of the site {quoted(name)}"
+
+
+def _sizes(definition: Definition) -> dict[str, int | None]:
+    return {
+        "planned_size": definition.spec.planned_size,
+        "max_size": definition.spec.max_size,
+        **{_cap(definition, key): limit.most for key, limit in definition.caps.limits.items()},
+        **{_site_plan(name): s.planned_size for name, s in definition.sites.settings.items()},
+    }
+
+
+def _fit_responses(trial: LockedTrial, new: Definition) -> None:
+    """The voided count too, as they may be reinstated. An admin is told no value, and not whose."""
+    allowed, value = new.spec.outcome, participants.c.value
+    beyond = [] if allowed.min is None else [value < allowed.min]
+    beyond += [] if allowed.max is None else [value > allowed.max]
+    if beyond and allowed != trial.spec.outcome:
+        query = select(participants.c.number).filter_by(trial=trial.key).where(or_(*beyond))
+        if trial.connection.execute(query.limit(1)).first():
+            raise Conflict(
+                "A stored response is outside this range. If it is wrong, have it corrected first.",
+                "excludes_response",
+            )
+
+
+def _results_viewed(trial: LockedTrial) -> bool:
+    viewed = about_trial(trial.connection, trial.key, events.ResultsViewed)
+    # A blinded trial's list of participants has no arms.
+    return any(change.what != "participants" or not trial.spec.blinded for _, change in viewed)
+
+
+def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:
+    old, new = logged_definition(change.spec | change.old), logged_definition(change.spec)
+    strata = [about_strata_size(d.plan, d.planned_size) for d in (old, new)]
+    analysed: list[Any] = [(d.planned_size, d.plan.design.analysis) for d in (old, new)]
+    late = (
+        change.results_viewed and analysed[0] != analysed[1],
+        "after_results",
+        "The planned size or the analysis changed after results had been viewed. Tests and "
+        "intervals keep their error rates only if the results played no part in that decision.",
+    )
+    return views.Amendment(
+        **event._asdict(),
+        **change.model_dump(),
+        number=number,
+        event=event.seq,
+        new={name: change.spec[name] for name in change.old},
+        warnings=notices_due(late) + ([] if strata[0] else strata[1]),
+    )
+
+
+def list_amendments(database: Database, who: Principal, trial_id: str) -> list[views.Amendment]:
+    key = read_trial(database, who, trial_id).key
+    with database.read() as connection:
+        found = about_trial(connection, key, events.Amended)
+    return [_view(number, *logged) for number, logged in enumerate(found, 1)]
+
+
+def definition_at(
+    database: Database, who: Principal, trial_id: str, event: int | None
+) -> TrialSpec:
+    """As it stood once that event had happened. By default, today's."""
+    trial = read_trial(database, who, trial_id)
+    if event is None:
+        return trial.spec
+    if event > trial.chain.length:
+        raise Invalid(f"The log has {trial.chain.length} events, so there is no event {event}.")
+    with database.read() as connection:
+        found = about_trial(connection, trial.key, events.Defined)
+    return logged_definition([c.spec for logged, c in found if logged.seq <= event][-1]).spec
