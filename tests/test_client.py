@@ -1,17 +1,26 @@
+import json
 import math
+import re
+import shlex
+import shutil
 import subprocess
 import sys
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
 import allocara
 from allocara import Client, errors
+from allocara.cli.main import app
 from tests.support.scenarios import CONTINUOUS
-from tests.support.server import free_port
+from tests.support.server import environment, free_port
+
+ROOT = Path(__file__).parents[1]
 
 
 @contextmanager
@@ -122,3 +131,110 @@ def test_importing_the_client_loads_no_compiler_or_server():
 def test_the_server_never_loads_numba():
     program = "import sys, allocara.api.app; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+def test_a_changing_trial_through_the_client_and_the_commands(lite, client):
+    def command(line):
+        settings = {"ALLOCARA_URL": str(lite.base_url), "ALLOCARA_TOKEN": lite.token}
+        done = CliRunner().invoke(app, shlex.split(line), env=settings, catch_exceptions=False)
+        assert done.exit_code == 0, done.output
+        return done.output
+
+    create = f"trials create '{ROOT}/examples/doses.toml'"
+    assert "small_strata" in command(f"{create} --planned-size 9 --dry-run")
+    command(create)
+    command("trials amend doses --add-site Bath --pause-site york --max-size 600 --reason x")
+    command(f"trials amend doses '{ROOT}/examples/amendment.toml'")
+    with pytest.raises(errors.Invalid, match="'Yrok' is no site"):
+        command("trials amend doses --resume-site Yrok --reason x")
+    assert [list(a.changes) for a in client.amendments("doses")] == [
+        ["max_size", "sites"],
+        ["planned_size", "sites", "analysis"],
+    ]
+    assert "Bath" in command("trials amendments doses")
+    assert "Bath" not in command("trials definition doses --event 1")
+    code = client.assign("doses", "P", site="Bath", covariates={"baseline": 141}).code
+    client.assign("doses", "Q", site="Derby")
+    assert "is at Hull" in command("transfer doses P hull --reason x")
+    command("void doses P --reason x")
+    assert [p.participant_id for p in client.participants("doses", outstanding=True)] == ["Q"]
+    command("reinstate doses P --reason x")
+    assert client.participant("doses", "P").arm in command(
+        f"unblind doses --code {code} --reason y"
+    )
+    assert re.search(r"P +Hull", command("trials outstanding doses"))
+    assert re.search(r"Hull +1 +90 +120", command("trials enrolment doses"))
+    assert "141" in command("balance doses")
+    assert command("trials activity doses --type unblinded").count("participant_id") == 1
+    assert "Closed arms: low dose" in command("trials close-arm doses 'low dose' --reason x")
+    command("trials close doses --reason x")
+    assert "active" in command("trials reopen doses --reason x")
+    (invitation,) = re.findall(r"alci_\S+", command("tokens invite nurse --role edc --trial doses"))
+    assert Client.accept_invitation(invitation, str(lite.base_url)).trial == "doses"
+
+
+def test_a_plan_gives_a_trial_its_covariates_analysis_and_size(tmp_path, lite, client):
+    normal = {"distribution": "normal", "mean": 0, "sd": 1}
+    stratum = {"outcomes": {"control": normal, "treatment": normal}, "covariates": {"z": normal}}
+    plan = {
+        "scenario": {"strata": [stratum]},
+        "design": {"analysis": {"adjust_for": ["z"]}},
+        "n": 77,
+    }
+    (tmp_path / "plan.json").write_text(json.dumps(plan))
+    line = ["trials", "create", str(tmp_path / "plan.json"), "--id", "with-z"]
+    CliRunner().invoke(
+        app, [*line, "--url", str(lite.base_url)], env={"ALLOCARA_TOKEN": lite.token}
+    )
+    trial = client.trial("with-z")
+    assert ([*trial.covariates], trial.design.analysis.adjust_for) == (["z"], ["z"])
+    assert trial.planned_size == 77
+
+
+RELEASED = "fd8f3f7"
+WITH_THE_RELEASED_CLIENT = """
+import json, sys
+import allocara
+assert allocara.__file__.startswith(sys.argv[1]), allocara.__file__
+c = allocara.Client()
+request = {"scenario": json.loads(sys.argv[2]), "n": 60}
+assert c.bound(request).bound > 0
+planned = c.simulate(request, designs={"d": {"burn_in": 2}}, replicates=50, seed=1)
+for kind in ("continuous", "binary"):
+    spec = {"arms": ["a", "b"], "factors": {"x": [1, 2]}, "outcome": {"type": kind}}
+    t = c.create_trial(spec, id=f"released-{kind}", design=planned.designs["d"].design).id
+    assert c.estimate(t).estimate is None
+    for i in range(24):
+        c.assign(t, i, {"x": 1 + i % 2}, site="North")
+        assert c.respond(t, i, i % 3 % 2).result == "recorded"
+    c._post(f"/trials/{t}/amendments", {"add_levels": {"x": [3]}, "reason": "Meanwhile."})
+    assert c.respond_many(t, [{"participant_id": 0, "value": 1}], reason="typo").corrected == 1
+    assert c.import_participants(t, b"participant_id,x,arm\\nE,3,a").imported == 1
+    assert c.correct_factors(t, 1, {"x": 1}, "typo").corrected_factors == {"x": "1"}
+    assert c.void(t, "E", "in error").voided
+    assert c.unblind(t, 0, "emergency").arm == c.export(t)[0].arm == c.participant(t, 0).arm
+    assert c.history(t, 5).points[-1].estimate == c.estimate(t).estimate is not None
+    assert 0 < c.rerandomization_test(t, 100).p_value <= 1
+    assert len(list(c.participants(t))) == 25 and b"participant_id" in c.export_file(t)
+    assert c.set_status(t, "close", "done").status == c.trial(t).status == "closed"
+    assert list(c.audit(t))[-1].hash == c.verify(t).head
+    assert t in [trial.id for trial in c.trials()]
+c.revoke_token(c.create_token("old", ["edc"]).id)
+assert c.me().id in [token.id for token in c.tokens()]
+"""
+
+
+@pytest.mark.long
+def test_the_released_client_works_against_this_server(tmp_path, lite, compiled):
+    archive = ["git", "archive", "--output", tmp_path / "released.tar", RELEASED, "service"]
+    if not shutil.which("git") or subprocess.run(archive, cwd=ROOT).returncode:
+        pytest.skip(f"This copy has no commit {RELEASED}.")
+    subprocess.run(["tar", "xf", "released.tar"], cwd=tmp_path, check=True)
+    done = subprocess.run(
+        [sys.executable, "-c", WITH_THE_RELEASED_CLIENT, tmp_path, json.dumps(CONTINUOUS)],
+        cwd=tmp_path / "service",
+        env=environment(ALLOCARA_URL=lite.base_url, ALLOCARA_TOKEN=lite.token),
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr

@@ -19,13 +19,17 @@ from allocara import errors
 from allocara.errors import AllocaraError, Unavailable, Unreachable
 from allocara.schemas.batches import BatchOptions, BatchReport
 from allocara.schemas.planning import Bound, Rerandomization, Simulation
+from allocara.schemas.progress import Awaited, Balance, Progress
 from allocara.schemas.results import Estimate
 from allocara.schemas.views import (
+    Activity,
+    Amendment,
     Assignment,
     AuditEvent,
     ExportRow,
     History,
     Identity,
+    Invitation,
     IssuedToken,
     Job,
     Participant,
@@ -38,8 +42,12 @@ from allocara.schemas.views import (
 from allocara.text import as_web_address
 
 __all__ = [
+    "Activity",
+    "Amendment",
     "Assignment",
     "AuditEvent",
+    "Awaited",
+    "Balance",
     "BatchOptions",
     "BatchReport",
     "Bound",
@@ -48,8 +56,10 @@ __all__ = [
     "ExportRow",
     "History",
     "Identity",
+    "Invitation",
     "IssuedToken",
     "Participant",
+    "Progress",
     "Receipt",
     "Rerandomization",
     "Simulation",
@@ -119,15 +129,41 @@ class Client:
         body = {"name": name, "roles": list(roles), "trial": trial, "site": site}
         return IssuedToken(**self._post("/tokens", body | {"expires_at": expires_at}, False))
 
+    def invite(
+        self,
+        name: str,
+        roles: Sequence[str],
+        *,
+        trial: str | None = None,
+        site: str | None = None,
+        expires_at: str | None = None,
+        accept_by: str | None = None,
+    ) -> Invitation:
+        """`expires_at` is for the token that it gives."""
+        scope = _given(trial=trial, site=site, expires_at=expires_at, accept_by=accept_by)
+        body = {"name": name, "roles": list(roles), **scope}
+        return Invitation(**self._post("/invitations", body, False))
+
+    @classmethod
+    def accept_invitation(cls, invitation: str, url: str | None = None) -> IssuedToken:
+        """Exchange an invitation for its token. It works once."""
+        with cls(url, "none yet") as client:
+            body = {"invitation": invitation}
+            return IssuedToken(**client._post("/invitations/accept", body, False))
+
     def tokens(self) -> list[Token]:
         return [Token(**token) for token in self._get("/tokens")]
 
     def revoke_token(self, token_id: str, reason: str | None = None) -> None:
         self._send("DELETE", f"/tokens/{_part(token_id)}", params=_given(reason=reason))
 
-    def create_trial(self, spec: Mapping[str, Any] | None = None, /, **fields: Any) -> Trial:
+    def create_trial(
+        self, spec: Mapping[str, Any] | None = None, /, *, dry_run: bool = False, **fields: Any
+    ) -> Trial:
         """`design` may be a mapping, or a design from a simulation's result."""
-        return _trial(self._post("/trials", {**(spec or {}), **fields}, False))
+        return _trial(
+            self._post("/trials" + "?dry_run=true" * dry_run, {**(spec or {}), **fields}, dry_run)
+        )
 
     def trials(self) -> list[Trial]:
         return [_trial(trial) for trial in self._get("/trials")]
@@ -136,9 +172,32 @@ class Client:
         return _trial(self._get(_path(trial)))
 
     def set_status(
-        self, trial: str, action: Literal["pause", "resume", "close", "lock"], reason: str
+        self, trial: str, action: Literal["pause", "resume", "close", "reopen", "lock"], reason: str
     ) -> Trial:
         return _trial(self._post(_path(trial, action), {"reason": reason}))
+
+    def amend(
+        self, trial: str, changes: Mapping[str, Any] | None = None, /, **fields: Any
+    ) -> Amendment:
+        """It needs a `reason`."""
+        return Amendment(**self._post(_path(trial, "amendments"), {**(changes or {}), **fields}))
+
+    def amendments(self, trial: str) -> list[Amendment]:
+        return [Amendment(**found) for found in self._get(_path(trial, "amendments"))]
+
+    def definition(self, trial: str, event: int | None = None) -> dict[str, Any]:
+        """As `create_trial` takes it: today's, or the one that held after this event."""
+        return dict(self._get(_path(trial, "definition"), **_given(event=event)))
+
+    def enrolment(self, trial: str) -> Progress:
+        return Progress(**self._get(_path(trial, "enrolment")))
+
+    def outstanding(self, trial: str) -> Iterator[Awaited]:
+        return (Awaited(**item) for item in self._pages(_path(trial, "outstanding")))
+
+    def activity(self, trial: str, types: Sequence[str] = ()) -> Iterator[Activity]:
+        """Newest first."""
+        return (Activity(**item) for item in self._pages(_path(trial, "activity"), type=types))
 
     def close_arm(self, trial: str, arm: str, reason: str) -> Trial:
         return _trial(self._post(_path(trial, "close-arm"), {"arm": arm, "reason": reason}))
@@ -191,12 +250,25 @@ class Client:
     def participant(self, trial: str, participant_id: str | int) -> Participant:
         return Participant(**self._get(_path(trial, "participants", str(participant_id))))
 
-    def participants(self, trial: str) -> Iterator[Participant]:
-        return (Participant(**item) for item in self._pages(_path(trial, "participants")))
+    def participants(
+        self, trial: str, *, outstanding: bool = False, newest_first: bool = False
+    ) -> Iterator[Participant]:
+        chosen = _given(outstanding=outstanding or None, newest_first=newest_first or None)
+        return (Participant(**item) for item in self._pages(_path(trial, "participants"), **chosen))
 
     def void(self, trial: str, participant_id: str | int, reason: str) -> Participant:
         body = {"participant_id": participant_id, "reason": reason}
         return Participant(**self._post(_path(trial, "void"), body))
+
+    def reinstate(self, trial: str, participant_id: str | int, reason: str) -> Participant:
+        body = {"participant_id": participant_id, "reason": reason}
+        return Participant(**self._post(_path(trial, "reinstate"), body))
+
+    def transfer(
+        self, trial: str, participant_id: str | int, site: str, reason: str
+    ) -> Participant:
+        body = {"participant_id": participant_id, "site": site, "reason": reason}
+        return Participant(**self._post(_path(trial, "transfer"), body))
 
     def correct_factors(
         self,
@@ -215,8 +287,17 @@ class Client:
         body |= {"covariates": dict(covariates)} if covariates else {}
         return Participant(**self._post(_path(trial, "correct-factors"), body))
 
-    def unblind(self, trial: str, participant_id: str | int, reason: str) -> Unblinding:
-        body = {"participant_id": participant_id, "reason": reason}
+    def unblind(
+        self,
+        trial: str,
+        participant_id: str | int | None = None,
+        reason: str | None = None,
+        *,
+        code: str | None = None,
+        actor: str | None = None,
+    ) -> Unblinding:
+        """By the id, or by the code on the slip. It needs a `reason`."""
+        body = _given(participant_id=participant_id, code=code, reason=reason, actor=actor)
         return Unblinding(**self._post(_path(trial, "unblind"), body))
 
     def estimate(self, trial: str, level: float = 0.95) -> Estimate:
@@ -224,6 +305,9 @@ class Client:
 
     def history(self, trial: str, points: int = 50, level: float = 0.95) -> History:
         return History(**self._get(_path(trial, "history"), points=points, level=level))
+
+    def balance(self, trial: str) -> Balance:
+        return Balance(**self._get(_path(trial, "balance")))
 
     def export(self, trial: str) -> list[ExportRow]:
         return [ExportRow(**row) for row in self._get(_path(trial, "export"))]
@@ -269,8 +353,8 @@ class Client:
     def _post(self, path: str, body: object, repeatable: bool = True) -> Any:
         return self._send("POST", path, repeatable, **_json(body)).json()
 
-    def _pages(self, path: str) -> Iterator[Any]:
-        query = "?limit=1000"
+    def _pages(self, path: str, **params: Any) -> Iterator[Any]:
+        query = f"?{httpx.QueryParams(limit=1000, **params)}"
         while query:
             page = self._get(path + query)
             yield from page["items"]

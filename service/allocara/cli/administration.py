@@ -1,24 +1,25 @@
-"""The `trials` and `tokens` commands."""
+"""The `trials` commands."""
 
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from allocara.cli import listings, options
+from allocara.cli import listings, options, progress
 from allocara.cli.documents import read_document
 from allocara.cli.options import Reason, Trial, Url
-from allocara.cli.output import AsJson, emit, err, example, say
+from allocara.cli.output import AsJson, emit, err, example, warn
 from allocara.client import Client
+from allocara.design.layout import Choices
 from allocara.errors import Invalid
 from allocara.models import parse
 from allocara.schemas.scenario import Scenario
 from allocara.simulation.population import Population
-from allocara.text import listed
+from allocara.text import listed, quoted
 
-trials = typer.Typer(help="Create, list and close trials.", no_args_is_help=True)
-tokens = typer.Typer(help="Issue, list and revoke tokens.", no_args_is_help=True)
+trials = typer.Typer(help="Create, amend, watch and close trials.", no_args_is_help=True)
 
 
 def _from_plan(plan: dict[str, Any], chosen: str | None, file: Path) -> dict[str, Any]:
@@ -35,6 +36,7 @@ def _from_plan(plan: dict[str, Any], chosen: str | None, file: Path) -> dict[str
     return {
         "arms": layout.arms.names,
         "factors": {n: c.names for n, c in zip(layout.factors.names, layout.levels, strict=True)},
+        "covariates": {name: {} for name in layout.covariates.names},
         "outcome": {"type": "binary" if population.binary else "continuous"},
         "design": design.get("design", design) if isinstance(design, dict) else design,
         "planned_size": plan.get("n"),
@@ -44,6 +46,7 @@ def _from_plan(plan: dict[str, Any], chosen: str | None, file: Path) -> dict[str
 @trials.command(
     epilog=example(
         "allocara trials create trial.toml",
+        "allocara trials create doses.toml",
         "allocara trials create plan.yaml --design adaptive --id planned",
     )
 )
@@ -54,6 +57,10 @@ def create(
     title: Annotated[str | None, typer.Option(help="Instead of the file's.")] = None,
     max_size: Annotated[int | None, typer.Option(help="Instead of the file's.")] = None,
     blinded: Annotated[bool, typer.Option("--blinded", help="Show codes, not arms.")] = False,
+    planned_size: Annotated[int | None, typer.Option(help="Instead of the file's.")] = None,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Check it, and store nothing.")
+    ] = False,
     test_seed: Annotated[int | None, typer.Option(help="Make a repeatable test trial.")] = None,
     url: Url = None,
     as_json: AsJson = False,
@@ -67,13 +74,18 @@ def create(
     given = {
         "id": trial_id,
         "title": title,
+        "planned_size": planned_size,
         "max_size": max_size,
         "blinded": blinded or None,
         "test_seed": test_seed,
     }
     spec |= {name: value for name, value in given.items() if value is not None}
     with Client(url) as client:
-        emit(client.create_trial(spec), as_json, lambda trial: listings.show_trials([trial]))
+        trial = client.create_trial(spec, dry_run=dry_run)
+    emit(trial, as_json, listings.show_trial)
+    warn(trial.warnings)
+    if dry_run:
+        err.print("A dry run: no trial was created.")
 
 
 @trials.command("list", epilog=example("allocara trials list"))
@@ -87,74 +99,148 @@ def list_trials(url: Url = None, as_json: AsJson = False) -> None:
 def show(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
     """A trial's status and enrolment; with --json, its whole definition."""
     with Client(url) as client:
-        emit(client.trial(trial), as_json, lambda found: listings.show_trials([found]))
+        emit(client.trial(trial), as_json, listings.show_trial)
 
 
-def _status_command(action: Literal["pause", "resume", "close", "lock"]) -> Callable[..., None]:
+@trials.command(
+    epilog=example(
+        'allocara trials amend doses --max-size 600 --add-site Bath --reason "Version 2"',
+        "allocara trials amend doses amendment.toml",
+    )
+)
+def amend(
+    trial: Trial,
+    file: Annotated[
+        Path | None,
+        typer.Argument(exists=True, dir_okay=False, help="Any of an amendment's fields."),
+    ] = None,
+    reason: Reason = None,
+    planned_size: int | None = None,
+    max_size: int | None = None,
+    add_level: Annotated[list[str] | None, typer.Option(help="FACTOR=LEVEL. Repeatable.")] = None,
+    add_site: Annotated[list[str] | None, typer.Option(help="Repeatable.")] = None,
+    pause_site: Annotated[list[str] | None, typer.Option(help="Repeatable.")] = None,
+    resume_site: Annotated[list[str] | None, typer.Option(help="Repeatable.")] = None,
+    actor: options.Actor = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Change sites, levels or sizes; from a file, also caps, the range or the analysis."""
+    levels: dict[str, list[str]] = {}
+    for pair in add_level or ():
+        factor, equals, level = pair.partition("=")
+        if not equals:
+            raise Invalid(f"--add-level takes FACTOR=LEVEL, not {quoted(pair)}.")
+        levels.setdefault(factor, []).append(level)
+    paused = dict.fromkeys(pause_site or (), True) | dict.fromkeys(resume_site or (), False)
+    sites: dict[str, Any] = {name: {} for name in add_site or ()}
+    given = {
+        "reason": reason,
+        "actor": actor,
+        "planned_size": planned_size,
+        "max_size": max_size,
+        "add_levels": levels or None,
+        "sites": sites | {name: {"paused": now} for name, now in paused.items()} or None,
+    }
+    given = {name: value for name, value in given.items() if value is not None}
+    changes = read_document(file) if file else {}
+    if twice := sorted(changes.keys() & given.keys() & {"add_levels", "sites"}):
+        raise Invalid(f"Give {listed(twice)} in {file} or as options, not in both.")
+    with Client(url) as client:
+        if paused.keys() - sites.keys():  # a mistyped name would open a site
+            known = Choices([*client.trial(trial).sites], "site")
+            known.find_all(paused.keys() - sites.keys())
+        made = client.amend(trial, changes | given)
+    emit(made, as_json, lambda _: listings.show_amendments([made]))
+    warn(made.warnings)
+
+
+@trials.command(epilog=example("allocara trials amendments doses"))
+def amendments(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
+    """Each amendment, and whether results had been viewed before it."""
+    with Client(url) as client:
+        emit(client.amendments(trial), as_json, listings.show_amendments)
+
+
+@trials.command(epilog=example("allocara trials definition doses --event 1"))
+def definition(
+    trial: Trial,
+    event: Annotated[int | None, typer.Option(help="As it was after this event.")] = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """The whole definition, as JSON."""
+    with Client(url) as client:
+        emit(client.definition(trial, event), True, print)
+
+
+@trials.command(epilog=example("allocara trials enrolment demo"))
+def enrolment(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
+    """Enrolment by site, level and week, against plan. It shows no arm."""
+    with Client(url) as client:
+        emit(client.enrolment(trial), as_json, progress.show_enrolment)
+
+
+@trials.command(epilog=example("allocara trials outstanding demo"))
+def outstanding(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
+    """Whose response has not come."""
+    with Client(url) as client:
+        emit(list(client.outstanding(trial)), as_json, progress.show_outstanding)
+
+
+@trials.command(epilog=example("allocara trials activity demo --type unblinded"))
+def activity(
+    trial: Trial,
+    type: Annotated[list[str] | None, typer.Option(help="Only these events. Repeatable.")] = None,
+    last: Annotated[int, typer.Option(min=1, help="How many events, at most.")] = 50,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """The audit trail without arms or responses, newest first."""
+    with Client(url) as client:
+        emit(
+            list(islice(client.activity(trial, type or ()), last)), as_json, progress.show_activity
+        )
+
+
+@trials.command(
+    "close-arm",
+    epilog=example(
+        'allocara trials close-arm doses "low dose" --reason "Futile"',
+    ),
+)
+def close_arm(
+    trial: Trial, arm: str, reason: options.Why, url: Url = None, as_json: AsJson = False
+) -> None:
+    """Give nobody else this arm, for good. Its participants stay, and still respond."""
+    with Client(url) as client:
+        emit(client.close_arm(trial, arm, reason), as_json, listings.show_trial)
+
+
+_Action = Literal["pause", "resume", "close", "reopen", "lock"]
+
+
+def _status_command(action: _Action) -> Callable[..., None]:
     def change(
         trial: Trial,
-        reason: Annotated[str, typer.Option(help="Why, for the audit trail.")],
+        reason: options.Why,
         url: Url = None,
         as_json: AsJson = False,
     ) -> None:
         with Client(url) as client:
             changed = client.set_status(trial, action, reason)
-        emit(changed, as_json, lambda found: listings.show_trials([found]))
+        emit(changed, as_json, listings.show_trial)
 
     return change
 
 
-_ACTIONS: dict[Literal["pause", "resume", "close", "lock"], str] = {
+_ACTIONS: dict[_Action, str] = {
     "pause": "Stop assignments for now.",
     "resume": "Allow assignments again.",
-    "close": "Stop assignments for good. Responses are still taken.",
+    "close": "Stop assignments. Responses are still taken.",
+    "reopen": "Let a closed trial take assignments again.",
     "lock": "Stop all changes for good.",
 }
 for _action, _help in _ACTIONS.items():
     _epilog = example(f'allocara trials {_action} lipid-2 --reason "As the committee decided"')
     trials.command(_action, help=_help, epilog=_epilog)(_status_command(_action))
-
-
-@tokens.command("create", epilog=example("allocara tokens create north --role edc --site North"))
-def create_token(
-    name: str,
-    role: Annotated[
-        list[str],
-        typer.Option(
-            help="admin, edc, pharmacist, investigator, statistician or metrics. Repeatable."
-        ),
-    ],
-    trial: Annotated[str | None, typer.Option(help="Limit it to this trial.")] = None,
-    site: Annotated[str | None, typer.Option(help="Limit it to this site.")] = None,
-    expires_at: Annotated[str | None, typer.Option(help="Such as 2030-01-31T00:00Z.")] = None,
-    url: Url = None,
-    as_json: AsJson = False,
-) -> None:
-    """Issue a token, and print it this once."""
-    with Client(url) as client:
-        issued = client.create_token(name, role, trial=trial, site=site, expires_at=expires_at)
-    err.print(f"Token {issued.id}. It is shown this once.")
-    emit(issued, as_json, lambda _: say(issued.token))
-
-
-@tokens.command("list", epilog=example("allocara tokens list"))
-def list_tokens(url: Url = None, as_json: AsJson = False) -> None:
-    """Every token, without its secret."""
-    with Client(url) as client:
-        emit(client.tokens(), as_json, listings.show_tokens)
-
-
-@tokens.command(epilog=example('allocara tokens revoke north --reason "The site has closed"'))
-def revoke(
-    token: Annotated[str, typer.Argument(help="Its id, or its name.")],
-    reason: Reason = None,
-    url: Url = None,
-    as_json: AsJson = False,
-) -> None:
-    """Revoke a token. It stops working at once."""
-    with Client(url) as client:
-        ids = [t.id for t in client.tokens() if t.name == token and t.revoked_at is None] or [token]
-        if len(ids) > 1:
-            raise Invalid(f"Several tokens have this name. Give one id: {listed(ids)}.")
-        client.revoke_token(ids[0], reason)
-    emit({"revoked": ids[0]}, as_json, lambda _: say(f"Revoked {ids[0]}."))

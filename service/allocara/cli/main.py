@@ -11,10 +11,12 @@ from allocara.cli import (
     finished,
     intake,
     operations,
+    participants,
     planning,
     redcap,
     remote,
     serve,
+    tokens,
 )
 from allocara.cli.output import err, safe
 from allocara.errors import AllocaraError, describe_problem
@@ -26,10 +28,10 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # it would print local variables, secrets among them
     rich_markup_mode=None,
 )
-for _group in (serve.app, planning.app, finished.app, intake.app, remote.app, operations.app):
-    app.add_typer(_group)
+for _group in (serve, planning, finished, intake, participants, remote, operations):
+    app.add_typer(_group.app)
 app.add_typer(administration.trials, name="trials")
-app.add_typer(administration.tokens, name="tokens")
+app.add_typer(tokens.tokens, name="tokens")
 app.add_typer(redcap.app, name="redcap")
 
 

@@ -21,4 +21,5 @@ Url = Annotated[
 Trial = Annotated[str, typer.Argument(metavar="TRIAL")]
 Actor = Annotated[str | None, typer.Option(help="The person acting, for the audit trail.")]
 Reason = Annotated[str | None, typer.Option(help="Why, for the audit trail.")]
+Why = Annotated[str, typer.Option(help="Why, for the audit trail.")]
 Size = Annotated[int | None, typer.Option("--n", help="Participants, instead of the file's.")]

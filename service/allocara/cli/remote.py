@@ -10,6 +10,7 @@ from allocara.cli import options, reports
 from allocara.cli.documents import write_private
 from allocara.cli.options import Trial, Url
 from allocara.cli.output import AsJson, emit, err, example, number, progress_bar, safe, say, warn
+from allocara.cli.progress import show_balance
 from allocara.client import Client
 
 app = typer.Typer()
@@ -22,6 +23,13 @@ def estimate(
     """The trial's estimate, intervals and efficiency. The look is logged."""
     with Client(url) as client:
         emit(client.estimate(trial, level), as_json, reports.show_estimate)
+
+
+@app.command(epilog=example("allocara balance demo"))
+def balance(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
+    """CONSORT counts, and every factor, site and covariate by arm. The look is logged."""
+    with Client(url) as client:
+        emit(client.balance(trial), as_json, show_balance)
 
 
 @app.command("rerandomization-test", epilog=example("allocara rerandomization-test demo --seed 1"))

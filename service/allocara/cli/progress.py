@@ -1,0 +1,90 @@
+"""Enrolment, activity and balance, as tables for people."""
+
+import json
+
+from allocara.cli.output import number, percent, say, stratum, table
+from allocara.cli.reports import mark_test
+from allocara.schemas.progress import Awaited, Balance, Flow, LevelBalance, Progress
+from allocara.schemas.views import Activity
+
+
+def show_enrolment(found: Progress) -> None:
+    mark_test(found.test_trial)
+    plan = f" of {found.planned_size} planned" if found.planned_size else ""
+    say(f"{found.randomized} randomized{plan}; {found.outstanding} responses outstanding\n")
+    table(
+        ["Site", "Randomized", "Planned", "Cap", "Outstanding", "Voided", "Latest", ""],
+        (
+            [
+                *(s.site or "(none)", s.randomized, s.planned_size, s.max_size, s.outstanding),
+                *(s.voided, (s.last_assigned_at or "")[:10], "paused" * s.paused),
+            ]
+            for s in found.sites
+        ),
+    )
+    levels = [
+        [f"{factor} = {level}", count]
+        for factor, counts in found.levels.items()
+        for level, count in counts.items()
+    ]
+    caps = [[stratum(cap.where), cap.randomized, cap.max_size] for cap in found.caps]
+    weeks = [[week.start, week.randomized, week.cumulative] for week in found.weeks]
+    for headers, rows in (
+        (["Level", "Randomized"], levels),
+        (["Capped", "Randomized", "Cap"], caps),
+        (["Week of", "Randomized", "In all"], weeks),
+    ):
+        if rows:
+            say("")
+            table(headers, rows)
+
+
+def show_outstanding(found: list[Awaited]) -> None:
+    rows = ([one.participant_id, one.current_site, one.assigned_at[:10]] for one in found)
+    table(["Participant", "Site", "Randomized"], rows)
+
+
+def show_activity(found: list[Activity]) -> None:
+    table(
+        ["Event", "At (UTC)", "What", "By", "Details", "Reason"],
+        (
+            [
+                *(e.seq, e.at[:19], e.type, ", ".join(filter(None, [e.token_name, e.actor]))),
+                *(json.dumps(e.data, ensure_ascii=False) if e.data else "", e.reason),
+            ]
+            for e in found
+        ),
+    )
+
+
+def _level_row(name: str, level: LevelBalance) -> list[str]:
+    counts = (f"{count} ({percent(level.shares[arm])})" for arm, count in level.counts.items())
+    return [f"{name} = {level.level}", *counts, _differences(level.standardized_differences)]
+
+
+def _differences(by_arm: dict[str, float | None]) -> str:
+    return ", ".join("–" if value is None else f"{value:.2f}" for value in by_arm.values())
+
+
+def show_balance(found: Balance) -> None:
+    mark_test(found.test_trial)
+    table(
+        ["", *found.flow],
+        (
+            [name.replace("_", " ").capitalize(), *(dict(f)[name] for f in found.flow.values())]
+            for name in Flow.model_fields
+        ),
+    )
+    rows = [_level_row(name, level) for name, own in found.factors.items() for level in own]
+    rows += [_level_row("now at site", level) for level in found.sites if level.level]
+    for name, covariate in found.covariates.items():
+        spreads = (
+            f"{number(s.mean)} ({number(s.sd)})" + f", {s.missing} missing" * bool(s.missing)
+            for s in covariate.arms.values()
+        )
+        rows.append(
+            [f"{name}, mean (SD)", *spreads, _differences(covariate.standardized_differences)]
+        )
+    if rows:
+        say("")
+        table(["", *found.flow, "Standardized difference"], rows)
