@@ -92,6 +92,8 @@ def test_a_record_that_moves_to_another_group_is_reported(redcap, lite):
     redcap.records["1"] |= {"group": "south", "ldl": "90"}
     assert problems(link.sync(site=GROUP)) == {"1": "site_changed"}
     assert link.stored("value") == {"1": 90, "2": None}
+    link.trial.send("transfer", participant_id="1", site="South", reason="moved house")
+    assert problems(link.sync(site=GROUP)) == {}
 
 
 def test_a_number_is_read_by_its_fields_validation(redcap, lite):

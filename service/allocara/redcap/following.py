@@ -17,16 +17,14 @@ class Follower:
         self.mapping, self.config, self.trial = mapping, mapping.config, mapping.trial
         self.client, self.report = client, report
         self.steps = (self._compare_factors, self._compare_site, self._send_covariates)
-        factor = mapping.layout.site_factor
-        self._site_factor = None if factor is None else mapping.layout.factors.names[factor]
 
     def _compare_factors(self, record: Record, participant: Participant) -> None:
         now = dict.fromkeys(self.mapping.factors, "") | record.factors()
-        if self.config.site and self._site_factor:
-            now.setdefault(self._site_factor, record.site() or "")
+        if self.config.site and self.trial.site_factor:
+            now.setdefault(self.trial.site_factor, record.site() or "")
         for name in self.mapping.covariates:
             now |= record.level_by_cuts(name)
-        if changed := _differing(now, participant):
+        if changed := self._differing(now, participant):
             raise Conflict(
                 f"Changed since randomization: {', '.join(changed)}. The arm stands. "
                 "If REDCap is right, record that with correct-factors.",
@@ -34,9 +32,9 @@ class Follower:
             )
 
     def _compare_site(self, record: Record, participant: Participant) -> None:
-        if self.config.site is None or self._site_factor:
+        if self.config.site is None or self.trial.site_factor:
             return
-        now, recorded = record.site() or "", participant.site or ""
+        now, recorded = record.site() or "", participant.current_site or ""
         if now and fold(now) != fold(recorded):
             raise Conflict(
                 f"It has moved from {quoted(recorded) if recorded else 'no site'} to "
@@ -50,7 +48,7 @@ class Follower:
             for name, source in self.mapping.covariates.items()
             if (value := record.number(source)) != participant.covariates.get(name)
             # One that crosses a cut changes a factor, which is for a person to record.
-            and not _differing(record.level_by_cuts(name), participant)
+            and not self._differing(record.level_by_cuts(name), participant)
         }
         kept = [n for n, v in changed.items() if v is None and not self.config.withdraw_if_blank]
         if sent := {name: value for name, value in changed.items() if name not in kept}:
@@ -78,7 +76,8 @@ class Follower:
         self.report.responses += first
         self.report.corrections += not first
 
-
-def _differing(levels: dict[str, str], participant: Participant) -> list[str]:
-    recorded = participant.corrected_factors or participant.factors
-    return [name for name, level in levels.items() if fold(level) != fold(recorded[name])]
+    def _differing(self, levels: dict[str, str], participant: Participant) -> list[str]:
+        recorded = dict(participant.corrected_factors or participant.factors)
+        if self.trial.site_factor and participant.current_site:
+            recorded[self.trial.site_factor] = participant.current_site
+        return [name for name, level in levels.items() if fold(level) != fold(recorded[name])]

@@ -59,10 +59,13 @@ class Mapping:
         self._refuse_if_faulty()
         if _is_on(project.get("has_repeating_instruments_or_events")):
             self._check_repeats(redcap.repeating())
-        self.layout = layout = Layout(trial.arms, trial.factors, trial.covariates)
+        self.layout = layout = Layout(
+            trial.arms, trial.factors, trial.covariates, trial.site_factor
+        )
         self.covariates = self._map_covariates(layout.covariates)
         # For each factor, its source and REDCap's codes as levels.
         self.factors = self._map_factors(layout)
+        self.sites = self._map_sites(config.site) if config.site else {}
         self.arm_codes = self._map_arms(layout.arms)
         self._check_conditions()
         if config.response:
@@ -195,6 +198,17 @@ class Mapping:
             if name not in mapped and factor not in given:
                 self._fault("factors", f"the trial's factor {quoted(name)} has no field")
         return mapped
+
+    def _map_sites(self, source: Source) -> dict[str, str]:
+        """The codes that stand for another name. Allocara judges the rest, record by record."""
+        known = set(map(fold, self.trial.sites))
+        known |= set(map(fold, self.trial.factors.get(self.trial.site_factor or "", ())))
+        choices = (self._codes(source.field) or {}).items()
+        return source.values or {
+            code: label
+            for code, label in choices
+            if fold(label) in known and fold(code) not in known
+        }
 
     def _map_arms(self, arms: Choices) -> dict[str, str]:
         """What to write for each arm. Empty in a blinded trial, where the code is written."""

@@ -58,7 +58,8 @@ class Record:
 
     def site(self) -> str | None:
         source = self._mapping.config.site
-        return (self._mapped(source) or None) if source else None
+        code = self.raw(source) if source else ""
+        return self._mapping.sites.get(code, code) or None
 
     def factors(self) -> dict[str, str]:
         """Those that have a field, and are filled in."""
@@ -82,7 +83,8 @@ class Record:
         return layout.named((bisect.bisect_right(cuts, value),), [layout.factors.find(covariate)])
 
     def number(self, source: Source, binary: bool = False) -> float | None:
-        text = self._mapped(source)
+        code = self.raw(source)
+        text = source.values.get(code, code)
         if fold(text) in MISSING:
             return None
         if binary and (flag := as_flag(text)) is not None:
@@ -103,10 +105,6 @@ class Record:
             "Enter it with a point, or give the field a validation with a comma as decimal.",
             "ambiguous_number",
         )
-
-    def _mapped(self, source: Source) -> str:
-        code = self.raw(source)
-        return source.values.get(code, code)
 
 
 def read_records(mapping: Mapping, redcap: Redcap) -> list[Record]:
