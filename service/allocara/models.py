@@ -1,5 +1,6 @@
 """The base classes and field types of everything that is sent or returned."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import reduce
@@ -105,6 +106,22 @@ def one_of(kinds: Sequence[type[Spec]], field: str, default: str) -> Any:
 _PLAINER = {"extra_forbidden": "is not a known field here", "missing": "is required"}
 
 
+def _slip(error: Mapping[str, Any]) -> str:
+    """The two that programs make when they write JSON: a number in quotes, or a list of one."""
+    kind, value = error["type"], error.get("input")
+    numeric = kind in ("float_type", "int_type") or "finite number" in error["msg"]
+    if numeric and isinstance(value, str) and re.fullmatch(r"[-+]?\d[\d.eE+-]*", value.strip()):
+        return ". Send it without the quotes"
+    single = (
+        numeric
+        or kind in ("string_type", "bool_type", "literal_error")
+        or "or a number" in error["msg"]
+    )
+    if single and isinstance(value, list) and len(value) == 1:
+        return ", not a list. With R's jsonlite, set auto_unbox = TRUE"
+    return ""
+
+
 def refusal(errors: Iterable[Mapping[str, Any]]) -> Invalid:
     """Turn pydantic's errors into one refusal that names each field and its value."""
     problems = []
@@ -113,6 +130,7 @@ def refusal(errors: Iterable[Mapping[str, Any]]) -> Invalid:
         value = error.get("input")
         if error["type"] not in _PLAINER and isinstance(value, str | int | float):
             message += f" (got {quoted(value) if isinstance(value, str) else str(value)[:80]})"
+        message += _slip(error)
         path = [str(part)[:80] for part in error["loc"] if part not in ("body", "query")]
         problems.append({"field": ".".join(path) or "request", "message": message})
     return Invalid("; ".join(map(describe_problem, problems[:5])), errors=problems)
