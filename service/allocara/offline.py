@@ -1,18 +1,20 @@
 """Planning and analysis without a server."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from allocara.design.analysis import Analysis
+from allocara.errors import Invalid
 from allocara.files.analysis import AnalysisMethod, analyze_trial
 from allocara.files.finished import Roles, read_finished
 from allocara.files.options import DecimalMark, Upload
+from allocara.files.outcome import OutcomeType
 from allocara.models import Better, parse
+from allocara.schemas.files import FileEstimate
 from allocara.schemas.planning import Bound, BoundRequest, Simulation, SimulationRequest
-from allocara.schemas.results import Estimate
 from allocara.settings import load_settings
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.executors import Dask, Progress, Threads
@@ -51,7 +53,9 @@ def analyze(
     outcome: str,
     strata: str | Sequence[str] = (),
     treatment: str | int | None = None,
-    event: str | int | None = None,
+    event: str | int | Sequence[str | int] | None = None,
+    outcome_type: OutcomeType | None = None,
+    id: str | None = None,
     adjust_for: str | Sequence[str] = (),
     level: float = 0.95,
     method: AnalysisMethod = "finite_sample",
@@ -61,26 +65,32 @@ def analyze(
     encoding: str | None = None,
     sheet: str | None = None,
     missing: str | Sequence[str] = (),
-) -> Estimate:
-    """What `/estimate` would say of a finished trial's CSV, TSV or xlsx file."""
+    where: str | Sequence[str] | Mapping[str, object] = (),
+    recode: str | Sequence[str] = (),
+) -> FileEstimate:
+    """What `/estimate` would say of a finished trial's file."""
     data = file if isinstance(file, bytes) else Path(file).read_bytes()
+    if outcome_type not in (None, *get_args(OutcomeType)):
+        raise Invalid("outcome_type must be continuous or binary.")
     roles = Roles(
         arm,
         str(control),
         outcome,
         _several(strata),
-        _optional(treatment),
-        _optional(event),
         _several(adjust_for),
+        None if treatment is None else str(treatment),
+        _several(() if event is None else event),
+        outcome_type,
+        id,
     )
-    upload = Upload(data, decimal, encoding, sheet, _several(missing))
+    upload = Upload(data, decimal, encoding, sheet, *map(_several, (missing, where, recode)))
     analysis = parse(Analysis, {"method": method, "better": better, "margin": margin})
     return analyze_trial(read_finished(upload, roles), analysis, level)
 
 
-def _several(names: str | Sequence[str]) -> Sequence[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names]
-
-
-def _optional(value: str | int | None) -> str | None:
-    return None if value is None else str(value)
+def _several(given: object) -> Sequence[str]:
+    if isinstance(given, Mapping):
+        return [f"{name}={value}" for name, value in given.items()]
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [str(given)]
+    return [str(name) for name in given]

@@ -38,6 +38,7 @@ def trial(api):
         if i != 3:
             trial.respond(name, (0.1 + 0.2) * (i - 4) ** 7 * 1e-3)
     trial.send("void", participant_id="007", reason="in error")
+    trial.send("transfer", participant_id="@x", site="A", reason="moved")
     trial.send("unblind", participant_id="NA", reason="emergency")
     trial.send("correct-factors", participant_id="+1", factors={"site": "A"}, reason="typo")
     return trial

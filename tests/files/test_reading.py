@@ -293,3 +293,40 @@ def test_na_is_no_reason_for_a_correction(lite):
 def test_an_outcome_called_voided_is_an_outcome():
     data = b"g,voided\na,no\na,no\nb,yes\nb,no"
     assert allocara.analyze(data, arm="g", control="a", outcome="voided").estimate == 0.5
+
+
+@pytest.mark.parametrize(
+    ("name", "code"),
+    [
+        ("1e+05", "rounded_id"),
+        ("1.2e+07", "rounded_id"),
+        ("NA", "missing_id"),
+        ("nan", "missing_id"),
+        ("Wrocław-1", "bad_encoding"),
+    ],
+)
+def test_an_id_that_a_program_made_up_is_refused(lite, name, code):
+    data = f"participant_id,arm\n1e5,control\n{name},control\n".encode("cp1250")
+    (error,) = lite.new_trial().upload("import", data).json()["errors"]
+    assert (error["row"], error["code"]) == (3, code)
+
+
+def test_a_reason_may_span_lines_but_ditto_marks_may_not(lite):
+    trial = lite.new_trial().load([(0, 1), (0, 2)])
+    data = 'participant_id,value,reason\nI0,5,"Retested.\nSee the chart, sheet 2, line 3"\n'
+    assert trial.upload("responses", data).json()["corrected"] == 1
+    ditto = 'participant_id,reason,value\nI0,",6\nI1,",7\n'
+    assert "swallows the next row" in trial.upload("responses", ditto).json()["detail"]
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ([{"participant_id": "I0", "value": "1.5"}], "without the quotes"),
+        ({"participant_id": "I0", "value": "-2"}, "without the quotes"),
+        ({"participant_id": ["I0"], "value": 1}, "not a list"),
+        ([{"participant_id": "I0", "value": [1]}], "auto_unbox"),
+    ],
+)
+def test_a_slip_in_json_is_named(lite, body, cause):
+    assert cause in lite.call(f"{lite.new_trial().path}/responses", body, 422)["detail"]

@@ -1,12 +1,39 @@
-"""A batch's report, for people."""
+"""What was understood of a file, and a batch's report, for people."""
 
 from allocara.cli.output import say, warn
 from allocara.cli.reports import mark_test
 from allocara.schemas.batches import BatchReport
+from allocara.schemas.files import Understood
+from allocara.text import listed, quoted
+
+_CAUSES = {
+    "where": "by --where",
+    "voided": "as voided",
+    "no_arm": "for want of an arm",
+    "other_arm": "in other arms",
+}
+
+
+def as_understood(found: Understood) -> str:
+    counts = [f"{found.used} used"]
+    counts += [f"{found.joined} joined to another row of their record"] * bool(found.joined)
+    counts += [f"{n} left out {_CAUSES.get(cause, cause)}" for cause, n in found.left_out.items()]
+    lines = [f"Read {found.rows} rows of {found.format}: {', '.join(counts)}."]
+    renamed = [f"{f} from {quoted(h)}" for f, h in found.columns.items() if f != h]
+    if renamed:
+        lines.append(f"Columns: {', '.join(renamed)}.")
+    if found.outcome_type == "binary":
+        event = f"the event is {listed(found.event)}" if found.event else "no row has the event"
+        lines.append(f"The outcome is binary, and {event}.")
+    elif found.outcome_type:
+        lines.append("The outcome is continuous.")
+    return "\n".join(lines)
 
 
 def show_batch(report: BatchReport) -> None:
     mark_test(report.test_trial)
+    if report.understood:
+        say(as_understood(report.understood))
     counts = {
         "imported": report.imported,
         "recovered": report.recovered,

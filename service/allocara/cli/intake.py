@@ -8,17 +8,16 @@ import typer
 
 from allocara.cli import options, reports
 from allocara.cli.batches import show_batch
-from allocara.cli.options import Actor, Reason, Trial, Url
+from allocara.cli.file_options import Sending, grouped
+from allocara.cli.options import Actor, Trial, Url
 from allocara.cli.output import AsJson, emit, example, progress_bar, say
-from allocara.client import BatchOptions, BatchReport, Client
+from allocara.client import BatchReport, Client
 from allocara.errors import Invalid
 from allocara.files.columns import MISSING, as_flag
 from allocara.files.numbers import NumberReader
 from allocara.text import fold, quoted
 
 app = typer.Typer()
-
-DryRun = Annotated[bool, typer.Option("--dry-run", help="Check the file and store nothing.")]
 
 
 def _named(pairs: list[str] | None, kind: str, what: str) -> dict[str, str]:
@@ -78,24 +77,20 @@ def assign(
     ),
     context_settings={"ignore_unknown_options": True},  # so that -2.5 is a value
 )
+@grouped
 def respond(
     trial: Trial,
     participant: Annotated[str | None, typer.Argument()] = None,
     value: Annotated[str | None, typer.Argument(help="A number, or yes or no.")] = None,
-    file: Annotated[Path | None, typer.Option(help="Many responses: CSV, TSV or xlsx.")] = None,
+    file: Annotated[Path | None, typer.Option(help="Many responses, in a table.")] = None,
     withdraw: Annotated[bool, typer.Option("--withdraw", help="Take the response back.")] = False,
-    reason: Reason = None,
-    actor: Actor = None,
-    dry_run: DryRun = False,
-    decimal: options.Decimal = None,
-    encoding: options.Encoding = None,
-    sheet: options.Sheet = None,
-    missing: options.Missing = None,
+    *,
+    sending: Sending,
     url: Url = None,
     as_json: AsJson = False,
 ) -> None:
     """Send a response, or a file of them. Changing one needs --reason."""
-    one = participant is not None and (value is None) == withdraw and not dry_run
+    one = participant is not None and (value is None) == withdraw and not sending.dry_run
     if not (one if file is None else participant is None and not withdraw):
         raise Invalid(
             "Give PARTICIPANT and VALUE, or PARTICIPANT and --withdraw, or --file. "
@@ -103,52 +98,33 @@ def respond(
         )
     with Client(url) as client:
         if file is not None:
-            batch = BatchOptions(
-                dry_run=dry_run,
-                reason=reason,
-                actor=actor,
-                decimal=decimal,
-                encoding=encoding,
-                sheet=sheet,
-                missing=missing or (),
-            )
             with progress_bar("Sending"):
-                report = client.respond_many(trial, file, **batch)
+                report = client.respond_many(trial, file, **sending.batch())
             emit(report, as_json, show_batch)
             return
         read: float | None = None
         if value is not None:
             word = as_flag(value) if value.isalpha() else None
-            read = NumberReader([value], decimal, None).read(value) if word is None else word
-        receipt = client.respond(trial, participant or "", read, reason=reason, actor=actor)
+            read = (
+                NumberReader([value], sending.decimal, None).read(value) if word is None else word
+            )
+        receipt = client.respond(
+            trial, participant or "", read, reason=sending.reason, actor=sending.actor
+        )
     emit(receipt, as_json, lambda r: say(f"{r.participant_id}: response {r.result}."))
 
 
 def _sends_participants(method: Callable[..., BatchReport]) -> Callable[..., None]:
+    @grouped
     def send(
         trial: Trial,
         file: options.File,
-        reason: Reason = None,
-        actor: Actor = None,
-        dry_run: DryRun = False,
-        decimal: options.Decimal = None,
-        encoding: options.Encoding = None,
-        sheet: options.Sheet = None,
-        missing: options.Missing = None,
+        sending: Sending,
         url: Url = None,
         as_json: AsJson = False,
     ) -> None:
-        batch = BatchOptions(
-            dry_run=dry_run,
-            reason=reason,
-            actor=actor,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            missing=missing or (),
-        )
         with Client(url, timeout=600) as client, progress_bar("Sending"):
-            report = method(client, trial, file, **batch)
+            report = method(client, trial, file, **sending.batch())
         emit(report, as_json, show_batch)
 
     return send
@@ -156,7 +132,7 @@ def _sends_participants(method: Callable[..., BatchReport]) -> Callable[..., Non
 
 app.command(
     "import",
-    help="Add participants randomized elsewhere, from CSV, TSV, xlsx or JSON: all rows or none.",
+    help="Add participants randomized elsewhere, from a table or JSON: all rows or none.",
     epilog=example("allocara import demo envelopes.csv --dry-run"),
 )(_sends_participants(Client.import_participants))
 app.command(

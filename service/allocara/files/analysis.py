@@ -12,7 +12,8 @@ from allocara.inference.outliers import Extreme
 from allocara.inference.report import report
 from allocara.inference.standing import TrialData
 from allocara.models import Notice
-from allocara.schemas.results import Estimate
+from allocara.schemas.files import FileEstimate
+from allocara.text import quoted
 
 AnalysisMethod = Literal["finite_sample", "asymptotic"]
 
@@ -24,7 +25,7 @@ _FOR_A_LIVE_TRIAL = {
 }
 
 
-def analyze_trial(trial: FinishedTrial, analysis: Analysis, level: float) -> Estimate:
+def analyze_trial(trial: FinishedTrial, analysis: Analysis, level: float) -> FileEstimate:
     """Each stratum's target is the default design's."""
     if not 0.5 <= level <= 0.999999:
         raise Invalid("The level must be from 0.5 to 0.999999, such as 0.95.")
@@ -35,16 +36,17 @@ def analyze_trial(trial: FinishedTrial, analysis: Analysis, level: float) -> Est
     for profile, arms in trial.cells.items():
         for arm, (cell, people) in enumerate(zip(sums[profile], arms, strict=True)):
             cell.randomized = len(people)
-            for order, (name, value, covariates) in enumerate(people):
+            for row, name, value, covariates in people:
                 if value is not None:
-                    cell.count_response(value, order, 1, as_columns(covariates))
-                    responses[arm].append(Extreme(name, profile, arm, value))
+                    cell.count_response(value, row, 1, as_columns(covariates))
+                    who = f"participant {quoted(name)} in row {row}" if name else f"row {row}"
+                    responses[arm].append(Extreme(who, profile, arm, value))
     ends = [end(own, key=lambda r: r.value) for own in responses if own for end in (min, max)]
     size = sum(cell.randomized for own in sums.values() for cell in own)
     result = report(TrialData(plan, sums, size), level, ends)
     kept = [_for_a_file(notice) for notice in result.warnings if notice.code not in _ABOUT_DESIGN]
     result.warnings = trial.notices + kept
-    return result
+    return FileEstimate(**dict(result), understood=trial.understood)
 
 
 def _for_a_file(notice: Notice) -> Notice:

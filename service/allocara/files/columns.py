@@ -1,17 +1,18 @@
 """Reads a table's columns as names, levels, flags or responses, noting each cell that fails."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
+from functools import cache
 from typing import TypeVar
 
 from allocara import limits
 from allocara.design.layout import Choices
 from allocara.errors import Invalid
+from allocara.files.encodings import is_garbled
 from allocara.files.grid import Cell, Dressed, Unreadable
 from allocara.files.numbers import NumberReader, readings
 from allocara.files.table import Table
-from allocara.models import Notice
-from allocara.text import as_name, fold, quoted
+from allocara.text import as_name, fold, listed, quoted
 
 T = TypeVar("T")
 
@@ -19,7 +20,7 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "null"})
 _FLAGS = {"1": True, "yes": True, "y": True, "true": True}
 _FLAGS |= {"0": False, "no": False, "n": False, "false": False}
 _WHOLE = re.compile(r"(-?\d+)[.,](?!000$)0+|(0)[.,]000")  # 1,000 may be a thousand
-_SHORTENED = re.compile(r"\d[.,]\d+E\+\d+")
+_SHORTENED = re.compile(r"\d[.,]\d+E\+\d+|\d([.,]\d+)?[eE]\+\d\d")
 
 
 def plain(text: str) -> str:
@@ -32,11 +33,44 @@ def as_flag(text: str) -> bool | None:
     return _FLAGS.get(plain(fold(text)))
 
 
+def key(name: str) -> str:
+    """The form in which a file's values are compared."""
+    return plain(fold(name))
+
+
+def natural(name: str) -> tuple[bool, int, str]:
+    """For sorting: 2 comes before 10."""
+    number = name.isdecimal() and len(name) <= limits.NAME_LENGTH
+    return not number, int(name) if number else 0, fold(name)
+
+
+def shown(table: Table, place: int | None, cell: Cell) -> str:
+    """A cell as its owner sees it: by its label, if it has one."""
+    text = str(cell).removesuffix(".0") if isinstance(cell, float) else str(cell)
+    return table.labels(place).get(cell, text)
+
+
+def labelled(table: Table, place: int | None, value: str) -> str:
+    """An option may give a value's label or its code. This is the label."""
+    labels = table.labels(place)
+    if any(key(label) == key(value) for label in labels.values()):
+        return value
+    return next((label for code, label in labels.items() if key(str(code)) == key(value)), value)
+
+
 def _name(cell: str | float) -> str:
     try:
         return as_name(cell)
     except ValueError as error:
         raise Invalid(f"It {error}.") from None
+
+
+def _lasting_name(table: Table, cell: str | float) -> str:
+    """One that a trial will keep."""
+    if table.source.assumed_encoding and is_garbled(str(cell)):
+        message = f"{quoted(cell)} looks garbled. Name the code page with the option encoding."
+        raise Invalid(message, "bad_encoding")
+    return _name(cell)
 
 
 def _each(table: Table, place: int | None, read: Callable[[str | float], T]) -> list[T | None]:
@@ -48,13 +82,21 @@ def _each(table: Table, place: int | None, read: Callable[[str | float], T]) -> 
                 raise Invalid(f"{quoted(cell)} is {cell.why}.", "unreadable_cell")
             values.append(read(cell))
         except Invalid as error:
-            table.problems.add(line, str(table.header[place or 0]), cell, error)
+            table.fault(line, place, cell, error)
             values.append(None)
     return values
 
 
-def names(table: Table, place: int | None, required: bool = True) -> list[str | None]:
-    return _each(table, place, lambda cell: _name(cell) if required or cell != "" else None)
+def names(table: Table, place: int | None, lasting: bool = False) -> list[str | None]:
+    """None for a blank."""
+    labels = table.labels(place)
+
+    @cache
+    def read(cell: str | float) -> str | None:
+        cell = labels.get(cell, cell)
+        return None if cell == "" else _lasting_name(table, cell) if lasting else _name(cell)
+
+    return _each(table, place, read)
 
 
 def codes(table: Table, place: int | None) -> list[str | None]:
@@ -69,7 +111,7 @@ def texts(table: Table, place: int | None) -> list[str | None]:
     return _each(table, place, lambda cell: None if fold(str(cell)) in MISSING else str(cell))
 
 
-def ids(table: Table, place: int | None) -> list[str | None]:
+def ids(table: Table, place: int | None, new: bool = False) -> list[str | None]:
     """A misread id would be randomized a second time under its right spelling."""
 
     def read(cell: str | float) -> str:
@@ -79,17 +121,26 @@ def ids(table: Table, place: int | None) -> list[str | None]:
             )
             raise Invalid(message, "formatted_id")
         if _SHORTENED.fullmatch(str(cell)) or (isinstance(cell, float) and abs(cell) >= 1e15):
-            message = f"A spreadsheet has rounded the id {quoted(cell)}. Format the column as text."
+            message = (
+                f"The id {quoted(cell)} is a number that R or a spreadsheet has shortened. Format "
+                "the column as text; in R, use format(id, scientific = FALSE)."
+            )
             raise Invalid(message, "rounded_id")
-        return _name(cell)
+        if new and cell != "" and fold(str(cell)) in MISSING | {"nan", "<na>"}:
+            message = (
+                f"{quoted(cell)} stands for a missing id. Fill it in, or leave the row out. "
+                "If it really is the id, send the row as JSON."
+            )
+            raise Invalid(message, "missing_id")
+        return _lasting_name(table, cell)
 
     if table.is_export:
-        return names(table, place)
+        return _each(table, place, _name)
     found = _each(table, place, read)
     decimals = [name for name in found if name and re.fullmatch(r"\d+[.,]\d+", name)]
     if decimals and all(name[-2:] in (".0", ",0") for name in decimals):
         message = "Ids end in .0, as numbers from a spreadsheet do. That ending was dropped."
-        table.notices.append(Notice(code="ids_were_numbers", message=message))
+        table.warn("ids_were_numbers", message)
         return [name and plain(name) for name in found]
     return found
 
@@ -97,47 +148,73 @@ def ids(table: Table, place: int | None) -> list[str | None]:
 def choices(
     table: Table, place: int | None, allowed: Choices, required: bool = True
 ) -> list[str | None]:
+    labels = table.labels(place)
+
+    def known(cell: str | float) -> int | None:
+        name = _name(cell) if cell != "" else ""
+        forms = (name, plain(name), name.replace(",", ".") if len(readings(name)) == 1 else name)
+        return next((found for form in forms if (found := allowed.get(form)) is not None), None)
+
+    @cache
     def read(cell: str | float) -> str | None:
         if cell == "" and not required:
             return None
-        name = _name(cell) if cell != "" else ""
-        forms = (name, plain(name), name.replace(",", ".") if len(readings(name)) == 1 else name)
-        known = next((form for form in forms if allowed.get(form) is not None), name)
-        return allowed.names[allowed.find(known)]
+        found = {known(cell), known(labels.get(cell, cell))} - {None}
+        if len(found) > 1:
+            code, label = quoted(_name(cell)), quoted(labels[cell])
+            message = f"The code {code} has the label {label}. Say which with the option recode."
+            raise Invalid(message, "ambiguous_label")
+        try:
+            position = found.pop() if found else allowed.find(shown(table, place, cell))
+        except Invalid as error:
+            way_on = "Translate a code with the option recode."
+            if fold(str(cell)) in MISSING:
+                header = table.header[place or 0]
+                way_on = f"To leave such rows out, give the option where as {header}!=."
+            raise Invalid(f"{error.detail} {way_on}", error.code) from None
+        return allowed.names[position or 0]
 
     return _each(table, place, read)
 
 
-def _flag(cell: str | float, hint: str = "") -> bool:
-    flag = as_flag(str(cell))
+def flag_reader(table: Table, place: int | None) -> Callable[[Cell], bool | None]:
+    """Labels that say yes and no come before their codes, which may be 1 and 2."""
+    labels = table.labels(place)
+    if not any(label.isalpha() and as_flag(label) is not None for label in labels.values()):
+        labels = {}
+    return cache(lambda cell: as_flag(labels.get(cell, str(cell))))
+
+
+def _flag(flag: bool | None, cell: object, hint: str = "") -> bool:
     if flag is None:
         raise Invalid(f"{quoted(cell)} is not yes/no, true/false or 1/0.{hint}", "not_binary")
     return flag
 
 
 def flags(table: Table, place: int | None) -> list[bool | None]:
-    return _each(table, place, lambda cell: cell != "" and _flag(cell))
+    return _each(table, place, lambda cell: cell != "" and _flag(as_flag(str(cell)), cell))
 
 
-def voided(table: Table, taken: Collection[int | None]) -> list[bool]:
-    """Which rows a column `voided` marks, unless it has another role or is not yes or no."""
-    place = table.find("voided")
+def voided(table: Table, place: int | None, hint: str = "") -> list[bool]:
+    """Which rows the column marks, unless it is not yes or no."""
     marks = [cell != "" and as_flag(str(cell)) for cell in table.cells(place)]
-    if place in taken or None in marks:
+    if None in marks:
         return [False] * len(marks)
     if any(marks):
-        message = f"{marks.count(True)} rows are marked as voided, and are in no estimate."
-        table.notices.append(Notice(code="voided_rows", message=message))
+        message = f"{marks.count(True)} rows are marked as voided, and are in no estimate.{hint}"
+        table.warn("voided_rows", message)
     return [bool(mark) for mark in marks]
 
 
-def missing_test(table: Table) -> Callable[[Cell], bool]:
+def missing_test(table: Table, place: int | None) -> Callable[[Cell], bool]:
     """A numeric code matches however it is written: 999.9 and 999,90 are one code."""
-    codes = MISSING | {fold(code) for code in table.upload.missing}
+    named = {fold(code) for code in table.upload.missing}
+    codes = MISSING | named
     numbers = {value for code in table.upload.missing for value in readings(code).values()}
+    by_label = {code for code, label in table.labels(place).items() if fold(label) in named}
 
     def is_missing(cell: Cell) -> bool:
-        if fold(str(cell)) in codes:
+        if fold(str(cell)) in codes or cell in by_label:
             return True
         meanings = set(readings(str(cell)).values()) if numbers else set()
         return bool(meanings) and meanings <= numbers
@@ -145,32 +222,80 @@ def missing_test(table: Table) -> Callable[[Cell], bool]:
     return is_missing
 
 
+def check_codings(table: Table, place: int | None) -> None:
+    """SAS writes its missing value .N as N, which among 0 and 1 is not a no."""
+    is_missing, cells = missing_test(table, place), table.cells(place)
+    found = {key(str(cell)) for cell in set(cells) if not is_missing(cell)} & _FLAGS.keys()
+    words = sorted(found - {"0", "1"})
+    if not words or len(words) == len(found):
+        return
+    if words not in (["n"], ["y"]):
+        message = f"{table.name(place)} mixes 0 or 1 with {listed(words)}. All count as yes or no."
+        table.warn("mixed_codings", message)
+        return
+    letter, header = words[0].upper(), table.header[place or 0]
+    message = (
+        f"The column mixes codings: '{letter}' among 0 and 1. If it is SAS's missing value "
+        f".{letter}, name it with the option missing. If not, give the option recode as "
+        f"{header}:{letter}={int(_FLAGS[words[0]])}."
+    )
+    first = next(row for row, cell in enumerate(cells) if key(str(cell)) == words[0])
+    table.fault(table.rows[first][0], place, cells[first], Invalid(message, "mixed_codings"))
+
+
+def _number_reader(table: Table, place: int | None) -> NumberReader:
+    cells = table.cells(place)
+    written = [cell for cell in cells if isinstance(cell, str)]
+    if table.delimiter not in (None, " "):
+        return NumberReader(written, table.upload.decimal, table.delimiter)
+    # Like tabs, a workbook says nothing of its decimal mark, and its whole numbers count as well.
+    whole = any(isinstance(cell, float) and cell.is_integer() for cell in cells)
+    return NumberReader(written + ["0"] * whole, table.upload.decimal, "\t")
+
+
 def responses(table: Table, place: int | None, binary: bool) -> list[float | None]:
-    is_missing = missing_test(table)
-    if place is not None and not binary:
-        table.check_split_numbers(place)
+    if place is None:
+        return [None] * len(table.rows)
+    is_missing = missing_test(table, place)
     if any(isinstance(cell, Dressed) and "%" in cell.format for cell in table.cells(place)):
-        message = "Cells shown as percentages were read as fractions: 15% is 0.15."
-        table.notices.append(Notice(code="percentages", message=message))
-    written = (cell for cell in table.cells(place) if isinstance(cell, str) and not binary)
-    numbers = NumberReader(written, table.upload.decimal, table.delimiter)
+        table.warn("percentages", "Cells shown as percentages were read as fractions: 15% is 0.15.")
+    if binary:
+        check_codings(table, place)
+        flag = flag_reader(table, place)
+        hint = (
+            " If it stands for a missing value, name it with the option missing. "
+            "Translate other codes with the option recode."
+        )
+        return _each(
+            table,
+            place,
+            lambda cell: (
+                None
+                if is_missing(cell)
+                else float(_flag(flag(cell), shown(table, place, cell), hint))
+            ),
+        )
+    table.check_split_numbers(place)
+    numbers = _number_reader(table, place)
 
     def read(cell: str | float) -> float | None:
         if is_missing(cell):
             return None
-        if binary:
-            hint = " If it stands for a missing value, name it with the option missing."
-            return float(_flag(cell, hint))
         return numbers.read(cell) if isinstance(cell, str) else cell
 
     return _each(table, place, read)
 
 
-def bounded(table: Table, place: int | None, binary: bool = False) -> list[float | None]:
+def events(table: Table, place: int | None, values: list[float | None]) -> list[str]:
+    """How the file writes the responses that were read as 1."""
+    cells = dict.fromkeys(c for c, value in zip(table.cells(place), values, strict=True) if value)
+    return list(dict.fromkeys(plain(shown(table, place, cell)) for cell in cells))
+
+
+def bounded(table: Table, place: int | None) -> list[float | None]:
     """Numbers that no trial's range will check."""
-    values = responses(table, place, binary)
+    values = responses(table, place, binary=False)
     for (line, _), value in zip(table.rows, values, strict=True):
         if value is not None and abs(value) > limits.MAGNITUDE:
-            error = Invalid(f"It must be within ±{limits.MAGNITUDE:g}.")
-            table.problems.add(line, str(table.header[place or 0]), value, error)
+            table.fault(line, place, value, Invalid(f"It must be within ±{limits.MAGNITUDE:g}."))
     return values

@@ -19,13 +19,14 @@ Rows = Iterable[dict[str, Any]]
 _BEFORE = ("order", "participant_id", "code", "arm", "value", "probability", "target")
 _AFTER = ("site", "assigned_at", "responded_at", "imported", "voided", "unblinded", "test_trial")
 FIXED_COLUMNS = _BEFORE + _AFTER
+_OWN = (*FIXED_COLUMNS, "current_site")  # which exports of release 0.1 lack
 _PREFIXES = ("factor.", "corrected.", "covariate.", "probability.", "target.")
 _PIECE = 1_000
 
 
 def factor_header(name: str) -> str:
     """A factor's name, with a prefix where it could be taken for another column."""
-    taken = loosely(name) in map(loosely, FIXED_COLUMNS) and fold(name) != "site"
+    taken = loosely(name) in map(loosely, _OWN) and fold(name) != "site"
     return f"factor.{name}" if taken or fold(name).startswith(("factor.", "corrected.")) else name
 
 
@@ -35,7 +36,7 @@ def corrected_header(name: str) -> str:
 
 def covariate_header(name: str, layout: Layout) -> str:
     """Likewise for a covariate, whose name may also be a factor's."""
-    others = map(loosely, (*FIXED_COLUMNS, *layout.factors.names))
+    others = map(loosely, (*_OWN, *layout.factors.names))
     return (
         f"covariate.{name}" if loosely(name) in others or fold(name).startswith(_PREFIXES) else name
     )
@@ -60,6 +61,7 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
         *map(corrected_header, factors),
         *(covariate_header(name, layout) for name in layout.covariates.names),
         *(header for headers in shares.values() for header in headers),
+        "current_site",
     ]
     for row in rows:
         corrected = row["corrected_factors"] or {}
@@ -70,6 +72,7 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
             *(corrected.get(name) for name in factors),
             *(row["covariates"][name] for name in layout.covariates.names),
             *((row[field] or {}).get(arm) for field in shares for arm in arms),
+            row["current_site"],
         ]
 
 

@@ -1,6 +1,7 @@
 """Reads any finished trial's file, given which columns hold the arm, outcome and strata."""
 
-from collections import defaultdict
+import math
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,12 +10,20 @@ from allocara import limits
 from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid, RowProblems
 from allocara.files import columns
+from allocara.files.columns import key
 from allocara.files.export import corrected_header, factor_header
-from allocara.files.grid import Unreadable
+from allocara.files.grid import places
 from allocara.files.options import Upload
+from allocara.files.outcome import OutcomeType, read_outcome
+from allocara.files.repeats import identities
+from allocara.files.selection import select
 from allocara.files.table import Table
 from allocara.models import Notice
+from allocara.schemas.files import Understood
 from allocara.text import fold, listed, quoted
+
+# An export that has lost some of its columns still has one of these.
+_OF_AN_EXPORT = ("test_trial", "unblinded", "assigned_at", "responded_at")
 
 
 @dataclass(frozen=True)
@@ -25,13 +34,20 @@ class Roles:
     control: str
     outcome: str
     strata: Sequence[str] = ()
-    treatment: str | None = None
-    event: str | None = None
     adjust_for: Sequence[str] = ()
+    treatment: str | None = None
+    event: Sequence[str] = ()
+    outcome_type: OutcomeType | None = None
+    id: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        return [self.arm, self.outcome, *self.strata, *self.adjust_for]
 
 
 class Person(NamedTuple):
-    name: str  # by id or row, as a message gives it
+    row: int
+    id: str | None
     value: float | None
     covariates: Sequence[float | None]
 
@@ -41,121 +57,158 @@ class FinishedTrial:
     layout: Layout
     binary: bool
     cells: dict[Profile, list[list[Person]]]  # by stratum and arm
+    understood: Understood
     notices: list[Notice]
 
 
-def _key(name: str) -> str:
-    return columns.plain(fold(name))
+def open_finished(upload: Upload, roles: Roles) -> Table:
+    for given, most, what in (
+        (roles.strata, limits.FACTORS, "strata"),
+        (roles.adjust_for, limits.COVARIATES, "covariates"),
+    ):
+        if len(given) > most:
+            raise Invalid(f"Name at most {most} columns as {what}.")
+    return Table(upload, {f"role {name}": [name] for name in roles.columns}, RowProblems(), [])
+
+
+def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
+    return finished_trial(open_finished(upload, roles), roles)
+
+
+def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
+    taken = [table.place(name) for name in roles.columns]
+    if len(set(taken)) < len(taken):
+        raise Invalid("The arm, the outcome, strata and covariates must be different columns.")
+    select(table, [roles.outcome])
+    _leave_out_voided(table, taken)
+    names, arms = _arms(table, roles)
+    ids = identities(table, roles.id, arms, taken)
+    place = table.find(roles.outcome, field="outcome")
+    outcome = read_outcome(table, place, roles.event, roles.outcome_type, arms)
+    levels = [_levels(table, name) for name in roles.strata]
+    covariates = [columns.bounded(table, table.find(name)) for name in roles.adjust_for]
+    table.problems.refuse_if_any()
+
+    spelled = [sorted(_distinct(column).values(), key=columns.natural) for column in levels]
+    if (count := math.prod(map(len, spelled))) > limits.STRATA:
+        message = f"The columns make {count} strata, over the limit of {limits.STRATA}. Name fewer."
+        raise Invalid(message, "too_many_strata")
+    places = [{key(level): place for place, level in enumerate(found)} for found in spelled]
+    cells: dict[Profile, list[list[Person]]] = defaultdict(lambda: [[] for _ in names])
+    for row, ((line, _), arm) in enumerate(zip(table.rows, arms, strict=True)):
+        profile = tuple(p[key(column[row])] for p, column in zip(places, levels, strict=True))
+        person = Person(line, ids[row], outcome.values[row], [own[row] for own in covariates])
+        cells[profile][arm].append(person)
+    layout = Layout(names, dict(zip(roles.strata, spelled, strict=True)), roles.adjust_for)
+    understood = table.conclude(outcome.binary, outcome.events)
+    return FinishedTrial(
+        layout, outcome.binary, dict(sorted(cells.items())), understood, table.notices
+    )
 
 
 def _distinct(names: Sequence[str | None]) -> dict[str, str]:
     """Each name's key and first spelling."""
     found: dict[str, str] = {}
-    for name in names:
+    for name in dict.fromkeys(names):
         if name is not None:
-            found.setdefault(_key(name), columns.plain(name))
+            found.setdefault(key(name), columns.plain(name))
     return found
 
 
-def _natural(name: str) -> tuple[bool, int, str]:
-    return not name.isdecimal(), int(name) if name.isdecimal() else 0, fold(name)
+def _leave_out_voided(table: Table, taken: Sequence[int | None]) -> None:
+    """In anyone else's file the word may mean anything."""
+    place = table.place("voided")
+    if place is None or place in taken:
+        return
+    if table.place("participant_id") is not None and places(table.header, _OF_AN_EXPORT):
+        table.keep([not marked for marked in columns.voided(table, place)], "voided")
+    elif any(columns.as_flag(str(cell)) for cell in table.cells(place)):
+        message = "The column 'voided' was not read. To leave rows out by it, use the option where."
+        table.warn("voided_not_read", message)
 
 
-def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
-    problems, notices = RowProblems(), list[Notice]()
-    wanted = [roles.arm, roles.outcome, *roles.strata, *roles.adjust_for]
-    if len(roles.adjust_for) > limits.COVARIATES:
-        raise Invalid(f"Adjust for at most {limits.COVARIATES} covariates.")
-    table = Table(upload, {name: [name] for name in wanted}, problems, notices)
-    if len({table.find(name) for name in wanted}) < len(wanted):
-        raise Invalid("The arm, the outcome, each stratum and each covariate need its own column.")
-    voided = columns.voided(table, [table.find(name) for name in wanted])
-    table.rows = [row for row, marked in zip(table.rows, voided, strict=True) if not marked]
-
-    arms = columns.names(table, table.find(roles.arm))
-    chosen = _compared(_distinct(arms), roles)
-    compared = [arm is None or _key(arm) in chosen for arm in arms]
-    if dropped := compared.count(False):
-        table.rows = [row for row, kept in zip(table.rows, compared, strict=True) if kept]
-        message = f"{dropped} rows are in other arms, and are left out."
-        notices.append(Notice(code="other_arms_left_out", message=message))
-    arms = [arm for arm, kept in zip(arms, compared, strict=True) if kept]
-
-    binary, values = _outcomes(table, roles)
-    levels = [_levels(table, name) for name in roles.strata]
-    covariates = [columns.bounded(table, table.find(name)) for name in roles.adjust_for]
-    problems.refuse_if_any()
-    spelled = [sorted(_distinct(column).values(), key=_natural) for column in levels]
-    for name, found in zip(roles.strata, spelled, strict=True):
-        if odd := [level for level in found if fold(level) in columns.MISSING]:
-            message = f"In {quoted(name)}, {listed(odd)} was taken as a level of its own."
-            notices.append(Notice(code="missing_level", message=message))
-    factors = dict(zip(roles.strata, spelled, strict=True))
-    layout = Layout(list(chosen.values()), factors, roles.adjust_for)
-    places = [{_key(level): place for place, level in enumerate(found)} for found in spelled]
-    cells: dict[Profile, list[list[Person]]] = defaultdict(lambda: [[] for _ in chosen])
-    for row, (arm, value) in enumerate(zip(arms, values, strict=True)):
-        profile = tuple(
-            p[_key(column[row] or "")] for p, column in zip(places, levels, strict=True)
-        )
-        person = Person(f"row {table.rows[row][0]}", value, [own[row] for own in covariates])
-        cells[profile][list(chosen).index(_key(arm or ""))].append(person)
-    return FinishedTrial(layout, binary, dict(sorted(cells.items())), notices)
-
-
-def _levels(table: Table, name: str) -> list[str | None]:
-    """In an export, a row that was never corrected has the level as randomized."""
-    factor = fold(name).removeprefix(corrected_header(""))
-    if not table.is_export or factor == fold(name):
-        return columns.names(table, table.find(name))
-    corrected = columns.names(table, table.find(name), required=False)
-    first = columns.names(table, table.find(factor_header(factor)))
-    return [new or old for new, old in zip(corrected, first, strict=True)]
-
-
-def _compared(found: dict[str, str], roles: Roles) -> dict[str, str]:
-    """Each arm's key and name, control first."""
-    control = _key(roles.control)
-    others = sorted((key for key in found if key != control), key=_natural)
+def _arms(table: Table, roles: Roles) -> tuple[list[str], list[int]]:
+    """The arms' names, control first, and each row's arm. Rows in none of them are left out."""
+    place = table.find(roles.arm, field="arm")
+    if place in table.first_events:
+        message = f"{table.name(place)} differs between a record's events, so it is not their arm."
+        raise Invalid(message, "unknown_arm")
+    control, treatment = (
+        None if name is None else key(columns.labelled(table, place, name))
+        for name in (roles.control, roles.treatment)
+    )
+    _leave_out_armless(table, place, roles, {control, treatment})
+    written = columns.names(table, place)
+    table.problems.refuse_if_any()
+    found = _distinct(written)
     has = f"The column {quoted(roles.arm)} has: {listed(found.values())}."
     if control not in found:
         raise Invalid(f"No row has the control arm {quoted(roles.control)}. {has}", "unknown_arm")
-    if roles.treatment is not None:
-        others = [key for key in others if key == _key(roles.treatment)]
-    doubtful = roles.treatment is None and not columns.MISSING.isdisjoint(others)
-    if not 0 < len(others) < limits.ARMS or doubtful:
+    others = [
+        k for k in sorted(found, key=columns.natural) if k != control and treatment in (k, None)
+    ]
+    if not 0 < len(others) < limits.ARMS:
         raise Invalid(f"Name one other arm with the option treatment. {has}", "unknown_arm")
-    return {key: found[key] for key in (control, *others)}
+    order = {own: position for position, own in enumerate([control, *others])}
+    arms = [order.get(key(name or "")) for name in written]
+    if dropped := table.keep([arm is not None for arm in arms], "other_arm"):
+        table.warn("other_arms_left_out", f"{dropped} rows are in other arms, and are left out.")
+    counts = Counter(arms)
+    if len(others) > 1 and (lone := [found[own] for own in others if counts[order[own]] == 1]):
+        table.warn(
+            "lone_arm",
+            f"{listed(lone)} has one row, and was taken as an arm. If it is a misspelling or a "
+            "total, correct it with the option recode, or leave it out with the option where.",
+        )
+    return [found[own] for own in order], [arm for arm in arms if arm is not None]
 
 
-def _outcomes(table: Table, roles: Roles) -> tuple[bool, list[float | None]]:
-    """Whether the outcome is binary, and each row's response."""
-    place, is_missing = table.find(roles.outcome), columns.missing_test(table)
-    written = [None if is_missing(cell) else str(cell) for cell in table.cells(place)]
-    if any(isinstance(cell, Unreadable) for cell in table.cells(place)):
-        columns.texts(table, place)  # notes each one
-        table.problems.refuse_if_any()
-    found = _distinct(written)
-    flags = {key: columns.as_flag(key) for key in found}
-    has = f"The column {quoted(roles.outcome)} has: {listed(found.values())}."
-    if roles.event is not None:
-        event = _key(roles.event)
-        if None not in flags.values() and columns.as_flag(event) is not None:
-            events = {key for key, flag in flags.items() if flag == columns.as_flag(event)}
-        elif event in found and len(found) <= 2:
-            events = {event}
-        else:
-            raise Invalid(
-                f"A binary outcome has the event {quoted(roles.event)} and one other value. {has} "
-                "Name any code for a missing value with the option missing.",
-                "not_binary",
-            )
-        return True, [None if text is None else float(_key(text) in events) for text in written]
-    words = [key for key in found if key[0].isalpha() or key[-1].isalpha()]
-    if len(found) == len(words) == 2 and None in flags.values():
-        raise Invalid(f"Say which value is the event with the option event. {has}", "not_binary")
-    # One yes or no makes it a yes/no column, so that a stray value is the one reported.
-    binary = bool(found) and (
-        None not in flags.values() or any(flags[w] is not None for w in words)
+def _leave_out_armless(
+    table: Table, place: int | None, roles: Roles, named: set[str | None]
+) -> None:
+    """Screen failures have neither an arm nor a response."""
+    outcome, is_missing = table.place(roles.outcome), columns.missing_test(table, place)
+    no_response, kept = columns.missing_test(table, outcome), []
+    message = (
+        "It has a response but no arm. Fill the arm in, or leave such rows out: give the option "
+        f"where as {roles.arm}!=."
     )
-    return binary, columns.bounded(table, place, binary)
+    for (line, _), arm, value in zip(
+        table.rows, table.cells(place), table.cells(outcome), strict=True
+    ):
+        armless = is_missing(arm) and (arm == "" or not (table.is_export or key(str(arm)) in named))
+        # Beside a named treatment, NA is one more arm that is not compared.
+        if armless and not no_response(value) and (arm == "" or roles.treatment is None):
+            table.fault(line, place, arm, Invalid(message, "missing_arm"))
+        kept.append(not armless)
+    if dropped := table.keep(kept, "no_arm"):
+        table.warn(
+            "no_arm", f"{dropped} rows have no arm, as screen failures do, and are left out."
+        )
+
+
+def _levels(table: Table, name: str) -> list[str]:
+    """Those whose level is not known stay in the analysis, as a level of their own."""
+    place, factor = table.find(name), fold(name).removeprefix(corrected_header(""))
+    levels = columns.names(table, place)
+    if table.is_export and factor != fold(name):  # a row that was never corrected is blank
+        first = columns.names(table, table.place(factor_header(factor)))
+        levels = [new or old for new, old in zip(levels, first, strict=True)]
+    if table.is_export and None not in levels:
+        return [level or "" for level in levels]
+    cells, is_missing = table.cells(place), columns.missing_test(table, place)
+    if 2 * cells.count("") >= len(cells):
+        raise Invalid(
+            f"{quoted(name)} is blank in half of the rows or more, as with merged cells. Fill it "
+            f"in, or make the blanks a level: give the option recode as {name}:=NA.",
+            "missing_level",
+        )
+    unknown = [is_missing(cell) for cell in cells]
+    spellings = dict.fromkeys(
+        level or "" for level, gap in zip(levels, unknown, strict=True) if gap
+    )
+    if spellings:
+        message = f"In {quoted(name)}, {listed(spellings)} was taken as a level of its own."
+        table.warn("missing_level", f"{message} It has {sum(unknown)} rows.")
+    own = next((text for text in spellings if text and fold(text) in columns.MISSING), "NA")
+    return [own if gap else level or "" for level, gap in zip(levels, unknown, strict=True)]

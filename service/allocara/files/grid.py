@@ -1,10 +1,13 @@
-"""What the text and xlsx readers share: cells, lines, and finding the header."""
+"""What the readers share: cells, lines, and finding the header."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from allocara.errors import Invalid
+from allocara import limits
+from allocara.errors import Invalid, TooLarge
+from allocara.files.numbers import readings
 from allocara.text import fold, listed
 
 
@@ -29,9 +32,35 @@ Line = tuple[int, list[Cell]]  # its number, as an editor or a spreadsheet shows
 
 # Each wanted column, and the headers that may stand for it, the best first.
 Wanted = Mapping[str, Sequence[str]]
+ID = "participant_id"
 
 # The header is looked for among this many lines that are not empty.
 HEADER_LINES = 50
+
+
+@dataclass(frozen=True)
+class Source:
+    """An open file."""
+
+    format: str
+    lines: Iterator[Line]  # from the header on
+    delimiter: str | None = None
+    quoted: bool = False  # the header and the first row start with a quotation mark
+    assumed_encoding: bool = False
+    labels: dict[int, dict[Cell, str]] = field(default_factory=dict)  # by column and code
+    hidden: set[int] = field(default_factory=set)  # complete once the lines are read
+
+
+def at(line: Line, place: int | None) -> Cell:
+    return "" if place is None or place >= len(line[1]) else line[1][place]
+
+
+def too_many_rows() -> TooLarge:
+    return TooLarge(f"The file has more than {limits.ROWS} rows.")
+
+
+def too_many_columns(row: int) -> TooLarge:
+    return TooLarge(f"Row {row} has more than {limits.COLUMNS} columns.")
 
 
 def loosely(header: str) -> str:
@@ -55,13 +84,30 @@ def absent(header: Sequence[Cell], required: Wanted) -> list[str]:
     return [names[0] for names in required.values() if not places(header, names)]
 
 
+def header_place(first: Sequence[Line], required: Wanted) -> int | None:
+    """Which of a file's first lines is the header. With nothing required, the first wide one."""
+    if required:
+        return next((i for i, line in enumerate(first) if not absent(line[1], required)), None)
+    widths = [len(cells) - cells.count("") for _, cells in first]
+    wide = [i for i, width in enumerate(widths[:-1]) if 2 * width > max(*widths, 3)]
+    # A title may be nearly as wide. The header below it is wider, and has no numbers.
+    worded = [i for i in wide[1:5] if not any(readings(str(cell)) for cell in first[i][1])]
+    return max(wide[:1] + worded, key=widths.__getitem__, default=None)
+
+
 def no_header(candidates: Iterable[Sequence[Cell]], required: Wanted) -> Invalid:
     """Say what the likeliest header lacks."""
     best = min(candidates, key=lambda c: (len(absent(c, required)), -len(c)), default=None)
     if best is None:
         return Invalid("The file is empty.", "empty_file")
+    if not required:
+        return Invalid("The file has no table with a header and two columns.", "missing_column")
+    # Only a trial's own fields have fixed headers.
+    hint = " Map a field to its header with the option column, as in participant_id=record_id."
     return Invalid(
         f"The file has no column {listed(absent(best, required))}. "
-        f"Its header seems to be: {listed(cell for cell in best if cell != '')}.",
+        f"Its header seems to be: {listed(cell for cell in best if cell != '')}."
+        + hint
+        * (ID in required),
         "missing_column",
     )

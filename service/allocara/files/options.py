@@ -14,3 +14,6 @@ class Upload:
     encoding: str | None = None
     sheet: str | None = None
     missing: Sequence[str] = ()  # codes for a missing value, beside the usual ones
+    where: Sequence[str] = ()  # COLUMN=VALUE or COLUMN!=VALUE
+    recode: Sequence[str] = ()  # COLUMN:OLD=NEW
+    column: Sequence[str] = ()  # FIELD=HEADER

@@ -1,16 +1,18 @@
 """A file's rows in the shape that JSON rows have, for imports and responses."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from allocara.design.layout import Layout
 from allocara.errors import RowProblems
 from allocara.files import columns
 from allocara.files.export import corrected_header, covariate_header, factor_header, share_headers
-from allocara.files.grid import loosely
+from allocara.files.grid import ID, loosely
 from allocara.files.options import Upload
+from allocara.files.selection import select
 from allocara.files.table import Table
 from allocara.models import Notice
+from allocara.schemas.files import Understood
 from allocara.schemas.requests import TrialSpec
 from allocara.text import fold, listed
 
@@ -18,11 +20,19 @@ T = TypeVar("T")
 Numbered = tuple[int, Any]
 
 
-def _numbered(table: Table, fields: Mapping[str, Sequence[Any]]) -> list[Numbered]:
+class Read(NamedTuple):
+    rows: list[Numbered]
+    understood: Understood | None = None  # of a file
+
+
+def _numbered(table: Table, fields: Mapping[str, Sequence[Any]], binary: bool | None) -> Read:
     """Rows without a readable id are left out: that is already noted."""
     rows = (dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True))
     pairs = zip(table.rows, rows, strict=True)
-    return [(line, row) for (line, _), row in pairs if row["participant_id"] is not None]
+    numbered = [(line, row) for (line, _), row in pairs if row["participant_id"] is not None]
+    place = table.read.get("value")
+    events = columns.events(table, place, list(fields["value"])) if binary else []
+    return Read(numbered, table.conclude(None if place is None else binary, events))
 
 
 def _value_headers(outcome: str | None) -> list[str]:
@@ -31,23 +41,26 @@ def _value_headers(outcome: str | None) -> list[str]:
 
 def response_rows(
     upload: Upload, binary: bool, outcome: str | None, problems: RowProblems, notices: list[Notice]
-) -> list[Numbered]:
-    required = {"id": ["participant_id"], "value": _value_headers(outcome)}
-    table = Table(upload, required, problems, notices)
+) -> Read:
+    required = {ID: [ID], "value": _value_headers(outcome)}
+    table = select(Table(upload, required, problems, notices), required["value"])
     fields: dict[str, Sequence[Any]] = {
         "participant_id": columns.ids(table, table.find("participant_id")),
         "value": columns.responses(table, table.find(*required["value"]), binary),
         "reason": columns.texts(table, table.find("reason")),
     }
-    return _numbered(table, fields)
+    return _numbered(table, fields, binary)
 
 
 def _factor_headers(layout: Layout) -> dict[str, list[str]]:
     core = ("participantid", "arm", "value", "voided")
-    return {
+    headers = {
         name: [factor_header(name)] + ([] if loosely(name) in core else [name])
         for name in layout.factors.names
     }
+    if layout.site_factor is not None and layout.factors.get("site") is None:
+        headers[layout.factors.names[layout.site_factor]].append("site")
+    return headers
 
 
 def _participant_table(
@@ -62,7 +75,15 @@ def _participant_table(
     factors = {f"factor {name}": found for name, found in _factor_headers(layout).items()}
     for name, factor in _cut_factors(spec, layout).items():
         factors[f"factor {factor}"].append(f"covariate.{name}")
-    return Table(upload, {"id": ["participant_id"], column: [column], **factors}, problems, notices)
+    required = {ID: [ID], column: [column], **factors}
+    return select(Table(upload, required, problems, notices), _import_value_headers(spec, layout))
+
+
+def _import_value_headers(spec: TrialSpec, layout: Layout) -> list[str]:
+    """A factor or covariate may be the outcome's baseline value, and bear its name."""
+    outcome = spec.outcome.name
+    free = all(names.get(outcome or "") is None for names in (layout.factors, layout.covariates))
+    return _value_headers(outcome if free else None)
 
 
 def _cut_factors(spec: TrialSpec, layout: Layout) -> dict[str, str]:
@@ -76,19 +97,27 @@ def _covariate_places(
     """A factor's column is taken from it where that holds its covariate's numbers, not levels."""
     found, cut = {}, _cut_factors(spec, layout)
     for name in spec.covariates:
-        found[name] = table.find(f"covariate.{name}", covariate_header(name, layout))
+        found[name] = table.find(
+            f"covariate.{name}",
+            covariate_header(name, layout),
+            field=covariate_header(name, layout),
+        )
         if found[name] is None and name in cut:
             levels, place = layout.levels[layout.factors.find(name)], factors[cut[name]]
             if any(levels.get(columns.plain(str(cell))) is None for cell in table.cells(place)):
                 found[name], factors[cut[name]] = place, None
     if absent := [name for name, place in found.items() if place is None]:
         message = f"The file has no numbers for the covariate {listed(absent)}, so it is missing."
-        table.notices.append(Notice(code="no_covariate_column", message=message))
+        table.warn("no_covariate_column", message)
     return found
 
 
-def _participant_fields(table: Table, spec: TrialSpec, layout: Layout) -> dict[str, Sequence[Any]]:
-    places = {name: table.find(*headers) for name, headers in _factor_headers(layout).items()}
+def _participant_fields(
+    table: Table, spec: TrialSpec, layout: Layout, new: bool
+) -> dict[str, Sequence[Any]]:
+    places = {
+        name: table.find(*headers, field=name) for name, headers in _factor_headers(layout).items()
+    }
     numbers = _covariate_places(table, spec, layout, places)
     covariates = {name: columns.responses(table, at, binary=False) for name, at in numbers.items()}
     levels, cut = {}, _cut_factors(spec, layout).values()
@@ -98,12 +127,12 @@ def _participant_fields(table: Table, spec: TrialSpec, layout: Layout) -> dict[s
         levels[name] = found if name in cut else [level or allowed.names[0] for level in found]
     site, code = (table.find(name) for name in ("site", "code"))
     site, code = (None if place in places.values() else place for place in (site, code))
-    sites = columns.names(table, site, required=False)
+    sites = columns.names(table, site, lasting=True)
     if not table.is_export and any(fold(name) in columns.MISSING for name in sites if name):
         message = "A site such as NA was taken as a site's name. Leave it blank for none."
-        table.notices.append(Notice(code="missing_level", message=message))
+        table.warn("missing_level", message)
     return {
-        "participant_id": columns.ids(table, table.find("participant_id")),
+        "participant_id": columns.ids(table, table.find("participant_id"), new),
         "factors": _by_row(levels, len(table.rows)),
         "covariates": _by_row(covariates, len(table.rows)),
         "site": sites,
@@ -113,10 +142,10 @@ def _participant_fields(table: Table, spec: TrialSpec, layout: Layout) -> dict[s
 
 def recovery_rows(
     upload: Upload, spec: TrialSpec, layout: Layout, problems: RowProblems, notices: list[Notice]
-) -> list[Numbered]:
+) -> Read:
     table = _participant_table(upload, spec, layout, "code", problems, notices)
     times = {"assigned_at": columns.texts(table, table.find("assigned_at"))}
-    return _numbered(table, _participant_fields(table, spec, layout) | times)
+    return _numbered(table, _participant_fields(table, spec, layout, new=False) | times, None)
 
 
 def import_rows(
@@ -125,26 +154,28 @@ def import_rows(
     layout: Layout,
     problems: RowProblems,
     notices: list[Notice],
-) -> list[Numbered]:
+) -> Read:
     table = _participant_table(upload, spec, layout, "arm", problems, notices)
-    # A factor or covariate may be the outcome's baseline value, and bear its name.
-    outcome, binary = spec.outcome.name, spec.outcome.type == "binary"
-    free = all(names.get(outcome or "") is None for names in (layout.factors, layout.covariates))
-    value = table.find(*_value_headers(outcome if free else None))
+    binary = spec.outcome.type == "binary"
+    value = table.find(*_import_value_headers(spec, layout))
     if value is None:
         message = "The file has no column value, so these participants have no responses."
         notices.append(Notice(code="no_value_column", message=message))
     arms = columns.choices(table, table.find("arm"), layout.arms)
-    fields = _participant_fields(table, spec, layout)
+    fields = _participant_fields(table, spec, layout, new=True)
+    voided = table.find("voided")
+    hint = (
+        "" if table.is_export else " If it means something else, give the option column as voided=."
+    )
     fields |= {
         "arm": [arm or layout.arms.names[0] for arm in arms],
         "value": columns.responses(table, value, binary),
-        "voided": columns.voided(table, [value]),
+        "voided": columns.voided(table, None if voided == value else voided, hint),
     }
     # In any other file, a column called target may well mean something else.
     if table.is_export:
         fields |= _exported_fields(table, layout)
-    return _numbered(table, fields)
+    return _numbered(table, fields, binary)
 
 
 def _by_row(given: Mapping[str, Sequence[T | None]], count: int) -> list[dict[str, T]]:
@@ -166,9 +197,12 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
         }
         for field, headers in share_headers(layout).items()
     }
+    moved = table.place("current_site")
+    moved = None if moved in table.read.values() else table.find("current_site")
     return {field: _by_row(by_arm, len(table.rows)) for field, by_arm in shares.items()} | {
         "probability": columns.responses(table, table.find("probability"), binary=False),
         "target": columns.responses(table, table.find("target"), binary=False),
+        "current_site": columns.names(table, moved),
         "corrected_factors": _by_row(corrected, len(table.rows)),
         "assigned_at": columns.texts(table, table.find("assigned_at")),
         "responded_at": columns.texts(table, table.find("responded_at")),

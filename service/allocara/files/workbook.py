@@ -1,44 +1,37 @@
-"""Reads xlsx."""
+"""Finds the table in an xlsx workbook, be it transitional or strict."""
 
-import datetime
 import io
 import itertools
-import re
-import warnings
 import zipfile
 from collections.abc import Iterator
-from typing import Any
+from contextlib import contextmanager
 
-import openpyxl
-from openpyxl.utils.escape import unescape
+from openpyxl.styles.numbers import BUILTIN_FORMATS
 
 from allocara import limits
 from allocara.errors import AllocaraError, Invalid, TooLarge
 from allocara.files.grid import (
     HEADER_LINES,
-    Cell,
-    Dressed,
     Line,
-    Unreadable,
+    Source,
     Wanted,
-    absent,
+    header_place,
     no_header,
+    too_many_rows,
 )
 from allocara.files.options import Upload
-from allocara.text import fold, listed, quoted, trim
+from allocara.files.spreadsheet_xml import fewest_filled_rows, items, related
+from allocara.files.worksheet import Shared, changes_meaning, rich_text, sheet_lines
+from allocara.text import fold, listed, quoted
 
-_LAST_ROW = 1_048_576  # of any worksheet
-_ADDITIONS = re.compile(r'["\\%]|0[-/]0')
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
-
-# openpyxl warns of styles and extensions that it skips. None of them bears on a value.
-warnings.filterwarnings("ignore", module="openpyxl")
+_OTHERS = {"content.xml": "an OpenDocument file", "xl/workbook.bin": "a binary workbook (xlsb)"}
+_EAST_ASIAN_DATES = dict.fromkeys([*range(27, 37), *range(50, 59)], "yyyy-mm-dd")
 
 
-def read_workbook(upload: Upload, required: Wanted) -> Iterator[Line]:
-    """The lines, from the header on, of the one sheet that has the required columns."""
+@contextmanager
+def _or_damaged() -> Iterator[None]:
     try:
-        yield from _read(upload, required)
+        yield
     except AllocaraError:
         raise
     except Exception:  # a damaged archive or document can fail in any way
@@ -46,82 +39,75 @@ def read_workbook(upload: Upload, required: Wanted) -> Iterator[Line]:
         raise Invalid(message, "unreadable_file") from None
 
 
-def _read(upload: Upload, required: Wanted) -> Iterator[Line]:
-    with zipfile.ZipFile(io.BytesIO(upload.data)) as archive:
-        # zipfile never unpacks more than a member declares.
-        if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
-            raise TooLarge(f"Unpacked, the workbook is over {limits.UNPACKED_BYTES >> 20} MiB.")
-        sheets = (name for name in archive.namelist() if "worksheets/" in name)
-        has_formulas = any(_FORMULA.search(archive.read(name)) for name in sheets)
-    book = _open(upload, values=True)
-    formulas = _open(upload, values=False) if has_formulas else None
-    titles = [sheet.title for sheet in book.worksheets]
-    if upload.sheet is not None:
-        wanted = [title for title in titles if fold(title) == fold(upload.sheet)]
-        if not wanted:
-            message = f"There is no sheet {quoted(upload.sheet)}. There are: {listed(titles)}."
-            raise Invalid(message, "unknown_sheet")
-        titles = wanted
+def _guarded(lines: Iterator[Line]) -> Iterator[Line]:
+    with _or_damaged():
+        yield from lines
+
+
+@_or_damaged()
+def read_workbook(upload: Upload, required: Wanted) -> Source:
+    """The one sheet that has the required columns."""
+    archive = zipfile.ZipFile(io.BytesIO(upload.data))
+    # zipfile never unpacks more than a member declares.
+    if sum(member.file_size for member in archive.infolist()) > limits.UNPACKED_BYTES:
+        raise TooLarge(f"Unpacked, the workbook is over {limits.UNPACKED_BYTES >> 20} MiB.")
+    for name in _OTHERS.keys() & archive.namelist():
+        raise Invalid(f"This is {_OTHERS[name]}. Save it as xlsx or CSV.", "unreadable_file")
+    book = dict(related(archive, "").values())["officeDocument"]
+    parts = related(archive, book)
+    sheets = _chosen(_sheets(archive, book, parts), upload.sheet)
+    shared = _shared(archive, book, dict(parts.values()))
     fitting, candidates = {}, []
-    for title in titles:
-        lines = _lines(book[title], formulas[title] if formulas else None)
-        for line in itertools.islice(lines, HEADER_LINES):
-            candidates.append(line[1])
-            if not absent(line[1], required):
-                fitting[title] = itertools.chain([line], lines)
-                break
+    for title, part in sheets.items():
+        hidden: set[int] = set()
+        lines = sheet_lines(items(archive, part, "sheetData"), shared, hidden)
+        first = list(itertools.islice(lines, HEADER_LINES))
+        candidates += [cells for _, cells in first]
+        if (start := header_place(first, required)) is not None:
+            rest = _guarded(itertools.chain(first[start:], lines))
+            fitting[title] = start, Source("xlsx", rest, hidden=hidden)
     if not fitting:
         raise no_header(candidates, required)
     if len(fitting) > 1:
         message = f"The sheets {listed(fitting)} all fit. Choose one with the option sheet."
         raise Invalid(message, "ambiguous_sheet")
-    yield from next(iter(fitting.values()))
+    title, (start, source) = fitting.popitem()
+    if fewest_filled_rows(archive, sheets[title]) - start - 1 > limits.ROWS:
+        raise too_many_rows()
+    return source
 
 
-def _open(upload: Upload, values: bool) -> Any:
-    return openpyxl.load_workbook(io.BytesIO(upload.data), read_only=True, data_only=values)
+def _sheets(
+    archive: zipfile.ZipFile, book: str, parts: dict[str, tuple[str, str]]
+) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for sheet in items(archive, book, "sheets"):
+        link = next((value for name, value in sheet.items() if name.endswith("}id")), "")
+        kind, part = parts.get(link, ("", ""))
+        if kind == "worksheet" and part not in found.values():
+            found[sheet.attrib["name"]] = part
+    return found
 
 
-def _rows(sheet: Any) -> Iterator[Any]:
-    sheet.reset_dimensions()  # some writers declare a size that would hide rows
-    return itertools.islice(sheet.iter_rows(), _LAST_ROW)
+def _chosen(sheets: dict[str, str], name: str | None) -> dict[str, str]:
+    wanted = {title: part for title, part in sheets.items() if fold(name or title) == fold(title)}
+    if name is not None and not wanted:
+        message = f"There is no sheet {quoted(name)}. There are: {listed(sheets)}."
+        raise Invalid(message, "unknown_sheet")
+    return wanted
 
 
-def _lines(sheet: Any, formulas: Any) -> Iterator[Line]:
-    written = itertools.repeat(()) if formulas is None else _rows(formulas)
-    for number, (row, sources) in enumerate(zip(_rows(sheet), written, strict=False), 1):
-        cells = [_cell(cell) for cell in row[: limits.COLUMNS]]
-        for place, source in enumerate(sources[: limits.COLUMNS]):
-            # "str" is a formula that was calculated, and gave empty text.
-            if (
-                source.data_type == "f"
-                and row[place].value is None
-                and row[place].data_type != "str"
-            ):
-                why = "a formula that was never calculated. Open the workbook and save it again"
-                cells[place] = Unreadable(str(source.value), why)
-        if any(cell != "" for cell in cells):
-            yield number, cells
-
-
-def _cell(cell: Any) -> Cell:
-    value = cell.value
-    if value is None:
-        return ""
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime.date | datetime.time | datetime.timedelta):
-        why = "a date, which a spreadsheet can make of 1.5 or 1-2. Format the column as text"
-        return Unreadable(str(value), why)
-    if isinstance(value, int | float):
-        if float(value).is_integer() and re.fullmatch("00+", cell.number_format or ""):
-            return f"{int(value):0{len(cell.number_format)}}"  # as it is shown
-        if _ADDITIONS.search(cell.number_format or ""):
-            dressed = Dressed(value)
-            dressed.format = cell.number_format
-            return dressed
-        return float(value)
-    if cell.data_type == "e" and value != "#N/A":
-        return Unreadable(str(value), "a spreadsheet error")
-    # The format writes some characters as _x000D_ and the like, and openpyxl leaves them so.
-    return trim(unescape(str(value)))
+def _shared(archive: zipfile.ZipFile, book: str, parts: dict[str, str]) -> Shared:
+    present = {kind: part for kind, part in parts.items() if part in archive.NameToInfo}
+    strings, formats = [], {}
+    if part := present.get("sharedStrings"):
+        strings = [rich_text(string) for string in items(archive, part)]
+    if part := present.get("styles"):
+        known = _EAST_ASIAN_DATES | dict(BUILTIN_FORMATS)
+        for format in items(archive, part, "numFmts"):
+            known[int(format.attrib["numFmtId"])] = format.get("formatCode", "")
+        for place, style in enumerate(items(archive, part, "cellXfs")):
+            if changes_meaning(code := known.get(int(style.get("numFmtId", 0)), "")):
+                formats[str(place)] = code
+    stale = any(item.get("fullCalcOnLoad") in ("1", "true") for item in items(archive, book))
+    return Shared(strings, formats, stale)

@@ -6,6 +6,7 @@ from typing import Any, Literal, TypedDict
 from pydantic import Field
 
 from allocara.models import Notice, Result
+from allocara.schemas.files import Understood
 
 
 class BatchOptions(TypedDict, total=False):
@@ -16,6 +17,9 @@ class BatchOptions(TypedDict, total=False):
     encoding: str | None
     sheet: str | None
     missing: Sequence[str]
+    where: Sequence[str]
+    recode: Sequence[str]
+    column: Sequence[str]
 
 
 class BatchReport(Result):
@@ -29,5 +33,6 @@ class BatchReport(Result):
     unchanged: int = 0
     missing: int = Field(0, description="Rows without a value. They change no response.")
     preview: list[dict[str, Any]] = Field(description="The first rows, as they were understood.")
+    understood: Understood | None = Field(None, description="Null for JSON rows.")
     warnings: list[Notice]
     test_trial: bool

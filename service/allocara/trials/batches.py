@@ -10,13 +10,14 @@ from pydantic import BaseModel, ValidationError
 from allocara import limits
 from allocara.errors import AllocaraError, Invalid, RowProblems, TooLarge
 from allocara.files.options import Upload
-from allocara.files.rows import Numbered
+from allocara.files.rows import Numbered, Read
 from allocara.ledger.definition import Definition
 from allocara.models import refusal
 from allocara.schemas.requests import KnownParticipant
 from allocara.text import fold, quoted
 
 PREVIEW = 20
+ONE_ROW_EACH = "In a file with a row for each visit, choose one with the option where."
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -37,10 +38,10 @@ def noting(problems: RowProblems, line: int, column: str, value: object) -> Iter
         problems.add(line, column, value, error)
 
 
-def numbered(rows: list[Any]) -> list[Numbered]:
+def numbered(rows: list[Any]) -> Read:
     if len(rows) > limits.ROWS:
         raise TooLarge(f"There are {len(rows)} rows and the limit is {limits.ROWS}.")
-    return list(enumerate(rows, 1))
+    return Read(list(enumerate(rows, 1)))
 
 
 def validated(model: type[M], rows: list[Numbered], problems: RowProblems) -> list[tuple[int, M]]:
@@ -72,7 +73,8 @@ def check_newcomers(
         ):
             if key is not None and seen.setdefault(key, line) != line:
                 value = getattr(row, column)
-                error = Invalid(f"{quoted(value)} is also in row {seen[key]}.", "duplicate_row")
+                message = f"{quoted(value)} is also in row {seen[key]}. {ONE_ROW_EACH}"
+                error = Invalid(message, "duplicate_row")
                 problems.add(line, column, value, error)
         try:
             row.covariates = definition.all_covariates(row.covariates)

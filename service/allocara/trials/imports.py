@@ -16,7 +16,7 @@ from allocara.store.log import Author
 from allocara.text import quoted
 from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
-from allocara.trials.participants import set_factors
+from allocara.trials.participants import set_factors, set_site
 
 
 def import_participants(
@@ -27,14 +27,17 @@ def import_participants(
     definition = stored.definition
     problems, notices = RowProblems(), list[Notice]()
     if isinstance(batch.source, Upload):
-        raw = import_rows(batch.source, definition.spec, definition.layout, problems, notices)
+        raw, understood = import_rows(
+            batch.source, definition.spec, definition.layout, problems, notices
+        )
     else:
-        raw = numbered(batch.source)
+        raw, understood = numbered(batch.source)
     rows = validated(ImportRow, raw, problems)
     _check_rows(stored, rows, problems)
     shown = {"participant_id", "factors", "arm", "value", "site", "voided", "code"}
     shown |= {"covariates"} if definition.spec.covariates else set()
     keys, given = check_newcomers(definition, rows, problems)
+    _check_sites(stored, rows, problems)
     # Taken first: an arm that a code corrects must not be shown.
     preview = [{"row": line, **row.model_dump(include=shown)} for line, row in rows[:PREVIEW]]
     notices += _honour_codes(stored, rows, problems)
@@ -50,6 +53,8 @@ def import_participants(
                 problems.add(lines[key], name, taken, error)
         problems.refuse_if_any()
         trial.require_room(sum(not row.voided for _, row in rows))
+        places = ((row.factors, row.current_site or row.site) for _, row in rows if not row.voided)
+        trial.require_places(places)
         if not batch.dry_run:
             new_codes, author = (
                 trial.new_codes(uncoded, given),
@@ -65,6 +70,7 @@ def import_participants(
         recorded=answered,
         missing=len(rows) - answered,
         preview=preview,
+        understood=understood,
         warnings=notices,
         test_trial=trial.test,
     )
@@ -91,6 +97,19 @@ def _check_rows(
                         setattr(row, name, value)
         if row.code is not None and _proven_arm(trial, row) is not None:
             row.code = codes.as_printed(row.code)
+
+
+def _check_sites(
+    trial: StoredTrial, rows: list[tuple[int, ImportRow]], problems: RowProblems
+) -> None:
+    sites = trial.definition.sites
+    for line, row in rows:
+        if sites.factor is None:  # else it was checked as a level
+            with noting(problems, line, "site", row.site):
+                row.site = sites.for_newcomer(row.site)
+        if row.current_site is not None:
+            with noting(problems, line, "current_site", row.current_site):
+                row.current_site = sites.spelled(row.current_site)
 
 
 def _proven_arm(trial: StoredTrial, row: ImportRow) -> str | None:
@@ -141,5 +160,7 @@ def _import_one(trial: LockedTrial, new: ImportRow, code: str, author: Author) -
         )
     if new.corrected_factors:
         row = set_factors(trial, row, new.corrected_factors, author)
+    if new.current_site:
+        row = set_site(trial, row, new.current_site, author)
     if new.voided:
         trial.change(row, events.Voided, author._replace(reason="Voided before the import."))

@@ -52,9 +52,9 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
     stored = read_trial(database, who, trial_id)
     problems, notices, names = RowProblems(), list[Notice](), stored.layout.arms.names
     if isinstance(batch.source, Upload):
-        raw = recovery_rows(batch.source, stored.spec, stored.layout, problems, notices)
+        raw, understood = recovery_rows(batch.source, stored.spec, stored.layout, problems, notices)
     else:
-        raw = numbered(batch.source)
+        raw, understood = numbered(batch.source)
     rows = validated(RecoveryRow, raw, problems)
     for _, row in rows:
         row.code = codes.as_printed(row.code)
@@ -83,6 +83,7 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
         recovered=len(lost),
         unchanged=len(rows) - len(lost),
         preview=[{"row": line, **row.model_dump(include=shown)} for line, row in rows[:PREVIEW]],
+        understood=understood,
         warnings=notices,
         test_trial=trial.test,
     )

@@ -17,7 +17,7 @@ from allocara.schemas.requests import NewResponse
 from allocara.store.database import Database
 from allocara.text import fold, quoted
 from allocara.trials.aggregate import LockedTrial, locked
-from allocara.trials.batches import PREVIEW, Batch, noting, numbered, validated
+from allocara.trials.batches import ONE_ROW_EACH, PREVIEW, Batch, noting, numbered, validated
 
 Effect = Literal["recorded", "unchanged", "corrected", "withdrawn"]
 
@@ -70,9 +70,9 @@ def record_responses(
     from_file = isinstance(batch.source, Upload)
     if isinstance(batch.source, Upload):
         outcome = definition.spec.outcome.name
-        raw = response_rows(batch.source, definition.binary, outcome, problems, notices)
+        raw, understood = response_rows(batch.source, definition.binary, outcome, problems, notices)
     else:
-        raw = numbered(batch.source)
+        raw, understood = numbered(batch.source)
     rows = validated(NewResponse, raw, problems)
     effects: Counter[str] = Counter()
     first: dict[str, tuple[int, float | None]] = {}
@@ -90,7 +90,7 @@ def record_responses(
                     earlier, value = first.setdefault(key, (line, response.value))
                     if value != response.value:
                         message = f"Row {earlier} has another value for this participant."
-                        raise Invalid(message, "duplicate_row")
+                        raise Invalid(f"{message} {ONE_ROW_EACH}", "duplicate_row")
                     response.reason = response.reason or batch.reason
                     response.actor = response.actor or batch.actor
                     if row is not None:
@@ -106,6 +106,7 @@ def record_responses(
         dry_run=batch.dry_run,
         rows=len(rows),
         preview=preview,
+        understood=understood,
         warnings=notices,
         test_trial=trial.test,
         **effects,

@@ -1,5 +1,6 @@
 """How data come in: assigning, responses, imports and recovery."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
@@ -7,12 +8,13 @@ from fastapi import Depends, Query, Request, Response
 
 from allocara import limits
 from allocara.access.roles import Permission
-from allocara.api.bodies import is_json, parse_json, read_body
+from allocara.api.bodies import is_json, parse_json
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.openapi import json_or_file, reference
+from allocara.api.uploads import File
 from allocara.errors import Invalid, TooLarge
-from allocara.files.options import DecimalMark, Upload
+from allocara.files.options import Upload
 from allocara.models import Key, Prose, parse
 from allocara.schemas import views
 from allocara.schemas.batches import BatchReport
@@ -24,17 +26,21 @@ router = guarded_router("participants")
 
 @dataclass(frozen=True)
 class Sent:
-    """A body that may be JSON or a file. It is parsed in the route's thread: it may be large."""
+    """The options of a body, which is parsed in the route's thread: it may be large."""
 
-    upload: Upload
-    is_json: bool
+    request: Request
+    column: Sequence[str]
     options: batches.Batch
 
-    def content(self) -> Any:
-        return parse_json(self.upload.data) if self.is_json else self.upload
+    def content(self, upload: Upload) -> Any:
+        if not is_json(self.request, upload.data):
+            return replace(upload, column=self.column)
+        if upload.where or upload.recode or self.column:
+            raise Invalid("The options where, recode and column are for files, and this is JSON.")
+        return parse_json(upload.data)
 
-    def participants(self) -> batches.Batch:
-        content = self.content()
+    def participants(self, upload: Upload) -> batches.Batch:
+        content = self.content(upload)
         if not isinstance(content, Upload | list):
             raise Invalid("The body must be a list of participants, or a file.")
         return replace(self.options, source=content)
@@ -45,16 +51,9 @@ async def _sent(
     dry_run: Annotated[bool, Query(description="Check everything and store nothing.")] = False,
     reason: Annotated[Prose | None, Query(description="For rows that give none.")] = None,
     actor: Key | None = None,
-    decimal: Annotated[DecimalMark | None, Query(description="A file's decimal mark.")] = None,
-    encoding: Annotated[Key | None, Query(description="A file's code page.")] = None,
-    sheet: Annotated[Key | None, Query(description="A workbook's sheet.")] = None,
-    missing: Annotated[list[str] | None, Query(description="More codes for missing.")] = None,
+    column: Annotated[list[str] | None, Query(description="FIELD=HEADER, for a file.")] = None,
 ) -> Sent:
-    body = await read_body(request, limits.UPLOAD_BYTES)
-    if request.headers.get("content-type", "").startswith("multipart/"):
-        raise Invalid("Send the file itself as the body, not as a form.", "unreadable_file")
-    upload = Upload(body, decimal, encoding, sheet, missing or ())
-    return Sent(upload, is_json(request, body), batches.Batch([], dry_run, reason, actor))
+    return Sent(request, column or (), batches.Batch([], dry_run, reason, actor))
 
 
 @router.post(
@@ -88,16 +87,17 @@ def respond(
     call: Annotated[Call, permit(Permission.RESPOND)],
     trial: TrialId,
     sent: Annotated[Sent, Depends(_sent)],
+    body: File,
     response: Response,
 ) -> views.Receipt | BatchReport:
-    """EDC. One response; or a list, CSV, TSV or xlsx file of them, all rows or none."""
-    content, options = sent.content(), sent.options
+    """EDC. One response; or a list or a file of them, all rows or none."""
+    content, options = sent.content(body), sent.options
     if isinstance(content, Upload | list):
         batch = replace(options, source=content)
         report = responses.record_responses(call.database, call.who, trial, batch)
         response.status_code = 201 if report.recorded and not options.dry_run else 200
         return report
-    if len(sent.upload.data) > limits.JSON_BYTES:
+    if len(body.data) > limits.JSON_BYTES:
         raise TooLarge(f"One response is limited to {limits.JSON_BYTES >> 20} MiB.")
     one = parse(NewResponse, content)
     one.reason, one.actor = one.reason or options.reason, one.actor or options.actor
@@ -120,11 +120,12 @@ def import_participants(
     call: Annotated[Call, permit(Permission.IMPORT)],
     trial: TrialId,
     sent: Annotated[Sent, Depends(_sent)],
+    body: File,
     response: Response,
 ) -> BatchReport:
-    """Admin. Participants randomized elsewhere, as a list, CSV, TSV or xlsx: all rows or none."""
+    """Admin. Participants randomized elsewhere, as a list or a file: all rows or none."""
     response.status_code = 200 if sent.options.dry_run else 201
-    return imports.import_participants(call.database, call.who, trial, sent.participants())
+    return imports.import_participants(call.database, call.who, trial, sent.participants(body))
 
 
 @router.post(
@@ -141,9 +142,10 @@ def recover(
     call: Annotated[Call, permit(Permission.IMPORT)],
     trial: TrialId,
     sent: Annotated[Sent, Depends(_sent)],
+    body: File,
     response: Response,
 ) -> BatchReport:
     """Admin. After a restore, bring participants back by id, factors and code, without arms."""
-    report = recovery.recover(call.database, call.who, trial, sent.participants())
+    report = recovery.recover(call.database, call.who, trial, sent.participants(body))
     response.status_code = 201 if report.recovered and not report.dry_run else 200
     return report
