@@ -1,8 +1,10 @@
+import numpy as np
 import pytest
 
 import allocara
 from allocara.errors import Invalid
 from benchmarks.paper import budget, capped
+from benchmarks.scenarios import equal_strata
 from tests.support.scenarios import ASYMPTOTIC, BINARY, CONTINUOUS, normal, one_stratum
 
 
@@ -135,3 +137,39 @@ def test_a_design_that_cannot_be_honoured_is_refused(design, cause):
 def test_a_scenario_that_is_only_partly_binary_gets_a_warning():
     scenario = one_stratum({"distribution": "bernoulli", "p": 0.5}, normal(1, 1))
     assert codes(allocara.bound(scenario=scenario, n=100)) == ["mixed_outcomes"]
+
+
+FOUR_ARMS = equal_strata(*(normal(0, sd) for sd in (1, 1, 2, 3)))
+
+
+def test_with_several_arms_control_gets_root_k_times_its_spread():
+    result = allocara.bound(scenario=FOUR_ARMS, n=800)
+    weights = np.array([3**0.5, 1, 2, 3])
+    assert list(result.strata[0].targets.values()) == pytest.approx(weights / weights.sum())
+    assert result.bound == pytest.approx(weights.sum() ** 2 / 3 / 800)
+    assert np.mean([c.design_variance for c in result.comparisons]) == pytest.approx(result.bound)
+    assert result.true_effect is result.sample_size is result.strata[0].target is None
+
+
+def test_the_default_limits_leave_room_for_ten_arms():
+    result = allocara.bound(scenario=equal_strata(*[normal(0, 1)] * 10), n=1000)
+    assert result.strata[0].targets["control"] == pytest.approx(0.25) and codes(result) == []
+
+
+@pytest.mark.parametrize(
+    ("design", "cause"),
+    [
+        ({"method": "complete", "ratio": [1, 1]}, "2 numbers, and there are 4 arms"),
+        ({"target_limits": [0.3, 0.9]}, "cannot sum to 1"),
+        ({"target_limits": [0.1, 0.2]}, "cannot sum to 1"),
+        ({"method": "efron"}, "efron takes two arms"),
+        ({"target": {"rule": "rsihr", "better": "lower"}}, "rsihr takes two arms"),
+        ({"target": {"rule": "fixed", "share": 0.5}}, "needs shares"),
+        ({"analysis": {"stratify_by": []}}, "would be biased"),
+        ({"analysis": {"adjust_for": ["age"]}}, "'age' is no covariate"),
+        ({"analysis": {"margin": 1}}, "needs better"),
+    ],
+)
+def test_a_design_that_does_not_fit_four_arms_is_refused(design, cause):
+    with pytest.raises(Invalid, match=cause):
+        allocara.bound(scenario=FOUR_ARMS, design=design, n=100)

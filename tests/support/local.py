@@ -5,7 +5,16 @@ import secrets
 from allocara.access.roles import operator
 from allocara.models import parse
 from allocara.schemas import requests
-from allocara.trials import assignment, lifecycle, participants, responses, results, verification
+from allocara.trials import (
+    assignment,
+    batches,
+    imports,
+    lifecycle,
+    participants,
+    responses,
+    results,
+    verification,
+)
 
 WHY = {"reason": "for a test"}
 
@@ -25,6 +34,20 @@ class LocalTrial:
         """The arm's number."""
         body = {"participant_id": who, "factors": factors, "covariates": covariates or {}}
         return self.arms.index(self._do(assignment.assign, requests.Enrolment, **body)[0].arm)
+
+    def load(self, rows):
+        """Import (arm, value), then optionally factors, then covariates."""
+        fields = ("value", "factors", "covariates")
+        body = [
+            {
+                "participant_id": f"I{i}",
+                "arm": self.arms[arm],
+                **dict(zip(fields, rest, strict=False)),
+            }
+            for i, (arm, *rest) in enumerate(rows)
+        ]
+        imports.import_participants(*self.place, batches.Batch(body))
+        return self
 
     def respond(self, who, value):
         self._do(responses.respond, requests.NewResponse, participant_id=who, value=value, **WHY)
