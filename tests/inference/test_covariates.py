@@ -39,7 +39,8 @@ def test_the_estimate_and_its_error_are_the_influence_functions(local):
     data = generated()
     result, (estimate, error) = analysed(local, *data), by_influence(*data)
     assert result.estimate == pytest.approx(estimate, abs=1e-9)
-    assert 1 <= result.std_error / error <= 1.02  # ours allows for the degrees of freedom
+    assert result.std_error == pytest.approx(error, rel=1e-9)
+    assert error < result.test.std_error < 1.05 * error
     assert result.std_error < 0.6 * analysed(local, *data[:2], data[2][:, :0], data[3]).std_error
 
 

@@ -60,9 +60,13 @@ def test_with_equal_arms_in_one_stratum_the_test_is_students(local):
 
 
 def test_an_arm_that_looks_steady_on_few_responses_is_not_believed(local):
-    rows = [(0, y) for y in (1, 3, -1, 2, 0)] + [(1, y) for y in range(-8, 13)]
+    rows = [(0, y) for y in (1, 5, -3, 3, -1)] + [(1, y) for y in range(-8, 13)]
     result = local().load(rows).estimate()
-    assert result.test.std_error > 1.5 * result.std_error
+    assert result.std_error == pytest.approx(math.sqrt(10 / 5 + 38.5 / 21))
+    pooled = (4 * 10 + 20 * 38.5) / 24
+    assert (result.test.std_error, result.test.df) == pytest.approx(
+        (math.sqrt(pooled * (1 / 5 + 1 / 21)), 24)
+    )
 
 
 def test_matched_pairs_give_the_paired_t_test(local):

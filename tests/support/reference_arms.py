@@ -41,14 +41,16 @@ def deviations(cell):
 
 
 def kurtosis(cells):
-    """Unbiased in the fourth moment, and endless if one response holds most of the spread."""
+    """As it bears on the pooled variance. Endless if one response holds most of the spread."""
     squares, quartics = (sum((deviations(c)[:, -1] ** k).sum() for c in cells) for k in (2, 4))
     if squares < 1e-20 or quartics > 0.45 * squares**2:
         return 1e12
     sizes = [len(cell) for cell in cells]
     tails = sum((m - 1) * (m * m - 3 * m + 3) / m**2 for m in sizes)
     body = sum((m - 1) * (6 * m - 9) / m**2 for m in sizes)
-    return (quartics / (squares / sum(m - 1 for m in sizes)) ** 2 - body) / max(tails, 0.25)
+    freedom = sum(m - 1 for m in sizes)
+    excess = (quartics / (squares / freedom) ** 2 - body) / tails - 3
+    return 3 + excess * sum((m - 1) ** 2 / m for m in sizes) / freedom
 
 
 def shrunk(d, kurtoses, freedoms):

@@ -17,12 +17,14 @@ _NO_EVIDENCE = 1e12
 def kurtosis(
     squares: Numbers, quartics: Numbers, freedom: Numbers, tails: Numbers, body: Numbers
 ) -> Numbers:
-    """Of a cell or a pool. It is vast where the spread is nothing, or is one response's doing.
+    """Of a cell or a pool, as far as it bears on the variance: a cell's excess by (m − 1)/m.
 
-    Without that, a wild enough value would outweigh any uncertainty, as its logarithm has no end.
+    It is vast where the spread is nothing, or is one response's doing. Without that, a wild enough
+    value would outweigh any uncertainty, as its logarithm has no end.
     """
     concentration = quartics / np.maximum(squares * squares, _TINY)
-    estimate = (concentration * freedom * freedom - body) / np.maximum(tails, 0.25)
+    excess = concentration * freedom * freedom - body - 3 * tails
+    estimate = 3 + excess * (tails + body / 3) / np.maximum(tails * freedom, 0.25)
     return estimate + _NO_EVIDENCE * ((concentration > _ONE_RESPONSE) | (squares <= 0))
 
 

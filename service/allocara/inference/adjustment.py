@@ -14,6 +14,8 @@ from allocara.design.jitable import Floats
 from allocara.design.regression import residual_squares, sweep
 from allocara.inference.cells import Cells
 
+_FEWEST_FOR_PLUG_IN = 5
+
 
 def filled(cells: Cells) -> Cells:
     """With missing covariates at the mean of the others, not at 0.
@@ -67,6 +69,13 @@ class Slopes:
         if not len(self.swept):
             return cells.squares
         return np.asarray(residual_squares(cells.products, self.swept) * self.inflation)
+
+    def plug_in(self, m: Floats, pair: list[int]) -> Floats | float:
+        """Other software allows for no lost degrees of freedom. In a tiny cell that is far off."""
+        if not len(self.swept):
+            return 1.0
+        part = np.where(m >= _FEWEST_FOR_PLUG_IN, (m - 1) / m, 1.0) / self.inflation[pair]
+        return np.where(self.rank[pair] > 0, part, 1.0)
 
     def shifts(
         self, cells: Cells, pair: list[int], weight: Floats, size: Floats, variance: Floats

@@ -35,6 +35,7 @@ class Contrast:
     merged: Flags  # [stratum, trial], of the strata as they were
     clusters: Floats | float  # [trial]: the variance that merging adds
     shifts: Shifts
+    plug_in: Floats | float  # the part of each variance that Cov(φ)/N has
 
 
 def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
@@ -88,6 +89,7 @@ def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
         merged=merged,
         clusters=clusters,
         shifts=shifts,
+        plug_in=slopes.plug_in(m, pair),
     )
 
 

@@ -74,6 +74,8 @@ class Fit:
         self.estimate = weighted_mean(effects, c.weight)
         self.within, self.between = self._plug_in(_DIFFERENCE)
         self.parts = c.weight**2 * c.variance / c.responded
+        allowance = (self.parts * (1 - c.plug_in)).sum(axis=(0, 1))
+        self.plug_in_within = np.maximum(self.within - allowance, 0.0)
         self.deviations = np.where(c.weight > 0, effects - self.estimate, 0.0)
         self.deviations *= np.sqrt(c.weight / np.maximum(c.size, 1))
         plain, self.df = self.parts.sum(axis=(0, 1)), np.full_like(self.estimate, np.inf)
@@ -88,7 +90,7 @@ class Fit:
                 self.parts, self.df = moderation.tested(c)
         else:
             self.rest = self.within - plain + self.between
-        self.std_error = np.sqrt(self.within + self.between)
+        self.std_error = np.sqrt(self.plug_in_within + self.between)
         if setup.binary:  # rates of (events + 1)/(m + 2), whose variance is never 0
             rate = self._smoothed(1.0)
             self.parts = c.weight**2 * c.unexplained[:, None] * rate * (1 - rate) / c.responded

@@ -4,6 +4,8 @@ An arm that has yet to meet a large value looks both low and steady. It gets few
 so keeps both errors. Leaning on the other arm's variance, unless the data refute that, undoes it.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from allocara.design import evidence
@@ -12,9 +14,9 @@ from allocara.inference.contrast import Contrast
 
 
 def _kept(d: Floats, kurtosis: Floats, freedom: Floats, least: int) -> Floats:
-    """d·max(0, 1 − (9v/d²)²): it shrinks less than a target's, as it must keep the power."""
+    """d·max(0, 1 − (9v/d²)³): it shrinks less than a target's, as it must keep the power."""
     doubt = evidence.doubt(d, kurtosis[0], kurtosis[1], freedom[0], freedom[1])
-    return np.where(freedom.min(axis=0) >= least, d * (1 - doubt**2), 0.0)
+    return np.where(freedom.min(axis=0) >= least, d * (1 - doubt**3), 0.0)
 
 
 def moderated(c: Contrast) -> Floats:
@@ -30,15 +32,36 @@ def moderated(c: Contrast) -> Floats:
     return np.stack([scale, scale * ratio])
 
 
-def tested(c: Contrast) -> tuple[Floats, Floats]:
-    """The cells' parts of the larger of the plain and the moderated variance, and its freedom.
+class Variance(NamedTuple):
+    parts: Floats  # the cells'
+    df: Floats
 
-    The freedom is Satterthwaite's. The cells that borrow a variance count as one.
-    """
+    @property
+    def total(self) -> Floats:
+        return np.asarray(self.parts.sum(axis=(0, 1)))
+
+
+def _satterthwaite(parts: Floats, freedom: Floats, borrowed_freedom: Floats) -> Floats:
+    """The cells that borrow a variance count as one."""
+    shares = parts / parts.sum(axis=(0, 1))
+    own = np.where(freedom > 0, shares**2 / freedom, 0.0).sum(axis=(0, 1))
+    borrowed = (shares * (freedom == 0)).sum(axis=(0, 1))
+    return np.asarray(1 / (own + borrowed**2 / np.maximum(borrowed_freedom, 1)))
+
+
+def candidates(c: Contrast) -> tuple[Variance, Variance]:
+    """Welch's, and the moderated one, in which a stratum's two cells share their freedom."""
     scale = c.weight**2 / c.responded
     plain, other = scale * c.variance, scale * moderated(c)
-    parts = np.where(other.sum(axis=(0, 1)) > plain.sum(axis=(0, 1)), other, plain)
-    shares = parts / parts.sum(axis=(0, 1))
-    own = np.where(c.freedom > 0, shares**2 / c.freedom, 0.0).sum(axis=(0, 1))
-    borrowed = (shares * (c.freedom == 0)).sum(axis=(0, 1))
-    return parts, 1 / (own + borrowed**2 / np.maximum(c.borrowed_freedom, 1))
+    shared = (part.sum(axis=0, keepdims=True) for part in (other, c.freedom))
+    return (
+        Variance(plain, _satterthwaite(plain, c.freedom, c.borrowed_freedom)),
+        Variance(other, _satterthwaite(next(shared), next(shared), c.borrowed_freedom)),
+    )
+
+
+def tested(c: Contrast) -> Variance:
+    """Whichever gives the wider 95% interval: there, t² is about z²(1 + 2.4/df)."""
+    plain, other = candidates(c)
+    wider = other.total * (1 + 2.4 / other.df) > plain.total * (1 + 2.4 / plain.df)
+    return Variance(*(np.where(wider, a, b) for a, b in zip(other, plain, strict=True)))

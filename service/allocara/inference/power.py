@@ -16,6 +16,7 @@ VAST = 1e18
 _LARGEST = 1e15
 # Uneven cells cost at most this much: past it, the strata that lack an arm are merged.
 _MOST_UNEVEN = 1.15
+_DEVIATES = special.ndtri((np.arange(24) + 0.5) / 24)[:, None]
 
 
 class Outlook:
@@ -31,8 +32,8 @@ class Outlook:
         self.variance = float((fit.within + fit.between)[0] * VAST)  # per participant
 
     @quietly
-    def errors(self, sizes: Floats) -> tuple[Floats, Floats, Floats]:
-        """The estimate's standard error, the one that its test will use, and that one's freedom."""
+    def errors(self, sizes: Floats) -> tuple[Floats, list[tuple[Floats, Floats]]]:
+        """The estimate's standard error, and each that its test may use, with its freedom."""
         fit, setup, vast = self._fit, self._fit.setup, self._fit.contrast
         m, rest = vast.responded * (sizes / VAST), fit.rest * VAST / sizes
         plain = (vast.weight**2 * vast.variance / m).sum(axis=(0, 1))
@@ -50,20 +51,35 @@ class Outlook:
         c, error = replace(vast, responded=m), np.sqrt(plain + rest)
         if setup.binary:
             score = Score(c, rest * setup.finite, unbiased=False)
-            return error, np.sqrt(score.variance(setup.null)), normal
+            return error, [(np.sqrt(score.variance(setup.null)), normal)]
         if not setup.finite:
-            return error, error, normal
-        parts, df = moderation.tested(c)
-        return error, np.sqrt(parts.sum(axis=(0, 1)) + rest), np.nan_to_num(df, nan=np.inf)
+            return error, [(error, normal)]
+        return error, [
+            (np.sqrt(one.total + rest), np.nan_to_num(one.df, nan=np.inf, posinf=np.inf))
+            for one in moderation.candidates(c)
+        ]
 
     @quietly
+    def drift(self, sizes: Floats, z: float) -> Floats:
+        """The mean of a normal statistic that would pass z as often as the real one does."""
+        error, tests = self.errors(sizes)
+        limits = [
+            np.where(np.isfinite(df), -special.stdtrit(df, special.ndtr(-z)), z)
+            * (tested * (1 - 1 / (4 * df)))
+            for tested, df in tests
+        ]
+        # The test takes the higher of two limits. Welch's varies more than the other.
+        most, least = (1 / (2 * tests[place][1]) for place in (0, -1))
+        own = limits[0] * (1 + np.sqrt(np.maximum(most - least, 0)) * _DEVIATES)
+        limit = np.maximum(own, limits[-1])
+        # The noncentral t, by its normal approximation.
+        each = (self.distance - limit) / np.sqrt(error**2 + limit**2 * least)
+        power = special.ndtr(each).mean(axis=0)
+        return np.asarray(z + np.where(power < 1 - 1e-9, special.ndtri(power), each.min(axis=0)))
+
     def power(self, sizes: Floats, z: float) -> Floats:
         """The chance of passing the critical normal deviate z, in the effect's direction."""
-        error, tested, df = self.errors(sizes)
-        limit = np.where(np.isfinite(df), -special.stdtrit(df, special.ndtr(-z)), z) * tested
-        # The noncentral t, by its normal approximation.
-        gap = self.distance - limit * (1 - 1 / (4 * df))
-        return np.asarray(special.ndtr(gap / np.sqrt(error**2 + limit**2 / (2 * df))))
+        return np.asarray(special.ndtr(self.drift(sizes, z) - z))
 
     def size(self, power: float, z: float) -> int | None:
         """The smallest trial with this power. None if there is nothing to find."""

@@ -105,7 +105,7 @@ def _comparison(standing: Standing, arm: int, shared: Floats, z: float) -> resul
     return results.Comparison(
         **dict(headline),
         analysed=int(fit.contrast.analysed.sum()),
-        variance=results.Variance(within=known(fit.within), between=known(fit.between)),
+        variance=results.Variance(within=known(fit.plug_in_within), between=known(fit.between)),
         test=results.Significance(
             method="score" if setup.binary else "wald",
             statistic=known(fit.statistic(setup.null)),

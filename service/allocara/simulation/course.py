@@ -13,7 +13,7 @@ from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import Rule
 from allocara.inference.estimator import Setup
 
-ENROL, RESPOND, IMPORT, WITHDRAW, VOID, CLOSE, RESTART = range(7)
+ENROL, RESPOND, IMPORT, WITHDRAW, VOID, REINSTATE, CLOSE, RESTART = range(8)
 
 
 class Course(NamedTuple):
@@ -75,6 +75,10 @@ class CourseRecorder:
     def void(self, who: int) -> None:
         self._voided.append(who)
         self._add(VOID, who)
+
+    def reinstate(self, who: int) -> None:
+        self._voided.remove(who)
+        self._add(REINSTATE, who)
 
     def close(self, arm: int) -> None:
         self._closed[arm] = len(self._participants)

@@ -6,7 +6,17 @@ from allocara.design.allocation import prepare
 from allocara.design.cells import add_columns, add_response, count_in_pool
 from allocara.design.jitable import Flags, Floats, Ints, Records, jitable, jitable_apart
 from allocara.design.rule import Rule, Scratch, State
-from allocara.simulation.course import CLOSE, ENROL, IMPORT, RESPOND, VOID, WITHDRAW, Course, Ending
+from allocara.simulation.course import (
+    CLOSE,
+    ENROL,
+    IMPORT,
+    REINSTATE,
+    RESPOND,
+    VOID,
+    WITHDRAW,
+    Course,
+    Ending,
+)
 from allocara.simulation.steps import Slots, count, enrol, respond, state_of
 
 
@@ -42,9 +52,9 @@ def _take_step(
         state.open[who] = state.open[who] and action != CLOSE
         return
     x, first, last = course.stratum[who], who, who + 1
-    if action in (IMPORT, VOID):
+    if action in (IMPORT, VOID, REINSTATE):
         slots[who] = course.slot[who] if action == IMPORT else slots[who]
-        count(rule, state, x, course.margins[who], slots[who], 1.0 if action == IMPORT else -1.0)
+        count(rule, state, x, course.margins[who], slots[who], -1.0 if action == VOID else 1.0)
         return
     arm, latest[who] = rule.slots[slots[who]], step if action == RESPOND else -1
     if action == WITHDRAW:  # by counting the cell again
