@@ -49,10 +49,14 @@ def test_the_same_person_entered_again_keeps_the_arm(redcap, link, by_hand):
     assert link.written() == arms and link.stored("value")["7"] == 100
 
 
-def test_one_who_was_imported_need_not_be_in_redcap(redcap, lite):
+def test_one_who_never_had_a_record_is_no_problem_but_keeps_the_id(redcap, lite):
     link = Link(redcap, lite)
-    link.trial.load([(0, None, {"risk": "low"})]).assign("P", risk="low")
-    assert problems(link.sync()) == {"P": "record_gone"}
+    link.trial.assign("P", risk="low")
+    for _ in range(2):
+        report = link.sync()
+        assert problems(report) == {} and "no record of 'P'" in report.warnings[0].message
+    redcap.add("P")
+    assert problems(link.sync()) == {"P": "id_held"} and link.written() == {}
 
 
 def test_with_nowhere_to_remember_it_works_and_warns(redcap, lite, tmp_path):

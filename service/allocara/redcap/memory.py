@@ -12,7 +12,8 @@ from typing import Literal
 from allocara.errors import Unavailable
 from allocara.models import Notice
 
-Mark = Literal["told", "held"]
+# REDCap has had the arm; the record has gone since, or lost it; there has never been a record.
+Mark = Literal["told", "held", "absent"]
 
 
 def _connect(file: Path | str) -> sqlite3.Connection:

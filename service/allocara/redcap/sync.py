@@ -10,6 +10,7 @@ from contextlib import closing
 
 from allocara.client import Assignment, Client, Participant
 from allocara.errors import Conflict, Forbidden, Invalid
+from allocara.models import Notice
 from allocara.redcap.api import Redcap, Row
 from allocara.redcap.config import Config
 from allocara.redcap.following import ACTOR, Follower
@@ -42,10 +43,7 @@ class _Pass:
 
     def run(self, progress: Callable[[float], None]) -> None:
         spellings = Counter(fold(record.name) for record in self.records)
-        for key, participant in self.known.items():
-            if key not in spellings:
-                self._hold_gone(key, participant)
-        self.memory.save()
+        self._hold({key: p for key, p in self.known.items() if key not in spellings})
         for done, record in enumerate(self.records, 1):
             with self.report.noting(record.name):
                 if spellings[fold(record.name)] > 1:
@@ -56,16 +54,24 @@ class _Pass:
                 self._write()
             progress(done / len(self.records))
 
-    def _hold_gone(self, key: str, participant: Participant) -> None:
-        if participant.imported and not self.memory.marks.get(key):
-            return  # it may never have been in REDCap
-        self.memory.marks[key] = "held"
-        if not participant.voided:
-            message = (
-                "REDCap has no such record, so the id is held. Put the record back with its arm, "
-                "or void the participant."
-            )
-            self.report.note(participant.participant_id, Conflict(message, "record_gone"))
+    def _hold(self, without_record: dict[str, Participant]) -> None:
+        marks, absent = self.memory.marks, list[str]()
+        for key, participant in without_record.items():
+            marks[key] = "held" if marks.get(key) in ("told", "held") else "absent"
+            if participant.voided:
+                continue
+            if marks[key] == "absent":  # no fault: they may have been randomized in another way
+                absent.append(participant.participant_id)
+            else:
+                message = (
+                    "The record is gone, so its id is held. Put the record back with its arm, or "
+                    "void the participant."
+                )
+                self.report.note(participant.participant_id, Conflict(message, "record_gone"))
+        if absent:
+            message = f"REDCap has no record of {listed(absent, 10)}, so these ids are held."
+            self.report.warnings.append(Notice(code="no_record", message=message))
+        self.memory.save()
 
     def _sync(self, record: Record) -> None:
         participant = self.known.get(fold(record.name))
@@ -127,11 +133,11 @@ class _Pass:
         present, wanted = record.raw(source), self._told(participant)
         if fold(present) == fold(wanted):
             marks[key] = "told"
-        elif marks.get(key) == "held" or (marks.get(key) and not present):
+        elif marks.get(key) in ("held", "absent") or (marks.get(key) and not present):
             marks[key] = "held"
             raise Conflict(
-                "The record that had this id was deleted, or lost its arm. If this is a newcomer, "
-                "rename the record. If it is the same person, run the sync once with --release.",
+                "This id is a participant's whose record was missing, or lost its arm. If this is "
+                "a newcomer, rename the record. If not, run the sync once with --release.",
                 "id_held",
             )
         elif present:
