@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 
 from tests.support.browser import Visit
-from tests.support.scenarios import CONTINUOUS
+from tests.support.scenarios import CONTINUOUS, DESIGNS
 from tests.support.server import Server, environment
 
 ROOT = Path(__file__).parents[2]
@@ -33,6 +33,9 @@ def test_with_every_dependency_at_its_floor_a_trial_runs(tmp_path, postgres, bro
         trial = api.new_trial().load([(i % 2, i * 0.1 + 0.2) for i in range(20)])
         trial.assign("P", 201)
         assert trial.read("estimate")["std_error"] > 0
+        binary = api.new_trial(arms=["a", "b", "c"], outcome={"type": "binary"})
+        binary.load([(i % 3, i % 2) for i in range(30)])  # its intervals need SciPy's root finder
+        assert all(each["risk_ratio"] for each in binary.read("estimate")["comparisons"])
         book = api.get(f"{trial.path}/export", params={"format": "xlsx"}).content
         assert (
             0.30000000000000004 in list(openpyxl.load_workbook(io.BytesIO(book)).active.values)[2]
@@ -40,7 +43,7 @@ def test_with_every_dependency_at_its_floor_a_trial_runs(tmp_path, postgres, bro
         assert api.new_trial().upload("import", book).status_code == 201
         assert api.call(f"{trial.path}/assign", {"participant": "P"}, 422)["errors"]
         assert "/simulate" in api.read("/openapi.json")["paths"]
-        request = {"scenario": CONTINUOUS, "designs": {"d": {}}, "n": 200, "replicates": 50}
+        request = {"scenario": CONTINUOUS, "designs": DESIGNS, "n": 200, "replicates": 50}
         simulated = api.post("/simulate", json=request, headers={"Prefer": "wait=190"})
         assert simulated.status_code == 200, simulated.text
         visit = Visit(browser, server.url, api.token).open("trials/demo/monitor")
