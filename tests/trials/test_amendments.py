@@ -122,13 +122,16 @@ def test_rerandomization_is_that_of_a_trial_that_had_the_levels_all_along(lite, 
 
 @pytest.mark.long
 def test_a_void_that_is_undone_at_once_leaves_the_rerandomization_test_as_it_was(lite, compiled):
-    found = []
+    found, admin = [], lite.holding("admin")
     for undone in (True, False):
         trial = lite.new_trial(design={"burn_in": 2})
         for i in range(30):
             trial.respond(trial.assign(i)["participant_id"], i * i % 17)
             for action in ("void", "reinstate") if i == 12 else ():
-                trial.send(action, participant_id=3, reason="x") if undone else trial.read("export")
+                if undone:
+                    trial.seen_by(admin).send(action, participant_id=3, reason="x")
+                else:
+                    trial.read("export")  # one event too, so that the later draws are the same
         found.append(trial.send("rerandomization-test", replicates=500, seed=1))
     assert found[0] == found[1]
 

@@ -132,7 +132,7 @@ def trial_course(
             recorder.enrol(profile, slot, imported=isinstance(change, events.Imported))
         elif isinstance(change, events.CellChange):
             if isinstance(change, events.Reinstated):
-                raise Invalid("The re-randomization test cannot yet follow a reinstatement.")
+                recorder.reinstate(person)
             for value, sign, covariates in change.responses():
                 recorder.respond(person, value if sign > 0 else None, list(covariates.values()))
             if isinstance(change, events.Voided):
