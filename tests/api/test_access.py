@@ -61,6 +61,7 @@ ALLOWED = {
         for route in (
             "get /trials/{trial}/amendments",
             "get /trials/{trial}/definition",
+            "post /pilot",
             "post /bound",
             "post /simulate",
             "get /simulations/{job}",
@@ -75,17 +76,19 @@ SECRET_VALUE = 271.828
 
 
 def operations(api):
-    """Each operation with the body of its example, in the order of the docs."""
+    """Each operation with its example as a request's arguments, in the order of the docs."""
     for path, methods in api.read("/openapi.json")["paths"].items():
         for method, operation in methods.items():
             content = operation.get("requestBody", {}).get("content", {})
-            examples = content.get("application/json", {}).get("examples", {})
+            examples = (content.get("application/json") or content.get("text/csv", {})).get(
+                "examples", {}
+            )
             assert bool(examples) == (method == "post"), path
             body = next((e["value"] for e in examples.values()), None)
             if path == "/invitations/accept":  # the one example that cannot be written down
                 invited = api.call("/invitations", {"name": "spare", "roles": ["edc"]})
                 body = dict.fromkeys(body, invited["invitation"])
-            yield method, path, body
+            yield method, path, {"content" if isinstance(body, str) else "json": body}
 
 
 def blinded_trial(api):
@@ -100,7 +103,7 @@ def walk(api, caller, trial, job):
     token = api.call("/tokens", {"name": "spare", "roles": ["edc"]})["id"]
     for method, path, body in operations(api):
         filled = path.format(trial=trial.id, participant_id="P-001", token_id=token, job=job)
-        yield f"{method} {path}", caller.request(method, filled, json=body)
+        yield f"{method} {path}", caller.request(method, filled, **body)
 
 
 @pytest.mark.parametrize("role", [None, *ROLES, "metrics"])
@@ -149,9 +152,9 @@ def test_the_examples_in_the_docs_work_in_order(tmp_path, compiled):
         token, job = api.call("/tokens", {"name": "spare", "roles": ["edc"]})["id"], None
         for method, path, body in operations(api):
             if path == "/simulate":
-                job = api.post(path, json=body, headers={"Prefer": "respond-async"}).json()["id"]
+                job = api.post(path, **body, headers={"Prefer": "respond-async"}).json()["id"]
             filled = path.format(trial="example", participant_id="P-001", token_id=token, job=job)
-            reply = api.request(method, filled, json=body)
+            reply = api.request(method, filled, **body)
             assert reply.is_success, (path, reply.text)
 
 
@@ -236,7 +239,7 @@ def test_a_token_for_one_trial_finds_no_other(api):
     for method, path, body in operations(api):
         if "{trial}" in path:
             filled = path.format(trial=other.id, participant_id="P")
-            assert scoped.request(method, filled, json=body).json() == unknown, path
+            assert scoped.request(method, filled, **body).json() == unknown, path
     scoped.call("/tokens", {"name": "wider", "roles": ["statistician"]}, 403)
     scoped.call("/tokens", {"name": "other", "roles": ["edc"], "trial": other.id}, 403)
     scoped.call("/trials", {"id": "new", "arms": ["a", "b"], "outcome": {"type": "binary"}}, 403)

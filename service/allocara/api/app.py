@@ -15,7 +15,16 @@ from allocara.api import console, problems
 from allocara.api.observability import Observed
 from allocara.api.openapi import build_schema
 from allocara.api.readiness import Readiness
-from allocara.api.routes import intake, jobs, participants, progress, results, service, trials
+from allocara.api.routes import (
+    intake,
+    jobs,
+    participants,
+    pilot,
+    progress,
+    results,
+    service,
+    trials,
+)
 from allocara.api.subpath import RepeatedRoot
 from allocara.jobs.manager import Jobs
 from allocara.settings import load_settings
@@ -73,6 +82,7 @@ def create_app() -> FastAPI:
         participants.router,
         progress.router,
         results.router,
+        pilot.router,
         jobs.router,
         trials.status_router,
         service.health,
