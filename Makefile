@@ -25,7 +25,7 @@ format: .venv/installed-dev
 	$(BIN)/ruff check --fix
 
 benchmarks: .venv/installed-dev
-	for name in tables inference precision speed service stalls; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in tables inference precision looks speed service stalls files warming; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

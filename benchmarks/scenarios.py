@@ -15,6 +15,12 @@ ASYMPTOTIC: Json = {"analysis": {"method": "asymptotic"}}
 ADJUSTED: Json = {"analysis": {"adjust_for": ["z"]}}
 
 
+def with_looks(design: Json, futility: float | None = None, **analysis: object) -> Json:
+    """O'Brien–Fleming boundaries at a third, at two thirds and at the end. Higher is better."""
+    interim = {"looks": [1 / 3, 2 / 3], "futility": futility}
+    return design | {"interim": interim, "analysis": {"better": "higher"} | analysis}
+
+
 def normal(mean: float, sd: float) -> Json:
     return {"distribution": "normal", "mean": float(mean), "sd": float(sd)}
 

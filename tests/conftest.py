@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 from sqlalchemy import event
 
-import allocara
+from allocara.simulation.warming import compile_all
 from allocara.store import schema
 from allocara.store.database import Database
 from tests.support.browser import chromium, find_chromium
@@ -75,18 +75,7 @@ def browser():
 @pytest.fixture(scope="session")
 def compiled():
     """Fills the cache here: a server compiles at low priority, slowly while tests run beside it."""
-    from allocara.design.layout import Layout
-    from allocara.design.methods.dbcd import Dbcd
-    from allocara.design.plan import Plan
-    from allocara.schemas.planning import RerandomizationRequest
-    from allocara.simulation.course import CourseRecorder
-    from allocara.simulation.executors import Threads
-    from allocara.simulation.rerandomization import run_rerandomization
-    from tests.support.scenarios import CONTINUOUS, DESIGNS
-
-    allocara.simulate(scenario=CONTINUOUS, designs=DESIGNS, n=10, replicates=1)
-    empty = CourseRecorder(Plan(Dbcd(), Layout("ab", {}), False)).finish()
-    run_rerandomization(empty, RerandomizationRequest(), Threads(1))
+    compile_all()
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ from allocara.shipped import shipped
 
 app = typer.Typer()
 
+Sizes = Annotated[list[int] | None, typer.Option("--size", help="For a power curve. Repeatable.")]
 Plot = Annotated[Path | None, typer.Option(help="Draw the result in this .png, .svg or .pdf file.")]
 
 
@@ -45,15 +46,18 @@ def simulate(
     replicates: Annotated[int | None, typer.Option(help="Trials for each design.")] = None,
     seed: Annotated[int | None, typer.Option(help="Makes the numbers repeatable.")] = None,
     threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
+    sizes: Sizes = None,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare designs by simulation. FILE is the request, as JSON, YAML or TOML."""
     from allocara import offline
 
-    request, _ = _request(file, plot, n=n, replicates=replicates, seed=seed)
+    request, _ = _request(file, plot, n=n, replicates=replicates, seed=seed, sizes=sizes)
     request = _without(request, "power", "alpha")
-    with progress_bar("Simulating (a first run compiles)") as progress:
+    with progress_bar(
+        "Simulating (the first run after installing compiles, for up to a minute)"
+    ) as progress:
         result = offline.simulate(request, threads=threads, progress=progress)
     emit(result, as_json, reports.show_simulation)
     if plot:
@@ -68,6 +72,7 @@ def bound(
     n: Size = None,
     power: Annotated[float | None, typer.Option(help="For the sample size. Default: 0.8.")] = None,
     alpha: Annotated[float | None, typer.Option(help="Two-sided. Default: 0.05.")] = None,
+    sizes: Sizes = None,
     plot: Plot = None,
     as_json: AsJson = False,
 ) -> None:
@@ -77,7 +82,7 @@ def bound(
     """
     from allocara import offline
 
-    request, named = _request(file, plot, n=n, power=power, alpha=alpha)
+    request, named = _request(file, plot, n=n, power=power, alpha=alpha, sizes=sizes)
     designs = request["designs"]
     if not isinstance(designs, dict) or not designs:
         raise Invalid("designs must be an object with at least one named design.")

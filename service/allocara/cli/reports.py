@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from allocara.cli.output import number, percent, say, stratum, table, warn
+from allocara.schemas.looks import AfterStopping, Look
 from allocara.schemas.planning import (
     Bound,
     ComparisonBound,
@@ -51,6 +52,45 @@ def _side_by_side(columns: dict[str, dict[str, str]]) -> None:
     table(["", *columns], ([row, *(c.get(row, "") for c in columns.values())] for row in rows))
 
 
+def _show_stopped(stopped: AfterStopping) -> None:
+    say(
+        f"\nAllowing for the looks: stopped at look {stopped.look} with {stopped.responded} "
+        f"responses; {stopped.responses_since} more have come since\n"
+    )
+    _side_by_side(
+        {
+            c.arm: {
+                "Estimate at the look": number(c.look_estimate, 6),
+                "Median-unbiased estimate": number(c.estimate, 6),
+                f"{100 * stopped.level:g}% interval": _interval(c.confidence_interval),
+                "One-sided p, for all arms": number(c.adjusted_p_value),
+            }
+            for c in stopped.comparisons
+        }
+    )
+
+
+def show_look(look: Look) -> None:
+    say(
+        f"Look {look.number}{' (final)' * look.final}: {look.responded} responses, "
+        f"{percent(look.information_fraction)} of those planned\n"
+    )
+    _side_by_side(
+        {
+            c.arm: {
+                "Estimate": number(c.estimate, 6),
+                "Repeated interval": _interval(c.repeated_interval),
+                "Statistic (positive is benefit)": number(c.statistic),
+                "Efficacy boundary": number(c.efficacy_boundary),
+                "Futility boundary": number(c.futility_boundary),
+                "Conditional power": percent(c.conditional_power),
+                "Recommendation": c.recommendation,
+            }
+            for c in look.comparisons
+        }
+    )
+
+
 def show_estimate(result: Estimate) -> None:
     mark_test(result.test_trial)
     arms, several = [c.arm for c in result.comparisons], len(result.comparisons) > 1
@@ -60,6 +100,8 @@ def show_estimate(result: Estimate) -> None:
     )
     level, efficiency = f"{100 * result.level:g}%", result.efficiency
     _side_by_side({c.arm: _comparison_figures(c, level, several) for c in result.comparisons})
+    if result.after_stopping:
+        _show_stopped(result.after_stopping)
     what = "Mean variance" if several else "Variance"
     say(f"\n{what} {number(efficiency.achieved)}; bound {number(efficiency.bound)}\n")
     table(
@@ -121,6 +163,13 @@ def _figures(design: DesignSummary) -> dict[str, str]:
         figures[f"Share on {c.arm}"] = _with_error(design.shares[c.arm], True)
     if several:
         figures["Family-wise error"] = _with_error(design.familywise_error, True)
+    for place, look in enumerate(design.looks[:-1], 1):
+        figures["Participants on average"] = _with_error(design.size)
+        figures[f"Stops at look {place} for efficacy"] = _with_error(look.efficacy, True)
+        figures[f"Stops at look {place} for futility"] = _with_error(look.futility, True)
+    for point in design.power_curve:
+        for arm, power in point.powers.items():
+            figures[f"Power at n = {point.n}{_of(arm, several)}"] = _with_error(power, True)
     return figures
 
 
@@ -163,6 +212,13 @@ def _exact_figures(r: Bound) -> dict[str, str]:
         size = f"n for {100 * r.power:g}% power{_of(c.arm, len(r.comparisons) > 1)}"
         figures[size] = number(c.sample_size)
         figures[f"{size}, at equal shares"] = number(c.equal_allocation_sample_size)
+    if r.interim:
+        figures["Participants on average"] = number(r.interim.expected_size)
+        figures["… with no effect"] = number(r.interim.expected_size_without_effect)
+        figures["Boundaries"] = ", ".join(number(z, 4) for z in r.interim.boundaries)
+    for point in r.power_curve:
+        for arm, power in point.powers.items():
+            figures[f"Power at n = {point.n}{_of(arm, len(point.powers) > 1)}"] = percent(power)
     return figures | {f"Target, {row}": f"{share:.4f}" for row, share in target_rows(r).items()}
 
 

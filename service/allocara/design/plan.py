@@ -42,6 +42,8 @@ class Plan:
         self.adjust_for = layout.covariates.find_all(design.analysis.adjust_for)
         if binary and design.analysis.margin >= 1:
             raise Invalid("A binary outcome's margin is a difference in rates, below 1.")
+        if design.interim and design.analysis.better is None:
+            raise Invalid("Interim looks need analysis.better, to say which side is benefit.")
 
         self.burn_in = self.adaptive.burn_in if self.adaptive else 0
         self.uses_margins = design.place == MINIMIZATION

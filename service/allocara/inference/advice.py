@@ -70,6 +70,22 @@ def about_strata_size(plan: Plan, size: int, weights: Floats | None = None) -> l
     return notices_due((small, "small_strata", message))
 
 
+def about_looks(plan: Plan) -> list[Notice]:
+    design = plan.adaptive
+    constraints = design.target.constrained_by()[0] if design else ()
+    chases = design and (design.target.uses_means or any(c.on == "outcome" for c in constraints))
+    message = (
+        "The targets follow the arms' means. If they do so steeply, the looks' boundaries are "
+        "crossed too often. Simulate the design with no effect, and check its error."
+    )
+    return notices_due((chases and plan.design.interim, "looks_with_steep_target", message))
+
+
+def about_design(plan: Plan, size: int, weights: Floats | None = None) -> list[Notice]:
+    """What can be said before there are responses."""
+    return about_strata_size(plan, size, weights) + about_looks(plan)
+
+
 def about_tails(plan: Plan, heavy: bool) -> list[Notice]:
     design = plan.adaptive
     at_risk = design and design.estimates == "stratum" and design.target.uses_variances

@@ -40,6 +40,7 @@ class Setup:
     alpha: float
     tuning: float  # the confidence sequence's k, per response
     start: int  # the responses that each arm needs before the sequence starts
+    directed: bool = False  # only benefit counts, as at interim looks
 
     @classmethod
     def of(cls, plan: Plan, level: float = 0.95, size: int = 1, flagged: bool = True) -> "Setup":
@@ -57,7 +58,7 @@ class Setup:
 
     @property
     def sides(self) -> int:
-        return 1 if self.null else 2
+        return 1 if self.null or self.directed else 2
 
     def evidence(self, z: Floats) -> Floats:
         """A statistic as evidence against the null: the larger, the more."""

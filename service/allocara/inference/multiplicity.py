@@ -17,11 +17,15 @@ _WEIGHTS = np.exp(-(_NODES[:, 0] ** 2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _MOST = 0.99  # past this, the nodes would be too far apart
 
 
+def _through_control(fits: Sequence[Fit]) -> Floats:
+    return np.nan_to_num([np.sqrt(f.parts[0].sum(axis=0)) / f.error for f in fits], posinf=0)
+
+
 @quietly
-def loadings(fits: Sequence[Fit]) -> Floats:
-    """Each comparison's λ, [comparison, trial]. One that has no error yet is independent."""
-    shared = np.nan_to_num([np.sqrt(f.parts[0].sum(axis=0)) / f.error for f in fits], posinf=0)
-    correlations = np.zeros((len(fits), *shared.shape))
+def correlations(fits: Sequence[Fit]) -> Floats:
+    """[comparison, comparison, trial], with 0 on the diagonal and where there is no error yet."""
+    shared = _through_control(fits)
+    matrix = np.zeros((len(fits), *shared.shape))
     for j, one in enumerate(fits):
         for k, other in enumerate(fits[:j]):
             # A closed arm shares only the controls of its own time.
@@ -31,11 +35,18 @@ def loadings(fits: Sequence[Fit]) -> Floats:
             rest = rest + (one.contrast.shifts.gap * other.contrast.shifts.pull).sum(axis=0)
             found = shared[j] * shared[k] * np.sqrt(controls[0] / controls[1])
             found = found + rest / (one.error * other.error)
-            correlations[j, k] = correlations[k, j] = np.nan_to_num(found, posinf=0, neginf=0)
+            matrix[j, k] = matrix[k, j] = np.nan_to_num(found, posinf=0, neginf=0)
+    return matrix
+
+
+@quietly
+def loadings(fits: Sequence[Fit]) -> Floats:
+    """Each comparison's λ, [comparison, trial]."""
+    shared, matrix = _through_control(fits), correlations(fits)
     for _ in range(20 if len(fits) > 1 else 0):  # least squares, one λ at a time
         for j in range(len(fits)):
             others = np.maximum((shared**2).sum(axis=0) - shared[j] ** 2, 1e-12)
-            shared[j] = np.clip((correlations[j] * shared).sum(axis=0) / others, -_MOST, _MOST)
+            shared[j] = np.clip((matrix[j] * shared).sum(axis=0) / others, -_MOST, _MOST)
     return np.asarray(shared)
 
 

@@ -51,7 +51,7 @@ def about_trial(standing: Standing, comparisons: Sequence[Comparison]) -> list[N
         *_about_missing(standing),
         *advice.about_targets(standing.rule, names, targets, feasible),
         *notices_due((constrained and (weights == 0).any(), "constraint_waiting", waiting)),
-        *advice.about_strata_size(plan, size),
+        *advice.about_design(plan, size),
         *advice.about_tails(plan, _is_heavy(standing)),
         *_about_drift(cell for stratum in standing.strata for cell in standing.data.sums[stratum]),
     ]

@@ -11,6 +11,10 @@ from allocara.schemas.scenario import Scenario
 
 Size = Annotated[int, Field(ge=2, le=limits.SIMULATED_SIZE), WHOLE]
 Replicates = Annotated[int, Field(ge=1, le=limits.REPLICATES), WHOLE]
+Sizes = Annotated[
+    list[Annotated[Size, Field(ge=10)]],
+    Field(max_length=limits.CURVE_POINTS, description="For a power curve."),
+]
 Level = Annotated[float, Field(ge=0.5, le=0.999999)]
 
 
@@ -22,12 +26,15 @@ class SimulationRequest(Spec):
     seed: Seed | None = Field(None, description="Default: a new one, given in the result.")
     level: Level = 0.95
     monitor: bool = Field(False, description="Look at the confidence sequence after each response.")
+    sizes: Sizes = Field([])
 
     @model_validator(mode="after")
     def _not_too_large(self) -> Self:
-        if self.n * self.replicates * len(self.designs) > limits.SIMULATED_PARTICIPANTS:
+        if (self.n + sum(self.sizes)) * self.replicates * len(
+            self.designs
+        ) > limits.SIMULATED_PARTICIPANTS:
             raise ValueError(
-                f"n × replicates × designs is over the limit of {limits.SIMULATED_PARTICIPANTS:,}"
+                f"n and sizes × replicates × designs is over {limits.SIMULATED_PARTICIPANTS:,}"
             )
         return self
 
@@ -66,6 +73,21 @@ class StratumSummary(Result):
     mean_outcome: MonteCarlo
 
 
+class LookSummary(Result):
+    """The chance that the trial stops here. The last is the final analysis."""
+
+    information_fraction: float
+    efficacy: MonteCarlo = Field(description="Some arm crosses its boundary.")
+    futility: MonteCarlo = Field(description="None does, and no arm is left to go on with.")
+
+
+class SimulatedPower(Result):
+    n: int
+    power: MonteCarlo | None
+    powers: dict[str, MonteCarlo] = Field(description="Of the adjusted tests, by arm.")
+    size: MonteCarlo
+
+
 class DesignSummary(Result):
     """With more than two arms, the fields that describe the one comparison are null."""
 
@@ -80,6 +102,9 @@ class DesignSummary(Result):
     unstratified: EstimatorSummary | None
     comparisons: list[ComparisonSummary]
     familywise_error: MonteCarlo = Field(description="The adjusted tests reject a true null.")
+    size: MonteCarlo = Field(description="The participants who are randomized.")
+    looks: list[LookSummary]
+    power_curve: list[SimulatedPower]
     strata: list[StratumSummary]
     warnings: list[Notice]
 
@@ -100,7 +125,10 @@ class BoundRequest(Spec):
     design: Design = DEFAULT
     n: Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
     power: float = Field(0.8, ge=0.5, le=0.999999)
-    alpha: float = Field(0.05, ge=1e-12, le=0.5)
+    alpha: float = Field(
+        0.05, ge=1e-12, le=0.5, description="Two-sided. Interim looks have their own."
+    )
+    sizes: Sizes = Field([])
 
 
 class StratumTarget(Result):
@@ -121,6 +149,25 @@ class ComparisonBound(Result):
     equal_allocation_sample_size: int | None
 
 
+class PowerPoint(Result):
+    n: int
+    power: float | None
+    powers: dict[str, float] = Field(description="Of the adjusted tests, by arm.")
+
+
+class InterimBound(Result):
+    """The lists end with the final analysis. Advice to stop for futility is taken as followed."""
+
+    information_fractions: list[float]
+    boundaries: list[float | None]
+    futility_boundaries: list[float | None]
+    alpha_spent: list[float]
+    inflation: float = Field(description="The largest size, over that of a trial without looks.")
+    expected_inflation: float = Field(description="The expected size likewise, without delays.")
+    expected_size: float | None = Field(description="Participants. With several arms, simulate.")
+    expected_size_without_effect: float | None
+
+
 class Bound(Result):
     """Variances are means over the comparisons. With several, the one's own fields are null."""
 
@@ -135,8 +182,10 @@ class Bound(Result):
     comparisons: list[ComparisonBound]
     power: float
     alpha: float
-    sample_size: int | None = Field(description="For this design. Null if there is no effect.")
+    sample_size: int | None = Field(description="With looks, the largest. Null with no effect.")
     equal_allocation_sample_size: int | None
+    interim: InterimBound | None
+    power_curve: list[PowerPoint]
     warnings: list[Notice]
 
 

@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import Field
 
 from allocara.models import Notice, Result
-
-Interval = tuple[float, float]
+from allocara.schemas.looks import AfterStopping
+from allocara.schemas.looks import Interval as Interval
 
 
 class Variance(Result):
@@ -108,6 +108,9 @@ class Estimate(Result):
     test: Significance | None
     unstratified_estimate: float | None = Field(
         description="For comparison only: it is biased under response-adaptive designs."
+    )
+    after_stopping: AfterStopping | None = Field(
+        None, description="What allows for the looks, once one has ended the trial."
     )
     efficiency: Efficiency
     strata: list[StratumEstimate]

@@ -1,117 +1,21 @@
-"""What a design does in a large trial, computed without simulation."""
+"""The answer to `/bound`: variances, sample sizes, boundaries and a power curve."""
 
-from dataclasses import replace
+import math
 
-import numpy as np
-
-from allocara.design.jitable import Floats
-from allocara.inference import advice, bound
-from allocara.inference.estimator import Fit, quietly
-from allocara.inference.power import VAST
-from allocara.inference.report import repeated, the_one
-from allocara.models import Notice, notices_due
-from allocara.schemas.planning import Bound, BoundRequest, ComparisonBound, StratumTarget
+from allocara.inference.report import known, repeated, the_one
+from allocara.schemas.planning import Bound, BoundRequest, ComparisonBound, InterimBound, PowerPoint
+from allocara.simulation.large_trial import Exact
 from allocara.simulation.population import Population
-from allocara.simulation.sizing import Sizer, sample_sizes
+from allocara.simulation.sizing import Sizer, sample_sizes, shares_by
 from allocara.simulation.study import Study
-
-
-def _per_participant(fits: list[Fit]) -> Floats:
-    return np.concatenate([(fit.within + fit.between) * VAST for fit in fits])
-
-
-class Exact:
-    """Targets and variances, the latter per participant."""
-
-    def __init__(self, study: Study) -> None:
-        self.study, moments, rule = study, study.moments, study.rule
-        # A missing response costs as much precision as a larger variance would.
-        self._observed = replace(
-            moments, variance=moments.variance / (1 - study.population.missing)
-        )
-        self.shares, self._met = bound.targets(rule, moments)
-        self.equal_shares = np.full_like(self.shares, 1 / len(rule.ratio))
-        self.optimal = bound.optimal_targets(rule, self._observed)
-        # What the arms' differences vary by from one participant to the next: no design changes it.
-        fits = study.vast_fits(self.equal_shares, as_analysed=False)
-        self._between = _per_participant(fits) - self._within(self.equal_shares)
-        self.bound = None if self.optimal is None else float(self._variances(self.optimal).mean())
-        self.free = float(self._variances(bound.neyman(rule, self._observed)).mean())
-        self.design, self.equal = map(self._as_analysed, (self.shares, self.equal_shares))
-
-    def _within(self, shares: Floats) -> Floats:
-        return bound.within_variances(self._observed, shares, self._observed.weight)
-
-    def _variances(self, shares: Floats) -> Floats:
-        return np.asarray(np.maximum(self._within(shares) + self._between, 0.0))
-
-    def _as_analysed(self, shares: Floats) -> Floats:
-        if self.study.plan.analyse_by == self.study.plan.stratify_by:
-            return self._variances(shares)
-        return _per_participant(self.study.vast_fits(shares))
-
-    def strata(self) -> list[StratumTarget]:
-        study, layout = self.study, self.study.plan.layout
-        outcomes, found = (self.shares * study.moments.mean).sum(axis=1), []
-        for x, stratum in enumerate(study.strata):
-            optimal = None if self.optimal is None else self.optimal[x].tolist()
-            found.append(
-                StratumTarget(
-                    factors=study.plan.named(stratum),
-                    weight=study.moments.weight[x],
-                    target=the_one(self.shares[x, 1:].tolist()),
-                    optimal_target=the_one(optimal[1:]) if optimal else None,
-                    targets=layout.by_arm(self.shares[x].tolist()),
-                    optimal_targets=layout.by_arm(optimal) if optimal else None,
-                    mean_outcome=outcomes[x],
-                )
-            )
-        return found
-
-    def warnings(self, n: int) -> list[Notice]:
-        study, plan = self.study, self.study.plan
-        names = [plan.named(stratum) for stratum in study.strata]
-        weights = np.bincount(study.analysis_groups, study.moments.weight).astype(float)
-        return [
-            *advice.about_targets(
-                study.rule, names, self.shares, self._met and self.optimal is not None
-            ),
-            *advice.about_strata_size(plan, n, weights),
-            *advice.about_tails(plan, self._is_heavy(n)),
-            *notices_due(
-                (
-                    study.population.scenario.drift,
-                    "drift_ignored",
-                    "The bound, variances and targets leave drift out. A simulation includes it.",
-                ),
-                (
-                    study.population.mixed,
-                    "mixed_outcomes",
-                    "Only some outcomes are yes or no, so the outcome is treated as continuous.",
-                ),
-            ),
-        ]
-
-    @quietly
-    def _is_heavy(self, n: int) -> bool:
-        """Skewness ties a cell's mean to its variance, and the more so the smaller the cell."""
-        cells = self.study.cells
-        weight = cells.responded
-        variance = cells.squares / weight
-        skewness, kurtosis = (
-            np.abs(cells.cubes / weight) / variance**1.5,
-            cells.quartics / weight / variance**2,
-        )
-        small = skewness**2 > 0.12 * n * weight / len(weight)
-        heavy = (skewness > 2.5) | (kurtosis > 40) | ((skewness > 1.5) & small)
-        return bool(((heavy * weight).sum(axis=1) >= 0.25).any())
 
 
 def compute_bound(request: BoundRequest) -> Bound:
     study, n = Study(Population(request.scenario), request.design), request.n
-    exact = Exact(study)
-    sizes = sample_sizes(study, exact.shares, request.power, request.alpha)
-    equal_sizes = Sizer(study, exact.equal_shares, request.alpha).sizes(request.power)
+    exact, interim = Exact(study), request.design.interim
+    alpha = 2 * interim.alpha if interim else request.alpha
+    sizes = sample_sizes(study, exact.shares, request.power, alpha)
+    equal_sizes = Sizer(study, exact.equal_shares, alpha).sizes(request.power)
     comparisons = [
         ComparisonBound(
             arm=arm,
@@ -134,6 +38,41 @@ def compute_bound(request: BoundRequest) -> Bound:
         strata=strata,
         comparisons=comparisons,
         power=request.power,
-        alpha=request.alpha,
+        alpha=alpha,
+        interim=_interim(exact, the_one(sizes), request.power, alpha) if interim else None,
+        power_curve=[_power_point(exact, size, alpha) for size in request.sizes],
         warnings=exact.warnings(n),
+    )
+
+
+def _power_point(exact: Exact, size: int, alpha: float) -> PowerPoint:
+    study = exact.study
+    powers = Sizer(study, shares_by(study, size, exact.shares), alpha).powers(size)
+    by_arm = dict(zip(study.plan.layout.arms.names[1:], powers, strict=True))
+    return PowerPoint(n=size, power=the_one(powers), powers=by_arm)
+
+
+def _interim(exact: Exact, size: int | None, power: float, alpha: float) -> InterimBound | None:
+    """`size` is the largest, if there are two arms and an effect to find."""
+    study, scenario = exact.study, exact.study.population.scenario
+    sizer = Sizer(study, shares_by(study, size, exact.shares) if size else exact.shares, alpha)
+    if (looks := sizer.sequential) is None:
+        return None
+    inflation, drift = looks.inflation(power, sizer.z), looks.drift_for(power)
+    late = (
+        max(scenario.delay.moments()[0], 0) * (scenario.accrual_rate or 0) if scenario.delay else 0
+    )
+
+    def expected(drift: float) -> float | None:
+        return size * looks.expected_fraction(drift, late / size) if size else None
+
+    return InterimBound(
+        information_fractions=list(looks.timetable.times),
+        boundaries=[known(z) for z in looks.highs],
+        futility_boundaries=[known(z) for z in (*looks.lows, -math.inf)],
+        alpha_spent=list(looks.timetable.spent),
+        inflation=inflation,
+        expected_inflation=inflation * looks.expected_fraction(drift),
+        expected_size=expected(drift),
+        expected_size_without_effect=expected(0.0),
     )

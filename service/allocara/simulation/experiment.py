@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import special
 
-from allocara.design.jitable import Floats, Ints
+from allocara.design.interim import Interim
+from allocara.design.jitable import Flags, Floats, Ints
 from allocara.design.rule import State, new_state
 from allocara.inference import multiplicity
 from allocara.inference.cells import Cells
@@ -11,6 +12,7 @@ from allocara.inference.estimator import Fit, compare, quietly, unstratified
 from allocara.simulation import kernels
 from allocara.simulation.chunks import Chunk, state_size
 from allocara.simulation.loops import LANE, PROGRESS, Batch, Groups, World
+from allocara.simulation.monitoring import Committee, look_sizes
 from allocara.simulation.sampling import as_sources
 from allocara.simulation.study import Study
 from allocara.simulation.summary import Sheet
@@ -31,15 +33,36 @@ class Run:
         self.states: State = new_state(study.rule, columns, study.plan.margin_count, trials)
         self._scratch = kernels.scratch_for(study.rule)
         self._world = experiment.world._replace(sources=experiment.world.sources.fresh())
+        self.missed = np.zeros((len(study.effects), trials), dtype=np.bool_)
+        self._setup = experiment.setup
+        self._watched = 2 * self._setup.start if experiment.monitor else batch.n + 1
 
-    def advance(self, responses: int) -> Cells:
-        """The cells for the analysis, once each trial has so many responses or all that it will."""
+    def advance(self, responses: int, trials: Ints | slice = slice(None)) -> Cells:
+        """These trials' cells, once each has so many responses or all that it will."""
+        truth = self._study.effects[:, None]
+        while self._watched <= min(responses, self.batch.n):
+            cells = self._until(self._watched, slice(None))
+            responded = cells.responded.sum(axis=(0, 1))
+            ends = np.array([fit.sequence(responded) for fit in compare(cells, self._setup)])
+            self.missed |= (truth < ends[:, 0]) | (truth > ends[:, 1])
+            self._watched += 1
+        return self._until(responses, trials)
+
+    def _until(self, responses: int, trials: Ints | slice) -> Cells:
         rule, states = self._study.rule, self.states
         pair = len(rule.ratio) == 2 or None
         kernels.advance(
             rule, states, self._scratch, self._world, self.batch, responses, pair, self._rng
         )
-        return Cells.of(states.cells, states.joint).grouped(self._study.analysis_groups)
+        cells = Cells.of(states.cells[trials], states.joint[trials])
+        return cells.grouped(self._study.analysis_groups)
+
+    def keep_open(self, arms: Flags) -> None:
+        """Close the others. A trial with no arm beside control enrols nobody else."""
+        going, progress = arms.any(axis=0), self.batch.progress
+        progress["limit"] = np.where(going, progress["limit"], progress["enrolled"])
+        self.states.open[going, 1:] = arms.T[going]
+        self.states.targets.notes["current"] = 0
 
 
 class Experiment:
@@ -96,53 +119,68 @@ class Experiment:
 
     @quietly
     def run(self, batch: Batch, rng: np.random.Generator) -> Figures:
-        run, truth = Run(self, batch, rng), self.study.effects[:, None]
-        missed = np.zeros((len(truth), len(batch.progress)), dtype=np.bool_)
-        for responses in range(2 * self.setup.start, self.n + 1) if self.monitor else ():
-            cells = run.advance(responses)
-            responded = cells.responded.sum(axis=(0, 1))
-            ends = np.array([fit.sequence(responded) for fit in compare(cells, self.setup)])
-            missed |= (truth < ends[:, 0]) | (truth > ends[:, 1])
-        cells = run.advance(self.n + 1)
-        fits = compare(cells, self.setup)
+        run, interim = Run(self, batch, rng), self.study.plan.design.interim
+        if interim:
+            figures = self._with_looks(run, interim)
+        else:
+            cells = run.advance(self.n + 1)
+            fits = compare(cells, self.setup)
+            figures = self._of_comparisons(fits, cells) | self._of_tests(fits)
         randomized = np.ascontiguousarray(run.states.cells["randomized"].T)
-        analysed = sum(fit.contrast.analysed[1] for fit in fits) + np.min(
-            [fit.contrast.analysed[0] for fit in fits], axis=0
-        )
-        return self._of_comparisons(fits) | {
-            "plain_error": unstratified(cells) - truth,
-            "missed": missed.astype(float),
-            "left_out": (analysed < cells.responded.sum(axis=(0, 1))).astype(float),
-            "share": randomized.sum(axis=1) / randomized.sum(axis=(0, 1)),
-            "outcome": batch.totals.sum(axis=1) / randomized.sum(axis=(0, 1)),
+        size, false = randomized.sum(axis=(0, 1)), self.study.true_nulls(self.setup)
+        return figures | {
+            "false": figures["adjusted"][false].any(axis=0).astype(float),
+            "missed": run.missed.astype(float),
+            "size": size,
+            "share": randomized.sum(axis=1) / size,
+            "outcome": batch.totals.sum(axis=1) / size,
             "stratum_share": randomized / randomized.sum(axis=0),
             "stratum_outcome": batch.totals.T / randomized.sum(axis=0),
         }
 
-    def _of_comparisons(self, fits: list[Fit]) -> Figures:
-        setup, truth = self.setup, self.study.effects[:, None]
-        low, high = np.array([fit.interval(setup.z) for fit in fits]).swapaxes(0, 1)
+    def _with_looks(self, run: Run, interim: Interim) -> Figures:
+        """A comparison's figures are the ordinary ones, from the data of its last look."""
+        committee, figures = Committee(interim, self.n, *run.missed.shape), Figures()
+        for number, due in enumerate(look_sizes(interim, self.n)):
+            if not len(trials := np.flatnonzero(committee.open.any(axis=0))):
+                break
+            cells = run.advance(due, trials)
+            fits, responded = compare(cells, self.setup), cells.responded.sum(axis=(0, 1))
+            ended = committee.look(
+                number, trials, fits, responded, (responded < due) | (responded == self.n)
+            )
+            for name, values in self._of_comparisons(fits, cells).items():
+                kept = figures.setdefault(name, np.full(run.missed.shape, np.nan))
+                kept[:, trials] = np.where(ended, values, kept[:, trials])
+            run.keep_open(committee.open)
+        crossed = committee.crossed.astype(float)
+        stops = {"efficacy": committee.for_efficacy, "futility": committee.for_futility}
+        return figures | stops | {"rejected": crossed, "adjusted": crossed}
+
+    def _of_comparisons(self, fits: list[Fit], cells: Cells) -> Figures:
+        truth, responded = self.study.effects[:, None], cells.responded.sum(axis=1)
+        low, high = np.array([fit.interval(self.setup.z) for fit in fits]).swapaxes(0, 1)
+        analysed = np.array([fit.contrast.analysed.sum(axis=0) for fit in fits])
+        return {
+            "error": np.array([fit.estimate for fit in fits]) - truth,
+            "plain_error": unstratified(cells) - truth,
+            "covered": np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high)),
+            "width": high - low,
+            "left_out": (analysed < responded[0] + responded[1:]).astype(float),
+        }
+
+    def _of_tests(self, fits: list[Fit]) -> Figures:
+        setup = self.setup
         evidence = setup.evidence(np.array([fit.z for fit in fits]))
         rejected = evidence > setup.z
         adjusted = rejected.copy()
         if len(fits) > 1:
-            shared = multiplicity.loadings(fits)
             bonferroni = -special.ndtri(setup.alpha / (2 * len(fits)))
-            which, trials = np.nonzero(
-                rejected & (evidence < bonferroni)
-            )  # only these are in doubt
-            chance = multiplicity.chance_of_any(
-                evidence[which, trials], shared[:, trials], setup.sides
-            )
+            in_doubt = which, trials = np.nonzero(rejected & (evidence < bonferroni))
+            shared = multiplicity.loadings(fits)[:, trials]
+            chance = multiplicity.chance_of_any(evidence[in_doubt], shared, setup.sides)
             adjusted[which, trials] = chance < setup.alpha * setup.sides / 2
-        return {
-            "error": np.array([fit.estimate for fit in fits]) - truth,
-            "covered": np.where(np.isnan(low), np.nan, (low <= truth) & (truth <= high)),
-            "width": high - low,
-            "rejected": rejected.astype(float),
-            "adjusted": adjusted.astype(float),
-            "false": adjusted[self.study.true_nulls(setup)].any(axis=0).astype(float),
-        }
+        return {"rejected": rejected.astype(float), "adjusted": adjusted.astype(float)}
 
     def _response_order(
         self, shape: tuple[int, int], rng: np.random.Generator

@@ -6,9 +6,9 @@ from allocara.inference.report import the_one
 from allocara.models import Notice, notices_due
 from allocara.schemas import planning
 from allocara.simulation.chunks import chosen_seed, chunks
-from allocara.simulation.exact import Exact
 from allocara.simulation.executors import Executor, Progress
 from allocara.simulation.experiment import Experiment
+from allocara.simulation.large_trial import Exact
 from allocara.simulation.study import Study, studies
 from allocara.simulation.summary import Sheet
 from allocara.version import __version__
@@ -18,19 +18,27 @@ def run_simulation(
     request: planning.SimulationRequest, executor: Executor, progress: Progress | None = None
 ) -> planning.Simulation:
     """A design's numbers do not depend on which other designs run with it."""
-    seed = chosen_seed(request.seed)
-    summaries, done = {}, 0
-    for name, study in studies(request.scenario, request.designs).items():
-        experiment = Experiment(study, request.n, request.level, request.monitor)
+    seed, summaries, done = chosen_seed(request.seed), {}, 0
+    whole = (request.n + sum(request.sizes)) * request.replicates * len(request.designs)
+
+    def simulate(experiment: Experiment) -> Sheet:
+        nonlocal done
         total, pieces = None, chunks(seed, request.replicates, experiment.work)
         with closing(executor.map(experiment, pieces)) as run:
             for sheet in run:
                 total = sheet if total is None else total + sheet
-                done += sheet.count("outcome")
+                done += sheet.count("size") * experiment.n
                 if progress:
-                    progress(done / (request.replicates * len(request.designs)))
+                    progress(done / whole)
         assert total is not None
-        summaries[name] = _summary(request, study, total)
+        return total
+
+    for name, study in studies(request.scenario, request.designs).items():
+        sheet = simulate(Experiment(study, request.n, request.level, request.monitor))
+        curve = [
+            _point(study, n, simulate(Experiment(study, n, request.level))) for n in request.sizes
+        ]
+        summaries[name] = _summary(request, study, sheet, curve)
     return planning.Simulation(
         true_effect=the_one(study.effects.tolist()),
         n=request.n,
@@ -43,8 +51,30 @@ def run_simulation(
     )
 
 
+def _point(study: Study, n: int, sheet: Sheet) -> planning.SimulatedPower:
+    arms = study.plan.layout.arms.names[1:]
+    powers = {arm: sheet.average("adjusted", k) for k, arm in enumerate(arms)}
+    one = the_one(list(powers.values()))
+    return planning.SimulatedPower(n=n, power=one, powers=powers, size=sheet.average("size"))
+
+
+def _looks(study: Study, sheet: Sheet) -> list[planning.LookSummary]:
+    interim = study.plan.design.interim
+    return [
+        planning.LookSummary(
+            information_fraction=time,
+            efficacy=sheet.average("efficacy", number),
+            futility=sheet.average("futility", number),
+        )
+        for number, time in enumerate((*interim.looks, 1.0) if interim else ())
+    ]
+
+
 def _summary(
-    request: planning.SimulationRequest, study: Study, sheet: Sheet
+    request: planning.SimulationRequest,
+    study: Study,
+    sheet: Sheet,
+    curve: list[planning.SimulatedPower],
 ) -> planning.DesignSummary:
     exact, layout, n = Exact(study), study.plan.layout, request.n
     arms = range(len(layout.arms))
@@ -89,15 +119,35 @@ def _summary(
         unstratified=plain if one else None,
         comparisons=comparisons,
         familywise_error=sheet.average("false"),
+        size=sheet.average("size"),
+        looks=_looks(study, sheet),
+        power_curve=curve,
         strata=strata,
-        warnings=exact.warnings(n) + _about_small_trials(sheet, request.replicates),
+        warnings=[
+            *exact.warnings(n),
+            *_about_errors(study, sheet, request.level),
+            *_about_small_trials(sheet, request.replicates),
+        ],
     )
+
+
+def _about_errors(study: Study, sheet: Sheet, level: float) -> list[Notice]:
+    """Where the error is a tenth too high, and chance does not explain that it is too high."""
+    interim, found = study.plan.design.interim, sheet.average("false")
+    due = interim.alpha if interim else (1 - level) * study.setup().sides / 2
+    value, error = found.value or 0, 1 if found.mc_error is None else found.mc_error
+    message = (
+        f"An effect that is not there was found in {value:.1%} of trials, where {100 * due:.3g}% "
+        "is allowed. Try equal shares or pooled estimates, or a transformed outcome."
+    )
+    inflated = value > max(1.1 * due, due + 3 * error) and sheet.count("false") >= 100
+    return notices_due((inflated, "error_inflated", message))
 
 
 def _about_small_trials(sheet: Sheet, replicates: int) -> list[Notice]:
     troubles = {
         "stratum_left_out": (
-            round((sheet.average("left_out").value or 0) * replicates),
+            round((sheet.average("left_out", 0).value or 0) * replicates),
             "left out a stratum in which an arm had no response",
         ),
         "no_estimate": (

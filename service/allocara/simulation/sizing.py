@@ -1,13 +1,15 @@
 """Sample sizes: for the design as it behaves at that size, and for the test that it will use."""
 
 import numpy as np
+from scipy import special
 
 from allocara.design.aiming import new_scratch, update_targets
 from allocara.design.cells import count_in_pool, pool_weights
 from allocara.design.jitable import Floats
 from allocara.design.rule import COMPLETE, MINIMIZATION, new_state
-from allocara.inference import multiplicity
+from allocara.inference import judging, multiplicity
 from allocara.inference.power import Outlook
+from allocara.simulation.sequential import Sequential
 from allocara.simulation.study import Study
 
 
@@ -50,7 +52,8 @@ class Sizer:
     def __init__(self, study: Study, shares: Floats, alpha: float) -> None:
         self.fits = study.vast_fits(shares)
         self.shared = multiplicity.loadings(self.fits)
-        self.z = multiplicity.critical(alpha, self.shared)
+        sides = self.fits[0].setup.sides
+        self.z = multiplicity.critical(alpha * sides / 2, self.shared, sides)
         plan, rank = study.plan, len(study.plan.adjust_for)
         # Minimization balances each factor's levels, but not their combinations.
         loose = study.rule.method == COMPLETE or (
@@ -64,8 +67,33 @@ class Sizer:
 
         self.outlooks = [Outlook(fit, rank, unevenness) for fit in self.fits]
 
+        self.sequential = None
+        if interim := plan.design.interim:
+            everyone = np.ones((len(self.fits), 1), dtype=np.bool_)
+            correlation = judging.common_correlation(self.fits, everyone, np.zeros(1)).item()
+            answering = 1 - float(study.moments.weight @ shares @ study.population.missing)
+            self.sequential = Sequential(interim, len(self.fits), correlation, round(answering, 6))
+
+    def size(self, comparison: int, power: float) -> int | None:
+        """With looks, the largest."""
+        z = self.z
+        if self.sequential:  # the power that the last look would have alone
+            z = self.sequential.highs[-1]
+            power = float(special.ndtr(self.sequential.drift_for(power) - z))
+        return self.outlooks[comparison].size(power, z)
+
     def sizes(self, power: float) -> list[int | None]:
-        return [outlook.size(power, self.z) for outlook in self.outlooks]
+        return [self.size(comparison, power) for comparison in range(len(self.outlooks))]
+
+    def powers(self, size: int) -> list[float]:
+        z = self.sequential.highs[-1] if self.sequential else self.z
+        drifts = (
+            float(np.nan_to_num(o.drift(np.array([float(size)]), z).item())) for o in self.outlooks
+        )
+        if self.sequential:
+            return [self.sequential.power(min(max(drift, -40), 40)) for drift in drifts]
+        sides = self.fits[0].setup.sides
+        return [float(special.ndtr(d - z) + (sides == 2) * special.ndtr(-d - z)) for d in drifts]
 
 
 def sample_sizes(study: Study, limit: Floats, power: float, alpha: float) -> list[int | None]:
@@ -75,8 +103,7 @@ def sample_sizes(study: Study, limit: Floats, power: float, alpha: float) -> lis
         return sizes
 
     def needed(comparison: int, size: int) -> int:
-        sizer = Sizer(study, shares_by(study, size, limit), alpha)
-        return sizer.outlooks[comparison].size(power, sizer.z) or size
+        return Sizer(study, shares_by(study, size, limit), alpha).size(comparison, power) or size
 
     for comparison, least in enumerate(sizes):
         if least is not None:  # the larger the trial, the better its shares: close in on the size

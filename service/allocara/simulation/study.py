@@ -1,6 +1,7 @@
 """A design applied to a population."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -35,7 +36,8 @@ class Study:
         self.effects = weighted_mean(groups.mean[1:] - groups.mean[0], groups.responded[0])[:, 0]
 
     def setup(self, level: float = 0.95, size: int = 1) -> Setup:
-        return Setup.of(self.plan, level, size, self.flagged)
+        setup = Setup.of(self.plan, level, size, self.flagged)
+        return replace(setup, directed=self.plan.design.interim is not None)
 
     def true_nulls(self, setup: Setup) -> Flags:
         """Which comparisons have nothing to find, but for rounding."""

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from allocara import limits
 from allocara.design.analysis import Analysis
+from allocara.design.interim import Interim
 from allocara.design.layout import Layout
 from allocara.design.targets import AnyTarget
 from allocara.design.targets.optimal import Optimal
@@ -26,6 +27,7 @@ class Method(Spec):
         description="The factors that make the strata. Default: all. An empty list is one stratum.",
     )
     analysis: Analysis = Analysis()
+    interim: Interim | None = None
 
     def settled(self, layout: Layout, binary: bool) -> Self:
         """With its defaults for this trial written out. It refuses a trial that it cannot serve."""

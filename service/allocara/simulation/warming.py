@@ -1,0 +1,37 @@
+"""Compiles every loop ahead of its first use. The results are cached on disk."""
+
+from allocara.design.layout import Layout
+from allocara.design.plan import Plan
+from allocara.models import parse
+from allocara.schemas.design import DEFAULT
+from allocara.schemas.planning import RerandomizationRequest, SimulationRequest
+from allocara.simulation.course import CourseRecorder
+from allocara.simulation.executors import Threads
+
+
+def _request(arms: str, **design: object) -> SimulationRequest:
+    normal = {"distribution": "normal", "mean": 0, "sd": 1}
+    scenario = {
+        "arms": list(arms),
+        "strata": [{"outcomes": dict.fromkeys(arms, normal)}],
+        "accrual_rate": 1,
+        "delay": normal,
+    }
+    fields = {"scenario": scenario, "designs": {"d": design}, "n": 2, "replicates": 1}
+    return parse(SimulationRequest, fields)
+
+
+def compile_all() -> None:
+    """The most used comes first."""
+    from allocara.simulation.rerandomization import run_rerandomization  # these load Numba
+    from allocara.simulation.run import run_simulation
+
+    thread, constraints = Threads(1), [{"scope": "trial", "at_most": 1}]
+    for request in (_request("ab"), _request("abc")):
+        run_simulation(request, thread)
+    recorder = CourseRecorder(Plan(DEFAULT, Layout("ab", {}), False))
+    for arm in (0, 1):
+        recorder.enrol((), arm)
+        recorder.respond(arm, 0.0)
+    run_rerandomization(recorder.finish(), RerandomizationRequest(replicates=1), thread)
+    run_simulation(_request("ab", target={"constraints": constraints}), thread)

@@ -1,0 +1,117 @@
+"""A look at a real trial's sums, and the analysis after it."""
+
+import numpy as np
+import pytest
+
+from allocara.design.layout import Layout
+from allocara.design.moments import CellSums
+from allocara.design.plan import Plan
+from allocara.errors import Conflict
+from allocara.inference.looks import allow_for_looks, same_look, take_look
+from allocara.inference.report import report
+from allocara.inference.standing import TrialData
+from allocara.models import parse
+from allocara.schemas.planning import BoundRequest
+from benchmarks import scenarios as s
+
+
+def data(size, *means, sd=1.0, planned=300, futility=None, **analysis):
+    """So many responses in each arm, with exactly these means and this standard deviation."""
+    design = s.BLOCKS | {
+        "analysis": {"method": "asymptotic", "better": "higher"} | analysis,
+        "interim": {"looks": [1 / 3, 2 / 3], "futility": futility},
+    }
+    request = {"scenario": s.equal_strata(s.normal(0, 1)), "design": design, "n": 1}
+    plan = Plan(parse(BoundRequest, request).design, Layout("abcd"[: len(means)], {}), False)
+    cells, noise = [CellSums(randomized=size) for _ in means], np.array(s.quantiles(size))
+    for cell, mean in zip(cells, means, strict=True):
+        for order, value in enumerate(mean + sd * noise / noise.std(ddof=1)):
+            cell.count_response(value, order * 37 % size, 1)
+    return TrialData(plan, {(): cells}, planned)
+
+
+def after(now, looks, ended=False):
+    result = report(now, 0.95)
+    allow_for_looks(result, now, looks, ended)
+    assert result.warnings[0].code == "looks_ignored"
+    return result.after_stopping
+
+
+@pytest.mark.parametrize(("better", "sign"), [("higher", 1), ("lower", -1)])
+def test_after_stopping_the_figures_are_rpacts(better, sign):
+    first = take_look(data(50, 0, sign * 0.3, better=better), [])
+    (one,) = first.comparisons
+    assert (one.statistic, one.conditional_power) == pytest.approx((1.5, 0.77671), abs=1e-5)
+    assert one.recommendation == "continue" and after(data(60, 0, 0.3), [first]) is None
+    second = take_look(data(100, 0, sign * 0.375, sd=0.140907 * 50**0.5, better=better), [first])
+    (one,) = second.comparisons
+    assert one.recommendation == "efficacy"
+    margin = 2.51143 * 0.140907
+    assert one.repeated_interval == pytest.approx(
+        sign * 0.375 + np.array([-margin, margin]), abs=1e-5
+    )
+    stopped = after(data(110, 0, 0), [first, second])
+    assert (stopped.look, stopped.responded, stopped.responses_since) == (2, 200, 20)
+    assert stopped.p_value == pytest.approx(0.003936, abs=1e-6)
+    assert stopped.estimate == pytest.approx(sign * 0.37480, abs=1e-5)
+    assert stopped.confidence_interval == pytest.approx(
+        sorted(sign * np.array([0.09844, 0.65104])), abs=1e-5
+    )
+
+
+@pytest.mark.parametrize("effect", [-0.5, 0, 1.5])
+def test_at_the_first_look_the_stage_wise_figures_are_the_ordinary_ones(effect):
+    now = data(10, 0, effect, method="finite_sample")
+    found, ordinary = take_look(now, []).comparisons[0].if_stopped, report(now, 0.95)
+    assert found.confidence_interval == pytest.approx(ordinary.confidence_interval, abs=1e-6)
+    assert found.estimate == pytest.approx(ordinary.estimate, abs=1e-6)
+
+
+def test_a_margin_moves_the_statistic():
+    (one,) = take_look(data(50, 0, 0, margin=0.8), []).comparisons
+    assert (one.statistic, one.recommendation) == (pytest.approx(4), "efficacy")
+    assert one.repeated_interval[0] > -0.8
+
+
+def test_each_arm_gets_its_own_recommendation():
+    now = data(50, 0, -0.1, 0.3, 0.9, planned=400, futility=0.1)
+    look = take_look(now, [])
+    assert [c.recommendation for c in look.comparisons] == ["futility", "continue", "efficacy"]
+    assert look.comparisons[0].efficacy_boundary == pytest.approx(3.27408, abs=1e-4)
+    stopped = after(now, [look])
+    assert stopped.p_value is None
+    assert 2.5 < stopped.comparisons[2].adjusted_p_value / stopped.comparisons[2].p_value < 3
+
+
+def test_the_final_look_spends_what_is_left_and_its_p_value_agrees_with_its_boundary():
+    first = take_look(data(100, 0, 0), [])
+    for effect, advice in ((0.25, "futility"), (0.26, "efficacy")):
+        last = take_look(data(120, 0, effect), [first], final=True)
+        (one,) = last.comparisons
+        assert (last.alpha_spent, one.recommendation, one.conditional_power) == (
+            0.025,
+            advice,
+            None,
+        )
+        assert (
+            (one.if_stopped.p_value < 0.025)
+            == (one.if_stopped.confidence_interval[0] > 0)
+            == (advice == "efficacy")
+        )
+
+
+def test_looks_that_cannot_be_taken_are_refused():
+    first = take_look(data(50, 0, 0), [])
+    last = take_look(data(150, 0, 0), [first])
+    assert last.final and take_look(data(150, 0, 9), [first, last]) is last
+    assert same_look(first, take_look(data(50, 0, 1e-12), [])) and not same_look(
+        first, take_look(data(50, 0, 0.01), [])
+    )
+    for now, earlier, code in (
+        (data(4, 0, 0), [], "too_little_data"),
+        (data(49, 0, 0), [first], "look_out_of_order"),
+        (data(151, 0, 0), [first, last], "after_final_look"),
+    ):
+        with pytest.raises(Conflict) as refusal:
+            take_look(now, earlier)
+        assert refusal.value.code == code
