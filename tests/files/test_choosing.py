@@ -76,8 +76,23 @@ def test_every_way_of_writing_an_unknown_level_makes_one_stratum():
     assert "merged cells" in refusal(merged, strata="sex")
 
 
-def test_a_total_among_the_arms_is_pointed_out():
-    assert "lone_arm" in codes(analyze([*PLAIN, ["Total", "f", 140]]))
+def test_a_slip_does_not_become_an_arm_or_a_stratum():
+    total = [*PLAIN, ["Total", "f", 140]]
+    assert "arm!=Total" in refusal(total) and analyze(total, where="arm!=Total").estimate == 7
+    assert "recode as arm:á=a" in refusal([*PLAIN, ["á", "f", 1], ["á", "f", 2]])
+    assert "recode as sex:f.=f" in refusal([*PLAIN, ["a", "f.", 1]], strata="sex")
+    signs = ["A+", "A-", "<65", ">65", "1.5", "15", "1-5", "-15"]
+    rows = [PLAIN[0], *([arm, level, i + 0.5] for i, level in enumerate(signs) for arm in "ab")]
+    assert len(analyze(rows, strata="sex").strata) == len(signs)
+
+
+@pytest.mark.parametrize(
+    ("header", "values"),
+    [("patient", ["in", "out"]), ("study_id", [1, 2, 3]), ("Event Name", ["rash", "fall"])],
+)
+def test_a_column_is_not_an_id_or_an_event_by_its_name_alone(header, values):
+    rows = ([f"g{i % 15}", values[i // 2 % len(values)], "ab"[i % 2], i] for i in range(30))
+    assert analyze([["group", header, "arm", "y"], *rows]).randomized == 30
 
 
 def test_voided_leaves_rows_out_of_exports_only():

@@ -104,7 +104,15 @@ def test_each_form_gives_the_clean_result(lite, form):
 
 
 @pytest.mark.parametrize(
-    ("yes", "no"), [("yes", "No"), ("TRUE", "false"), ("1", "0"), ("1.0", "0.0"), (True, False)]
+    ("yes", "no"),
+    [
+        ("yes", "No"),
+        ("TRUE", "false"),
+        ("1", "0"),
+        ("1.0", "0.0"),
+        ("1.0E+00", "0e0"),
+        (True, False),
+    ],
 )
 def test_a_binary_outcome_in_each_spelling_with_one_value_missing(lite, yes, no):
     values = [yes, no, no, "NA", yes, yes, no, "-99", yes]

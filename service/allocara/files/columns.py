@@ -20,6 +20,7 @@ MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "null"})
 _FLAGS = {"1": True, "yes": True, "y": True, "true": True}
 _FLAGS |= {"0": False, "no": False, "n": False, "false": False}
 _WHOLE = re.compile(r"(-?\d+)[.,](?!000$)0+|(0)[.,]000")  # 1,000 may be a thousand
+_NO_EXPONENT = re.compile(r"(?<=\d)e[+-]?0+$")
 _SHORTENED = re.compile(r"\d[.,]\d+E\+\d+|\d([.,]\d+)?[eE]\+\d\d")
 
 
@@ -30,7 +31,7 @@ def plain(text: str) -> str:
 
 
 def as_flag(text: str) -> bool | None:
-    return _FLAGS.get(plain(fold(text)))
+    return _FLAGS.get(plain(_NO_EXPONENT.sub("", fold(text))))
 
 
 def key(name: str) -> str:

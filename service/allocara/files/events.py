@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from allocara.files.grid import Cell, Line, Unreadable, at, places
+from allocara.files.grid import Cell, Line, Unreadable, at, loosely, places
 from allocara.files.table import Table
 from allocara.text import fold, listed
 
@@ -28,12 +28,16 @@ class EventRows:
             return None
         # REDCap puts the record's id, whatever its name, just before its own columns.
         (identity, *_) = places(table.header, ["record_id"]) or [min(marks) - 1]
-        if identity < 0:
+        # Anyone's file may have a column Event Name.
+        raw = any(loosely(str(table.header[place])).startswith("redcap") for place in marks)
+        if identity < 0 or not (raw or loosely(str(table.header[identity])).endswith("id")):
             return None
         records: dict[str | int, list[Line]] = {}
         for line in table.rows:
             records.setdefault(fold(str(at(line, identity))) or line[0], []).append(line)
-        return cls(table, marks, list(records.values())) if len(records) < len(table.rows) else None
+        events = {(key, *(at(line, p) for p in marks)) for key in records for line in records[key]}
+        once_each = len(records) < len(events) == len(table.rows)
+        return cls(table, marks, list(records.values())) if once_each else None
 
     def varies(self, place: int) -> bool:
         """Whether a condition on this column chooses among a record's rows."""

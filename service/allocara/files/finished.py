@@ -1,8 +1,10 @@
 """Reads any finished trial's file, given which columns hold the arm, outcome and strata."""
 
 import math
+import re
+import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -115,6 +117,25 @@ def _distinct(names: Sequence[str | None]) -> dict[str, str]:
     return found
 
 
+def _bare(name: str) -> str:
+    """Without accents, a closing full stop, or what stands between words. Signs are kept."""
+    letters = (c for c in unicodedata.normalize("NFD", key(name)) if not "\u0300" <= c <= "\u036f")
+    return re.sub(r"(?<=\w)[.,;]+$|(?<=[a-z])[\s_-]+(?=[a-z])", "", "".join(letters))
+
+
+def _refuse_near_twins(table: Table, place: int | None, names: Iterable[str]) -> None:
+    """With no list of arms and levels to check against, a slip would make one of its own."""
+    seen: dict[str, str] = {}
+    for name in () if table.is_export else names:
+        if (first := seen.setdefault(_bare(name), name)) != name:
+            raise Invalid(
+                f"{table.name(place)} has both {quoted(first)} and {quoted(name)}. If they are "
+                f"one, give the option recode as {table.header[place or 0]}:{name}={first}. "
+                "If not, recode one to a name that is less alike.",
+                "similar_values",
+            )
+
+
 def _leave_out_voided(table: Table, taken: Sequence[int | None]) -> None:
     """In anyone else's file the word may mean anything."""
     place = table.place("voided")
@@ -153,12 +174,15 @@ def _arms(table: Table, roles: Roles) -> tuple[list[str], list[int]]:
     arms = [order.get(key(name or "")) for name in written]
     if dropped := table.keep([arm is not None for arm in arms], "other_arm"):
         table.warn("other_arms_left_out", f"{dropped} rows are in other arms, and are left out.")
+    _refuse_near_twins(table, place, [found[own] for own in order])
     counts = Counter(arms)
-    if len(others) > 1 and (lone := [found[own] for own in others if counts[order[own]] == 1]):
-        table.warn(
+    lone = [found[own] for own in others if counts[order[own]] == 1]
+    if lone and len(others) > 1 and not table.is_export:
+        raise Invalid(
+            f"Only one row has the arm {listed(lone)}. If it is a misspelling, correct it with the "
+            "option recode. If it is a total or a note, leave it out with the option where, as in "
+            f"{roles.arm}!={lone[0]}.",
             "lone_arm",
-            f"{listed(lone)} has one row, and was taken as an arm. If it is a misspelling or a "
-            "total, correct it with the option recode, or leave it out with the option where.",
         )
     return [found[own] for own in order], [arm for arm in arms if arm is not None]
 
@@ -196,6 +220,7 @@ def _levels(table: Table, name: str) -> list[str]:
         levels = [new or old for new, old in zip(levels, first, strict=True)]
     if table.is_export and None not in levels:
         return [level or "" for level in levels]
+    _refuse_near_twins(table, place, _distinct(levels).values())
     cells, is_missing = table.cells(place), columns.missing_test(table, place)
     if 2 * cells.count("") >= len(cells):
         raise Invalid(

@@ -27,7 +27,8 @@ _TIME = re.compile(
     "a?visit|time|week|month|day|year|period|wave|occasion|session|round|cycle|follow|event|param"
 )
 # Under individual randomization, n rows fall into their group's arm by chance once in 2ⁿ.
-_UNLIKELY, _GROUPS = 10, 6
+_UNLIKELY = 10
+_GROUPS, _PERIODS = 6, 8
 
 
 def identities(
@@ -38,7 +39,7 @@ def identities(
     if named is not None and fold(named) == "none" and table.place(named) is None:
         return nobody
     free = [place for place in range(len(table.header)) if place not in taken]
-    place = table.header_place(named) if named is not None else _by_name(table, free)
+    place = table.header_place(named) if named is not None else _by_name(table, free, arms)
     ids = nobody if place is None else _values(table, place)
     if place is not None:
         table.read["participant_id"] = place
@@ -65,14 +66,20 @@ def _repeats(*parts: Sequence[str | None]) -> int:
     return len(rows) - len(set(rows))
 
 
-def _by_name(table: Table, free: list[int]) -> int | None:
-    for pattern in _IDS:
-        for place in (place for place in free if pattern.fullmatch(_name(table, place))):
-            found = set(_values(table, place)) - {None}
-            # CDISC's STUDYID is constant, and "patient" may be yes or no.
-            if len(found) > 1 and any(columns.as_flag(text or "") is None for text in found):
-                return place
-    return None
+def _by_name(table: Table, free: list[int], arms: Sequence[object]) -> int | None:
+    named = (place for form in _IDS for place in free if form.fullmatch(_name(table, place)))
+    return next((place for place in named if _are_ids(_values(table, place), arms)), None)
+
+
+def _are_ids(values: Sequence[str | None], arms: Sequence[object]) -> bool:
+    """CDISC's STUDYID is constant, study_id may be one of three, and patient may be in or out."""
+    pairs = {(value, arm) for value, arm in zip(values, arms, strict=True) if value}
+    found = {value for value, _ in pairs}
+    if len(found) < 2 or found <= {"0", "1"}:
+        return False
+    numbered = len(found) >= _GROUPS or all(re.search(r"\d", value) for value in found)
+    # One person can be in several arms, but no crossover has many periods.
+    return numbered and (len(pairs) == len(found) or len(values) <= _PERIODS * len(found))
 
 
 def _within_sites(table: Table, ids: Sequence[str | None]) -> bool:

@@ -13,6 +13,7 @@ from allocara.errors import TooLarge
 _PIECE = 1 << 16
 # The most that is held at once: a row, a shared string, or a part that is read whole.
 _HELD = 16 << 20
+_SECTIONS = 100_000  # beside the one that is read, which is looked for after each piece
 _FILLED_ROW = re.compile(rb"</(?:v|is)></c>(?:<c [^>]*/>)*</row>")
 
 
@@ -32,8 +33,8 @@ def items(archive: ZipFile, part: str, inside: str | None = None) -> Iterator[El
                 done, held = parent[:-1], 0
                 del parent[:-1]
                 yield from done
-            if held > _HELD:
-                raise TooLarge(f"One item of the workbook is over {_HELD >> 20} MiB.")
+            if held > _HELD or (len(top) and len(top[0]) > _SECTIONS):
+                raise TooLarge("A row or another item of the workbook is too large.")
     parser.close()
     yield from _parent(top, inside)
 

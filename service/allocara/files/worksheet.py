@@ -1,5 +1,6 @@
 """Reads a worksheet's cells as a spreadsheet shows them, and marks those that cannot be trusted."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterator
@@ -16,6 +17,7 @@ from allocara import limits
 from allocara.files.grid import Cell, Dressed, Line, Unreadable, too_many_columns
 from allocara.text import trim
 
+_LAST_ROW = 1_048_576  # of any worksheet
 _ADDITIONS = re.compile(r'["\\%]|0[-/]0')
 _DATE = "a date, which a spreadsheet can make of 1.5 or 1-2. Format the column as text"
 _UNCALCULATED = "a formula that was never calculated. Open the workbook and save it again"
@@ -54,7 +56,7 @@ def rich_text(string: Element) -> str:
 def sheet_lines(rows: Iterator[Element], shared: Shared, hidden: set[int]) -> Iterator[Line]:
     """The rows that are not empty. Those that the sheet hides are added to `hidden`."""
     number = 0
-    for row in rows:
+    for row in itertools.islice(rows, _LAST_ROW):
         number = int(row.get("r") or number + 1)
         cells: list[Cell] = []
         place, space = 0, row.tag[: -len("row")]
