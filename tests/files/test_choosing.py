@@ -126,6 +126,13 @@ def test_a_records_events_are_joined():
     assert (found.rows, found.used, found.joined, found.left_out) == (16, 8, 7, {"no_arm": 1})
 
 
+def test_a_condition_on_a_column_that_changes_picks_records_too():
+    found = analyze(events(), where=[*WEEK_12, "weight!=60", "weight!=59"]).understood
+    assert found.left_out == {"no_arm": 1}  # their baseline weights meet it
+    found = analyze(events(), where=["weight=60", "weight=59"]).understood
+    assert (found.used, found.left_out) == (2, {"where": 7})
+
+
 def test_an_export_of_redcap_imports_with_its_columns_mapped(lite):
     trial = lite.new_trial(covariates={"kg": {}})
     data = text(events())

@@ -18,7 +18,7 @@ _ARM = re.compile(r"_arm_\d+$| \(Arm \d+:.*\)$")
 
 class EventRows:
     def __init__(self, table: Table, marks: list[int], records: list[list[Line]]) -> None:
-        self._table, self._marks, self._records = table, marks, records
+        self._table, self.marks, self._records = table, marks, records
 
     @classmethod
     def of(cls, table: Table) -> "EventRows | None":
@@ -41,7 +41,10 @@ class EventRows:
 
     def varies(self, place: int) -> bool:
         """Whether a condition on this column chooses among a record's rows."""
-        return place in self._marks or any(len(_values(r, place)) > 1 for r in self._records)
+        return place in self.marks or any(len(_values(r, place)) > 1 for r in self._records)
+
+    def having(self, test: Callable[[Line], bool]) -> list[bool]:
+        return [any(map(test, rows)) for rows in self._records]
 
     def join(self, outcome: int | None, chosen: Callable[[Line], bool] | None) -> None:
         """The outcome comes from the chosen rows, and every other column from any row."""
@@ -63,7 +66,7 @@ class EventRows:
 
     def _event(self, line: Line) -> str:
         """Without REDCap's arm, since each has its own baseline."""
-        names = (_ARM.sub("", str(at(line, place))) for place in self._marks)
+        names = (_ARM.sub("", str(at(line, place))) for place in self.marks)
         return " ".join(filter(None, names))
 
     def _events_with(self, place: int, records: list[list[Line]]) -> list[str]:
@@ -86,7 +89,7 @@ class EventRows:
         return [self._one(rows, place) for rows in sources]
 
     def _baseline(self, place: int, sources: list[list[Line]]) -> list[Cell]:
-        if place in self._marks:
+        if place in self.marks:
             pairs = zip(sources, self._records, strict=True)
             return [at((own or rows)[0], place) for own, rows in pairs]
         if not self.varies(place):
@@ -102,7 +105,7 @@ class EventRows:
         if len(values) <= 1:
             return values[0] if values else ""
         last = [line for line in rows if at(line, place) != ""][-1]
-        mark = next((p for p in reversed(self._marks) if at(last, p) != ""), self._marks[0])
+        mark = next((p for p in reversed(self.marks) if at(last, p) != ""), self.marks[0])
         why = (
             "more than one value for this record. Choose the event with the option where, "
             f"such as {self._table.header[mark]}={at(last, mark)}"

@@ -92,15 +92,7 @@ def read_outcome(
     if column.all_flags:
         return column.binary([key for key, flag in column.flags.items() if flag])
     words = [key for key, cell in column.cells.items() if _is_word(cell)]
-    said = {
-        column.flags[key]
-        for key in column.names
-        if columns.as_flag(key) is not None and key.isalpha()
-    }
-    # A yes or no among other things: the stray values are the ones to report.
-    if len(said) == 2 or (
-        said and list(column.flags.values()).count(None) == 1 < len(column.flags) - 1
-    ):
+    if _is_mostly_yes_or_no(column):  # so the stray values are the ones to report
         return Outcome(True, columns.responses(table, place, binary=True), [])
     if stated == "binary" or 2 <= len(words) == len(column.names) <= _CATEGORIES:
         raise column.refusal("Say which value is the event with the option event.")
@@ -109,6 +101,13 @@ def read_outcome(
     if not table.is_export:
         _doubt_numbers(column, values, arms)
     return Outcome(False, values, [])
+
+
+def _is_mostly_yes_or_no(column: _Column) -> bool:
+    """One N among measurements does not make it so."""
+    said = {columns.as_flag(key) for key in column.names if key.isalpha()} - {None}
+    strays = list(column.flags.values()).count(None)
+    return len(said) == 2 or (bool(said) and strays == 1 and len(column.flags) > 2)
 
 
 def _is_word(cell: Cell) -> bool:

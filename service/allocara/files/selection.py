@@ -19,11 +19,14 @@ def select(table: Table, outcome: Sequence[str]) -> Table:
     if events := EventRows.of(table):
         among = [condition for condition in conditions if events.varies(condition.place)]
         events.join(table.place(*outcome), _all_hold(among) if among else None)
+        # One who missed an event is still in the trial. Any other condition picks records too.
+        picking = [condition for condition in among if condition.place not in events.marks]
+        table.keep(events.having(_all_hold(picking)), "where")
         conditions = [condition for condition in conditions if condition not in among]
     if conditions:
         table.keep(list(map(_all_hold(conditions), table.rows)), "where")
-        if not table.rows:
-            raise Invalid("No row meets every condition of the option where.", "empty_file")
+    if not table.rows:
+        raise Invalid("No row meets every condition of the option where.", "empty_file")
     _recode(table)
     return table
 
