@@ -1,4 +1,4 @@
-"""Reads a table's columns as names, levels, flags or responses, noting each cell that fails."""
+"""Reads a table's columns as names, levels or flags, noting each cell that fails."""
 
 import re
 from collections.abc import Callable
@@ -10,15 +10,15 @@ from allocara.design.layout import Choices
 from allocara.errors import Invalid
 from allocara.files.encodings import is_garbled
 from allocara.files.grid import Cell, Dressed, Unreadable
-from allocara.files.numbers import NumberReader, readings
+from allocara.files.numbers import readings
 from allocara.files.table import Table
-from allocara.text import as_name, fold, listed, quoted
+from allocara.text import as_name, fold, quoted
 
 T = TypeVar("T")
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", ".", "null"})
-_FLAGS = {"1": True, "yes": True, "y": True, "true": True}
-_FLAGS |= {"0": False, "no": False, "n": False, "false": False}
+FLAGS = {"1": True, "yes": True, "y": True, "true": True}
+FLAGS |= {"0": False, "no": False, "n": False, "false": False}
 _WHOLE = re.compile(r"(-?\d+)[.,](?!000$)0+|(0)[.,]000")  # 1,000 may be a thousand
 _NO_EXPONENT = re.compile(r"(?<=\d)e[+-]?0+$")
 _SHORTENED = re.compile(r"\d[.,]\d+E\+\d+|\d([.,]\d+)?[eE]\+\d\d")
@@ -31,7 +31,7 @@ def plain(text: str) -> str:
 
 
 def as_flag(text: str) -> bool | None:
-    return _FLAGS.get(plain(_NO_EXPONENT.sub("", fold(text))))
+    return FLAGS.get(plain(_NO_EXPONENT.sub("", fold(text))))
 
 
 def key(name: str) -> str:
@@ -74,7 +74,7 @@ def _lasting_name(table: Table, cell: str | float) -> str:
     return _name(cell)
 
 
-def _each(table: Table, place: int | None, read: Callable[[str | float], T]) -> list[T | None]:
+def each(table: Table, place: int | None, read: Callable[[str | float], T]) -> list[T | None]:
     """Read every cell. One that fails is noted, and becomes None."""
     values: list[T | None] = []
     for (line, _), cell in zip(table.rows, table.cells(place), strict=True):
@@ -97,7 +97,7 @@ def names(table: Table, place: int | None, lasting: bool = False) -> list[str | 
         cell = labels.get(cell, cell)
         return None if cell == "" else _lasting_name(table, cell) if lasting else _name(cell)
 
-    return _each(table, place, read)
+    return each(table, place, read)
 
 
 def codes(table: Table, place: int | None) -> list[str | None]:
@@ -105,11 +105,11 @@ def codes(table: Table, place: int | None) -> list[str | None]:
         absent = cell == "" if table.is_export else fold(str(cell)) in MISSING
         return None if absent else _name(cell)
 
-    return _each(table, place, read)
+    return each(table, place, read)
 
 
 def texts(table: Table, place: int | None) -> list[str | None]:
-    return _each(table, place, lambda cell: None if fold(str(cell)) in MISSING else str(cell))
+    return each(table, place, lambda cell: None if fold(str(cell)) in MISSING else str(cell))
 
 
 def ids(table: Table, place: int | None, new: bool = False) -> list[str | None]:
@@ -136,8 +136,8 @@ def ids(table: Table, place: int | None, new: bool = False) -> list[str | None]:
         return _lasting_name(table, cell)
 
     if table.is_export:
-        return _each(table, place, _name)
-    found = _each(table, place, read)
+        return each(table, place, _name)
+    found = each(table, place, read)
     decimals = [name for name in found if name and re.fullmatch(r"\d+[.,]\d+", name)]
     if decimals and all(name[-2:] in (".0", ",0") for name in decimals):
         message = "Ids end in .0, as numbers from a spreadsheet do. That ending was dropped."
@@ -175,7 +175,7 @@ def choices(
             raise Invalid(f"{error.detail} {way_on}", error.code) from None
         return allowed.names[position or 0]
 
-    return _each(table, place, read)
+    return each(table, place, read)
 
 
 def flag_reader(table: Table, place: int | None) -> Callable[[Cell], bool | None]:
@@ -186,14 +186,14 @@ def flag_reader(table: Table, place: int | None) -> Callable[[Cell], bool | None
     return cache(lambda cell: as_flag(labels.get(cell, str(cell))))
 
 
-def _flag(flag: bool | None, cell: object, hint: str = "") -> bool:
+def required_flag(flag: bool | None, cell: object, hint: str = "") -> bool:
     if flag is None:
         raise Invalid(f"{quoted(cell)} is not yes/no, true/false or 1/0.{hint}", "not_binary")
     return flag
 
 
 def flags(table: Table, place: int | None) -> list[bool | None]:
-    return _each(table, place, lambda cell: cell != "" and _flag(as_flag(str(cell)), cell))
+    return each(table, place, lambda cell: cell != "" and required_flag(as_flag(str(cell)), cell))
 
 
 def voided(table: Table, place: int | None, hint: str = "") -> list[bool]:
@@ -221,82 +221,3 @@ def missing_test(table: Table, place: int | None) -> Callable[[Cell], bool]:
         return bool(meanings) and meanings <= numbers
 
     return is_missing
-
-
-def check_codings(table: Table, place: int | None) -> None:
-    """SAS writes its missing value .N as N, which among 0 and 1 is not a no."""
-    is_missing, cells = missing_test(table, place), table.cells(place)
-    found = {key(str(cell)) for cell in set(cells) if not is_missing(cell)} & _FLAGS.keys()
-    words = sorted(found - {"0", "1"})
-    if not words or len(words) == len(found):
-        return
-    if words not in (["n"], ["y"]):
-        message = f"{table.name(place)} mixes 0 or 1 with {listed(words)}. All count as yes or no."
-        table.warn("mixed_codings", message)
-        return
-    letter, header = words[0].upper(), table.header[place or 0]
-    message = (
-        f"The column mixes codings: '{letter}' among 0 and 1. If it is SAS's missing value "
-        f".{letter}, name it with the option missing. If not, give the option recode as "
-        f"{header}:{letter}={int(_FLAGS[words[0]])}."
-    )
-    first = next(row for row, cell in enumerate(cells) if key(str(cell)) == words[0])
-    table.fault(table.rows[first][0], place, cells[first], Invalid(message, "mixed_codings"))
-
-
-def _number_reader(table: Table, place: int | None) -> NumberReader:
-    cells = table.cells(place)
-    written = [cell for cell in cells if isinstance(cell, str)]
-    if table.delimiter not in (None, " "):
-        return NumberReader(written, table.upload.decimal, table.delimiter)
-    # Like tabs, a workbook says nothing of its decimal mark, and its whole numbers count as well.
-    whole = any(isinstance(cell, float) and cell.is_integer() for cell in cells)
-    return NumberReader(written + ["0"] * whole, table.upload.decimal, "\t")
-
-
-def responses(table: Table, place: int | None, binary: bool) -> list[float | None]:
-    if place is None:
-        return [None] * len(table.rows)
-    is_missing = missing_test(table, place)
-    if any(isinstance(cell, Dressed) and "%" in cell.format for cell in table.cells(place)):
-        table.warn("percentages", "Cells shown as percentages were read as fractions: 15% is 0.15.")
-    if binary:
-        check_codings(table, place)
-        flag = flag_reader(table, place)
-        hint = (
-            " If it stands for a missing value, name it with the option missing. "
-            "Translate other codes with the option recode."
-        )
-        return _each(
-            table,
-            place,
-            lambda cell: (
-                None
-                if is_missing(cell)
-                else float(_flag(flag(cell), shown(table, place, cell), hint))
-            ),
-        )
-    table.check_split_numbers(place)
-    numbers = _number_reader(table, place)
-
-    def read(cell: str | float) -> float | None:
-        if is_missing(cell):
-            return None
-        return numbers.read(cell) if isinstance(cell, str) else cell
-
-    return _each(table, place, read)
-
-
-def events(table: Table, place: int | None, values: list[float | None]) -> list[str]:
-    """How the file writes the responses that were read as 1."""
-    cells = dict.fromkeys(c for c, value in zip(table.cells(place), values, strict=True) if value)
-    return list(dict.fromkeys(plain(shown(table, place, cell)) for cell in cells))
-
-
-def bounded(table: Table, place: int | None) -> list[float | None]:
-    """Numbers that no trial's range will check."""
-    values = responses(table, place, binary=False)
-    for (line, _), value in zip(table.rows, values, strict=True):
-        if value is not None and abs(value) > limits.MAGNITUDE:
-            table.fault(line, place, value, Invalid(f"It must be within ±{limits.MAGNITUDE:g}."))
-    return values

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from allocara import limits
 from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid, RowProblems
-from allocara.files import columns
+from allocara.files import columns, measures
 from allocara.files.columns import key
 from allocara.files.export import corrected_header, factor_header
 from allocara.files.grid import places
@@ -88,7 +88,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     place = table.find(roles.outcome, field="outcome")
     outcome = read_outcome(table, place, roles.event, roles.outcome_type, arms)
     levels = [_levels(table, name) for name in roles.strata]
-    covariates = [columns.bounded(table, table.find(name)) for name in roles.adjust_for]
+    covariates = [measures.bounded(table, table.find(name)) for name in roles.adjust_for]
     table.problems.refuse_if_any()
 
     spelled = [sorted(_distinct(column).values(), key=columns.natural) for column in levels]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from typing import Literal, NamedTuple
 
 from allocara.errors import Invalid
-from allocara.files import columns
+from allocara.files import columns, measures
 from allocara.files.grid import Cell, Unreadable
 from allocara.files.numbers import readings
 from allocara.files.table import Table
@@ -83,20 +83,20 @@ def read_outcome(
     if stated == "continuous":
         if events:
             raise Invalid("A continuous outcome has no event. Give one option or the other.")
-        return Outcome(False, columns.bounded(table, place), [])
+        return Outcome(False, measures.bounded(table, place), [])
     column = _Column(table, place)
     if column.all_flags:
-        columns.check_codings(table, place)
+        measures.check_codings(table, place)
     if events:
         return column.binary(_named_events(column, events))
     if column.all_flags:
         return column.binary([key for key, flag in column.flags.items() if flag])
     words = [key for key, cell in column.cells.items() if _is_word(cell)]
     if _is_mostly_yes_or_no(column):  # so the stray values are the ones to report
-        return Outcome(True, columns.responses(table, place, binary=True), [])
+        return Outcome(True, measures.responses(table, place, binary=True), [])
     if stated == "binary" or 2 <= len(words) == len(column.names) <= _CATEGORIES:
         raise column.refusal("Say which value is the event with the option event.")
-    values = columns.bounded(table, place)
+    values = measures.bounded(table, place)
     table.problems.refuse_if_any()
     if not table.is_export:
         _doubt_numbers(column, values, arms)

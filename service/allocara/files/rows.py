@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from allocara.design.layout import Layout
 from allocara.errors import RowProblems
-from allocara.files import columns
+from allocara.files import columns, measures
 from allocara.files.export import corrected_header, covariate_header, factor_header, share_headers
 from allocara.files.grid import ID, loosely
 from allocara.files.options import Upload
@@ -31,7 +31,7 @@ def _numbered(table: Table, fields: Mapping[str, Sequence[Any]], binary: bool | 
     pairs = zip(table.rows, rows, strict=True)
     numbered = [(line, row) for (line, _), row in pairs if row["participant_id"] is not None]
     place = table.read.get("value")
-    events = columns.events(table, place, list(fields["value"])) if binary else []
+    events = measures.events(table, place, list(fields["value"])) if binary else []
     return Read(numbered, table.conclude(None if place is None else binary, events))
 
 
@@ -46,7 +46,7 @@ def response_rows(
     table = select(Table(upload, required, problems, notices), required["value"])
     fields: dict[str, Sequence[Any]] = {
         "participant_id": columns.ids(table, table.find("participant_id")),
-        "value": columns.responses(table, table.find(*required["value"]), binary),
+        "value": measures.responses(table, table.find(*required["value"]), binary),
         "reason": columns.texts(table, table.find("reason")),
     }
     return _numbered(table, fields, binary)
@@ -119,7 +119,7 @@ def _participant_fields(
         name: table.find(*headers, field=name) for name, headers in _factor_headers(layout).items()
     }
     numbers = _covariate_places(table, spec, layout, places)
-    covariates = {name: columns.responses(table, at, binary=False) for name, at in numbers.items()}
+    covariates = {name: measures.responses(table, at, binary=False) for name, at in numbers.items()}
     levels, cut = {}, _cut_factors(spec, layout).values()
     for (name, place), allowed in zip(places.items(), layout.levels, strict=True):
         found = columns.choices(table, place, allowed, required=name not in cut)
@@ -169,7 +169,7 @@ def import_rows(
     )
     fields |= {
         "arm": [arm or layout.arms.names[0] for arm in arms],
-        "value": columns.responses(table, value, binary),
+        "value": measures.responses(table, value, binary),
         "voided": columns.voided(table, None if voided == value else voided, hint),
     }
     # In any other file, a column called target may well mean something else.
@@ -192,7 +192,7 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
     }
     shares = {
         field: {
-            arm: columns.responses(table, table.find(header), binary=False)
+            arm: measures.responses(table, table.find(header), binary=False)
             for arm, header in zip(layout.arms.names, headers, strict=False)
         }
         for field, headers in share_headers(layout).items()
@@ -200,8 +200,8 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
     moved = table.place("current_site")
     moved = None if moved in table.read.values() else table.find("current_site")
     return {field: _by_row(by_arm, len(table.rows)) for field, by_arm in shares.items()} | {
-        "probability": columns.responses(table, table.find("probability"), binary=False),
-        "target": columns.responses(table, table.find("target"), binary=False),
+        "probability": measures.responses(table, table.find("probability"), binary=False),
+        "target": measures.responses(table, table.find("target"), binary=False),
         "current_site": columns.names(table, moved),
         "corrected_factors": _by_row(corrected, len(table.rows)),
         "assigned_at": columns.texts(table, table.find("assigned_at")),

@@ -1,0 +1,97 @@
+"""Reads a table's columns as responses or covariates, noting each cell that fails."""
+
+from allocara import limits
+from allocara.errors import Invalid
+from allocara.files.columns import (
+    FLAGS,
+    each,
+    flag_reader,
+    key,
+    missing_test,
+    plain,
+    required_flag,
+    shown,
+)
+from allocara.files.grid import Dressed
+from allocara.files.numbers import NumberReader
+from allocara.files.table import Table
+from allocara.text import listed
+
+
+def check_codings(table: Table, place: int | None) -> None:
+    """SAS writes its missing value .N as N, which among 0 and 1 is not a no."""
+    is_missing, cells = missing_test(table, place), table.cells(place)
+    found = {key(str(cell)) for cell in set(cells) if not is_missing(cell)} & FLAGS.keys()
+    words = sorted(found - {"0", "1"})
+    if not words or len(words) == len(found):
+        return
+    if words not in (["n"], ["y"]):
+        message = f"{table.name(place)} mixes 0 or 1 with {listed(words)}. All count as yes or no."
+        table.warn("mixed_codings", message)
+        return
+    letter, header = words[0].upper(), table.header[place or 0]
+    message = (
+        f"The column mixes codings: '{letter}' among 0 and 1. If it is SAS's missing value "
+        f".{letter}, name it with the option missing. If not, give the option recode as "
+        f"{header}:{letter}={int(FLAGS[words[0]])}."
+    )
+    first = next(row for row, cell in enumerate(cells) if key(str(cell)) == words[0])
+    table.fault(table.rows[first][0], place, cells[first], Invalid(message, "mixed_codings"))
+
+
+def _number_reader(table: Table, place: int | None) -> NumberReader:
+    cells = table.cells(place)
+    written = [cell for cell in cells if isinstance(cell, str)]
+    if table.delimiter not in (None, " "):
+        return NumberReader(written, table.upload.decimal, table.delimiter)
+    # Like tabs, a workbook says nothing of its decimal mark, and its whole numbers count as well.
+    whole = any(isinstance(cell, float) and cell.is_integer() for cell in cells)
+    return NumberReader(written + ["0"] * whole, table.upload.decimal, "\t")
+
+
+def responses(table: Table, place: int | None, binary: bool) -> list[float | None]:
+    if place is None:
+        return [None] * len(table.rows)
+    is_missing = missing_test(table, place)
+    if any(isinstance(cell, Dressed) and "%" in cell.format for cell in table.cells(place)):
+        table.warn("percentages", "Cells shown as percentages were read as fractions: 15% is 0.15.")
+    if binary:
+        check_codings(table, place)
+        flag = flag_reader(table, place)
+        hint = (
+            " If it stands for a missing value, name it with the option missing. "
+            "Translate other codes with the option recode."
+        )
+        return each(
+            table,
+            place,
+            lambda cell: (
+                None
+                if is_missing(cell)
+                else float(required_flag(flag(cell), shown(table, place, cell), hint))
+            ),
+        )
+    table.check_split_numbers(place)
+    numbers = _number_reader(table, place)
+
+    def read(cell: str | float) -> float | None:
+        if is_missing(cell):
+            return None
+        return numbers.read(cell) if isinstance(cell, str) else cell
+
+    return each(table, place, read)
+
+
+def events(table: Table, place: int | None, values: list[float | None]) -> list[str]:
+    """How the file writes the responses that were read as 1."""
+    cells = dict.fromkeys(c for c, value in zip(table.cells(place), values, strict=True) if value)
+    return list(dict.fromkeys(plain(shown(table, place, cell)) for cell in cells))
+
+
+def bounded(table: Table, place: int | None) -> list[float | None]:
+    """Numbers that no trial's range will check."""
+    values = responses(table, place, binary=False)
+    for (line, _), value in zip(table.rows, values, strict=True):
+        if value is not None and abs(value) > limits.MAGNITUDE:
+            table.fault(line, place, value, Invalid(f"It must be within ±{limits.MAGNITUDE:g}."))
+    return values
