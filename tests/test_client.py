@@ -133,13 +133,18 @@ def test_the_server_never_loads_numba():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
 
 
-def test_a_changing_trial_through_the_client_and_the_commands(lite, client):
-    def command(line):
+@pytest.fixture
+def command(lite):
+    def invoke(line):
         settings = {"ALLOCARA_URL": str(lite.base_url), "ALLOCARA_TOKEN": lite.token}
         done = CliRunner().invoke(app, shlex.split(line), env=settings, catch_exceptions=False)
         assert done.exit_code == 0, done.output
         return done.output
 
+    return invoke
+
+
+def test_a_changing_trial_through_the_client_and_the_commands(lite, client, command):
     create = f"trials create '{ROOT}/examples/doses.toml'"
     assert "small_strata" in command(f"{create} --planned-size 9 --dry-run")
     command(create)
@@ -173,22 +178,24 @@ def test_a_changing_trial_through_the_client_and_the_commands(lite, client):
     assert Client.accept_invitation(invitation, str(lite.base_url)).trial == "doses"
 
 
-def test_a_plan_gives_a_trial_its_covariates_analysis_and_size(tmp_path, lite, client):
+def test_a_plan_gives_a_trial_its_covariates_analysis_size_and_looks(tmp_path, client, command):
     normal = {"distribution": "normal", "mean": 0, "sd": 1}
     stratum = {"outcomes": {"control": normal, "treatment": normal}, "covariates": {"z": normal}}
+    design = {"analysis": {"adjust_for": ["z"], "better": "lower"}, "interim": {"looks": [0.5]}}
     plan = {
         "scenario": {"strata": [stratum]},
-        "design": {"analysis": {"adjust_for": ["z"]}},
+        "design": design,
         "n": 77,
     }
     (tmp_path / "plan.json").write_text(json.dumps(plan))
-    line = ["trials", "create", str(tmp_path / "plan.json"), "--id", "with-z"]
-    CliRunner().invoke(
-        app, [*line, "--url", str(lite.base_url)], env={"ALLOCARA_TOKEN": lite.token}
-    )
+    command(f"trials create '{tmp_path}/plan.json' --id with-z")
     trial = client.trial("with-z")
     assert ([*trial.covariates], trial.design.analysis.adjust_for) == (["z"], ["z"])
-    assert trial.planned_size == 77
+    rows = [{"participant_id": i, "arm": trial.arms[i % 2], "value": i} for i in range(22)]
+    client.import_participants("with-z", rows)
+    assert "No look" in command("looks with-z")
+    assert "Look 1: 22 responses" in command("look with-z")
+    assert [look.information_fraction for look in client.looks("with-z")] == [22 / 77]
 
 
 RELEASED = "fd8f3f7"

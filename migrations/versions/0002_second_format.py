@@ -40,6 +40,14 @@ def upgrade() -> None:
         sqlite_where=answered,
         postgresql_where=answered,
     )
+    general = sa.text("participant IS NULL")
+    op.create_index(
+        "events_by_type",
+        "events",
+        ["trial", "type"],
+        sqlite_where=general,
+        postgresql_where=general,
+    )
     op.create_table("pool_state", _trial(), _key("arm"), sa.Column("sums", sa.Text, nullable=False))
     _rebuild_strata()
 

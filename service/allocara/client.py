@@ -34,6 +34,7 @@ from allocara.schemas.views import (
     Job,
     Participant,
     Receipt,
+    TakenLook,
     Token,
     Trial,
     Unblinding,
@@ -63,6 +64,7 @@ __all__ = [
     "Receipt",
     "Rerandomization",
     "Simulation",
+    "TakenLook",
     "Token",
     "Trial",
     "Unblinding",
@@ -302,6 +304,16 @@ class Client:
 
     def estimate(self, trial: str, level: float = 0.95) -> Estimate:
         return Estimate(**self._get(_path(trial, "estimate"), level=level))
+
+    def take_look(self, trial: str, *, final: bool = False, actor: str | None = None) -> TakenLook:
+        """It spends alpha. With no new response since the last look, that one comes back."""
+        # Not repeated: if a response came meanwhile, a retry would be a second look.
+        return TakenLook(
+            **self._post(_path(trial, "looks"), _given(final=final, actor=actor), False)
+        )
+
+    def looks(self, trial: str) -> list[TakenLook]:
+        return [TakenLook(**look) for look in self._get(_path(trial, "looks"))]
 
     def history(self, trial: str, points: int = 50, level: float = 0.95) -> History:
         return History(**self._get(_path(trial, "history"), points=points, level=level))

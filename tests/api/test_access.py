@@ -50,11 +50,11 @@ ALLOWED = {
     },
     **{
         f"get /trials/{{trial}}/{what}": {"statistician"}
-        for what in ("estimate", "history", "balance", "export", "audit")
+        for what in ("estimate", "history", "balance", "looks", "export", "audit")
     },
     **{
         f"post /trials/{{trial}}/{what}": {"statistician"}
-        for what in ("verify", "rerandomization-test")
+        for what in ("verify", "looks", "rerandomization-test")
     },
     **{
         route: {"admin", "statistician"}
@@ -92,8 +92,9 @@ def operations(api):
 
 
 def blinded_trial(api):
-    trial = api.new_trial(arms=ARMS, factors=FACTORS, blinded=True, design={"burn_in": 2})
-    for i, name in enumerate(["P-001", "E-001", *"ABCDEFGHIJ"]):
+    design = {"burn_in": 5, "analysis": {"better": "lower"}, "interim": {"looks": [0.5]}}
+    trial = api.new_trial(arms=ARMS, factors=FACTORS, blinded=True, design=design, max_size=40)
+    for i, name in enumerate(["P-001", "E-001", *"ABCDEFGHIJKL"]):
         trial.send("assign", participant_id=name, factors=HIGH, site="North")
         trial.respond(name, SECRET_VALUE + i * i)
     return trial
@@ -116,6 +117,7 @@ def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
         str(number)[:7] for number in hidden if abs(number * 60 % 1 - 0.5) < 0.49
     ]  # not ½ or ⅓
     assert hidden
+    hidden += ["recommendation", str(trial.send("looks", 201)["comparisons"][0]["statistic"])[:7]]
     started = api.post(f"{trial.path}/rerandomization-test", headers={"Prefer": "respond-async"})
     caller = api.holding(role, trial=None) if role else Api(api.base_url, None)
     replies = dict(walk(api, caller, trial, started.json()["id"]))
@@ -143,6 +145,7 @@ def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
 
     logs, metrics = server.log.read_text(), api.get("/metrics").text
     assert 'route="/trials/{trial}/assign",status="201"' in metrics
+    metrics = re.sub(r"(_seconds_sum\S*) \S+", r"\1", metrics)  # a time may have any digits
     for secret in (*ARMS, *hidden, str(SECRET_VALUE), api.token, "P-001"):
         assert secret not in logs and secret not in metrics
 
@@ -155,7 +158,10 @@ def test_the_examples_in_the_docs_work_in_order(tmp_path, compiled):
                 job = api.post(path, **body, headers={"Prefer": "respond-async"}).json()["id"]
             filled = path.format(trial="example", participant_id="P-001", token_id=token, job=job)
             reply = api.request(method, filled, **body)
-            assert reply.is_success, (path, reply.text)
+            if (method, path) == ("post", "/trials/{trial}/looks"):
+                assert reply.json()["code"] == "too_little_data"
+            else:
+                assert reply.is_success, (path, reply.text)
 
 
 def test_the_docs_need_no_other_host(lite):

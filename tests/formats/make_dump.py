@@ -58,6 +58,13 @@ def fill_changes(api):
     api.call("/invitations/accept", {"invitation": used["invitation"]})
 
 
+def fill_looks(api):
+    design = {"analysis": {"better": "lower"}, "interim": {"looks": [0.5], "futility": 0.1}}
+    trial = api.new_trial(id="format-looks", design=design, planned_size=24)
+    for _ in range(2):
+        trial.load([(i % 2, i * i % 11) for i in range(12)]).send("looks", 201)
+
+
 def fill(api):
     rng = random.Random(1)
     for number, (name, design) in enumerate((DESIGNS | BINARY | OTHERS).items()):
@@ -95,6 +102,7 @@ def fill(api):
     trial.read("participants/P/3")
     fill_several_arms(api, rng)
     fill_changes(api)
+    fill_looks(api)
     api.delete(f"/tokens/{api.read('/me')['id']}")
 
 

@@ -96,17 +96,17 @@ def test_the_database_refuses_to_change_the_log(database, trial):
     trial.verified()
 
 
-def forge_last_assignment(database, trial, change):
+def forge_last_event(database, trial, change):
     """Rewrite the last event with a matching hash, as someone who knows the format could."""
-    trial.assign("last", x="a")
-    *_, previous, event = log.read(database, trial.id, 26)
+    *_, previous, event = log.read(database, trial.id, 1000)
     data = event.details()
     event = event._replace(data=json.dumps(data | change(data)))
     tamper(
         database,
         trial,
-        "UPDATE events SET data = :data, hash = :hash WHERE trial = :t AND seq = 26",
+        "UPDATE events SET data = :data, hash = :hash WHERE trial = :t AND seq = :seq",
         "UPDATE trials SET head = :hash WHERE key = :t",
+        seq=event.seq,
         data=event.data,
         hash=event.digest(previous.hash),
     )
@@ -124,9 +124,24 @@ def forge_last_assignment(database, trial, change):
     ],
 )
 def test_a_forged_chain_fails_the_replay(database, trial, change, code):
-    forge_last_assignment(database, trial, change)
+    trial.assign("last", x="a")
+    forge_last_event(database, trial, change)
     first = trial.send("verify")["problems"][0]
     assert (first["code"], first["event"], first["participant_id"]) == (code, 26, "last")
+
+
+def test_a_forged_look_fails_the_replay(api, database):
+    design = {"analysis": {"better": "lower"}, "interim": {"looks": [0.5]}}
+    trial = api.new_trial(design=design, planned_size=24).load([(i % 2, i) for i in range(12)])
+    number = trial.send("looks", 201)["event"]
+
+    def crossed(data):
+        data["look"]["comparisons"][0]["recommendation"] = "efficacy"
+        return data
+
+    forge_last_event(database, trial, crossed)
+    problems = trial.send("verify")["problems"]
+    assert [(p["code"], p["event"]) for p in problems] == [("look_differs", number)]
 
 
 def test_replay_survives_another_machines_last_bits(database, trial, monkeypatch):

@@ -4,7 +4,7 @@ from typing import Any
 
 from allocara.access.roles import Permission, Principal
 from allocara.design.layout import Layout
-from allocara.inference.advice import about_strata_size
+from allocara.inference.advice import about_design
 from allocara.ledger import events
 from allocara.ledger.ledger import shares_in
 from allocara.ledger.rows import Row, current_site, decode, unpacked
@@ -35,7 +35,7 @@ def trial_view(trial: StoredTrial, who: Principal) -> views.Trial:
         responded=totals.responded,
         outstanding=totals.randomized - totals.responded,
         voided=totals.voided,
-        warnings=about_strata_size(plan, size) + sites.warnings if informed else [],
+        warnings=about_design(plan, size) + sites.warnings if informed else [],
     )
 
 

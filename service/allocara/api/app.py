@@ -35,7 +35,7 @@ _DESCRIPTION = """Randomization for adaptive clinical trials.
 
 Press **Authorize** and paste a token. Sent from top to bottom, the examples work as they are,
 with a token that has every role, such as the one that `allocara serve --demo` prints. Only
-an invitation must be pasted in.
+an invitation must be pasted in, and an interim look needs more responses than they send.
 """
 
 

@@ -32,7 +32,7 @@ EXAMPLES: dict[str, Any] = {
         "arms": ["control", "treatment", "high dose"],
         "factors": {"risk": ["low", "high"], "sex": ["f", "m"]},
         "outcome": {"type": "continuous", "name": "LDL", "min": 0, "max": 400},
-        "design": _DESIGN,
+        "design": _DESIGN | {"analysis": {"better": "lower"}, "interim": {"looks": [0.5]}},
         "planned_size": 500,
         "max_size": 520,
         "blinded": False,
@@ -55,6 +55,7 @@ EXAMPLES: dict[str, Any] = {
     "unblind": {"participant_id": "P-001", "reason": "Suspected overdose."},
     "correct": {"participant_id": "P-001", "factors": {"risk": "low"}, "reason": "Entry error."},
     "rerandomize": {"replicates": 10_000, "seed": 1},
+    "look": {"final": False},
     "verify": {},
     "simulate": {
         "scenario": _SCENARIO,

@@ -11,7 +11,7 @@ from allocara.cli.documents import write_private
 from allocara.cli.options import Trial, Url
 from allocara.cli.output import AsJson, emit, err, example, number, progress_bar, safe, say, warn
 from allocara.cli.progress import show_balance
-from allocara.client import Client
+from allocara.client import Client, TakenLook
 
 app = typer.Typer()
 
@@ -23,6 +23,35 @@ def estimate(
     """The trial's estimate, intervals and efficiency. The look is logged."""
     with Client(url) as client:
         emit(client.estimate(trial, level), as_json, reports.show_estimate)
+
+
+@app.command(epilog=example("allocara look demo"))
+def look(
+    trial: Trial,
+    final: Annotated[bool, typer.Option("--final", help="The last: spend what is left.")] = False,
+    actor: options.Actor = None,
+    url: Url = None,
+    as_json: AsJson = False,
+) -> None:
+    """Take an interim look. It spends alpha, and cannot be undone."""
+    with Client(url) as client:
+        emit(client.take_look(trial, final=final, actor=actor), as_json, lambda t: _show_looks([t]))
+
+
+@app.command(epilog=example("allocara looks demo"))
+def looks(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
+    """The interim looks that have been taken. Reading them is logged."""
+    with Client(url) as client:
+        emit(client.looks(trial), as_json, _show_looks)
+
+
+def _show_looks(taken: list[TakenLook]) -> None:
+    if not taken:
+        say("No look has been taken.")
+    for one in taken:
+        reports.mark_test(one.test_trial)
+        say(f"Event {one.event}, at {one.at[:19]} UTC")
+        reports.show_look(one)
 
 
 @app.command(epilog=example("allocara balance demo"))

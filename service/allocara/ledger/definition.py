@@ -26,6 +26,10 @@ class Definition:
         self._cuts = {
             name: self._cut(name, own.cuts) for name, own in spec.covariates.items() if own.cuts
         }
+        if spec.design.interim and not (spec.planned_size or spec.max_size):
+            raise Invalid(
+                "Interim looks are fractions of planned_size, so give one, or a max_size."
+            )
         self.planned_size = spec.planned_size or spec.max_size or 500
 
     def _cut(self, name: str, cuts: list[float]) -> tuple[int, list[float]]:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, Field
 
+from allocara.schemas.looks import Look
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
@@ -79,6 +80,11 @@ class ArmClosed(Change):
 class ResultsViewed(Change):
     kind = "results_viewed"
     what: str
+
+
+class LookTaken(Change):
+    kind = "look_taken"
+    look: Look
 
 
 class Personal(Change):

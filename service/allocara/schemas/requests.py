@@ -273,6 +273,13 @@ class Acceptance(Spec):
     invitation: Prose
 
 
+class LookRequest(Spec):
+    final: bool = Field(
+        False, description="Spend all the alpha left. At planned_size it is implied."
+    )
+    actor: Name | None = Field(None, description="The person behind the token.")
+
+
 class VerifyRequest(Spec):
     head: str | None = Field(
         None, pattern="^[0-9a-f]{64}$", description="An earlier head, which must still be there."

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from allocara.models import Notice, Result
 from allocara.schemas.design import Design
+from allocara.schemas.looks import Look
 from allocara.schemas.requests import Cap, Covariate, Outcome, Site
 from allocara.schemas.results import Interval
 
@@ -54,6 +55,14 @@ class Amendment(Result):
     new: dict[str, Any]
     results_viewed: bool = Field(description="Whether a statistician had seen results before it.")
     warnings: list[Notice]
+
+
+class TakenLook(Look):
+    event: int = Field(description="Its data are those of the log before this event.")
+    at: str
+    token_name: str
+    actor: str | None
+    test_trial: bool
 
 
 class Assignment(Result):

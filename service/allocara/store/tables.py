@@ -19,6 +19,7 @@ from sqlalchemy import (
 
 metadata = MetaData()
 _ANSWERED = text("value IS NOT NULL")
+_GENERAL = text("participant IS NULL")
 
 
 def _trial_key() -> Column[str]:
@@ -62,6 +63,8 @@ events = Table(
     Column("data", Text, nullable=False),  # JSON, hashed as stored
     Column("hash", Text, nullable=False),
     Index("events_by_participant", "trial", "participant", "seq"),
+    # For the few that concern the whole trial, such as amendments and looks.
+    Index("events_by_type", "trial", "type", sqlite_where=_GENERAL, postgresql_where=_GENERAL),
 )
 
 participants = Table(

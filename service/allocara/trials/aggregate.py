@@ -17,6 +17,7 @@ from allocara.errors import Conflict
 from allocara.ledger import caps, codes, events, rows
 from allocara.ledger.ledger import Ledger
 from allocara.ledger.rows import Row
+from allocara.ledger.search import about_trial
 from allocara.ledger.state import StoredState
 from allocara.ledger.stored import StoredTrial
 from allocara.store import tables
@@ -75,6 +76,10 @@ class LockedTrial(StoredTrial):
             for query in _EXTREMES
         )
         return [Row._make(row) for row in found if row]
+
+    def looks(self) -> list[tuple[Event, events.LookTaken]]:
+        planned = self.spec.design.interim
+        return about_trial(self.connection, self.key, events.LookTaken) if planned else []
 
     def _one_by(self, column: str, wanted: str) -> Row | None:
         parameters = {"trial": self.key, "wanted": wanted}

@@ -39,6 +39,12 @@ def amend(
                     return _view(number, event, change), False
             raise Invalid("The trial is like this already, so nothing changes.", "nothing_amended")
         trial.require_unlocked()
+        if definition.plan.design != trial.definition.plan.design and trial.looks():
+            raise Conflict(
+                "An interim look has been taken, and the boundaries hold only if every look uses "
+                "one analysis. For another, run allocara analyze on the export.",
+                "look_taken",
+            )
         filled = _fit_participants(trial, definition)
         _fit_responses(trial, definition)
         change = events.Amended(
@@ -117,7 +123,8 @@ def _fit_responses(trial: LockedTrial, new: Definition) -> None:
 def _results_viewed(trial: LockedTrial) -> bool:
     viewed = about_trial(trial.connection, trial.key, events.ResultsViewed)
     # A blinded trial's list of participants has no arms.
-    return any(change.what != "participants" or not trial.spec.blinded for _, change in viewed)
+    by_arm = (change.what != "participants" or not trial.spec.blinded for _, change in viewed)
+    return any(by_arm) or bool(trial.looks())
 
 
 def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:

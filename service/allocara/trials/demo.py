@@ -16,7 +16,13 @@ _TRIAL = {
     "arms": ["control", "treatment"],
     "factors": {"risk": ["low", "medium", "high"]},
     "outcome": {"type": "continuous", "name": "LDL", "min": 0, "max": 400},
-    "design": {"method": "dbcd", "target": {"rule": "optimal"}, "estimates": "pooled"},
+    "design": {
+        "method": "dbcd",
+        "target": {"rule": "optimal"},
+        "estimates": "pooled",
+        "analysis": {"better": "lower"},
+        "interim": {"looks": [0.5, 0.75]},
+    },
     "planned_size": 500,
     "test_seed": 1,
 }

@@ -10,6 +10,7 @@ from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.access.visibility import everything
 from allocara.errors import Invalid
+from allocara.inference.looks import allow_for_looks
 from allocara.inference.outliers import Extreme
 from allocara.inference.report import point, report
 from allocara.inference.standing import TrialData
@@ -48,6 +49,7 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
     with locked(database, who, trial_id) as trial:
         trial.state.load(None)
         trial.record(who.author(), events.ResultsViewed(what="estimate"))
+        looks = [change.look for _, change in trial.looks()]
         ends = [] if trial.definition.binary else trial.extreme_responses()
     plan = trial.definition.plan
     extremes = [
@@ -60,7 +62,9 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
         for r in ends
         if r.value is not None
     ]
-    result = report(trial_data(trial.definition, trial.ledger), level, extremes)
+    data = trial_data(trial.definition, trial.ledger)
+    result = report(data, level, extremes)
+    allow_for_looks(result, data, looks, ended=trial.totals.status in ("closed", "locked"))
     result.test_trial = trial.test
     return result
 

@@ -1,4 +1,4 @@
-"""Checks a trial against its own log: the chain, every draw, the participants and the strata.
+"""Checks a trial against its own log: the chain, every draw and look, participants and strata.
 
 A problem names its place and never an arm or a value. Memory does not grow with the trial.
 """
@@ -16,15 +16,18 @@ from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.design.rule import RULE_VERSION
 from allocara.errors import AllocaraError
+from allocara.inference.looks import same_look, take_look
 from allocara.ledger import caps, draws, events, ledger, state
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import shares_in
 from allocara.ledger.rows import Row, decode, first_row, next_row, standing
 from allocara.ledger.snapshot import one_moment
+from allocara.schemas.looks import Look
 from allocara.schemas.views import Discrepancy, Verification
 from allocara.store import log
 from allocara.store.database import Database
 from allocara.store.tables import margin_state, pool_state, stratum_state
+from allocara.trials.results import trial_data
 
 # Another machine's last bits may differ; a probability further off than this was changed.
 _TOLERANCE = 1e-9
@@ -100,7 +103,7 @@ def verify(
     elif (stored.events, stored.head) != (length, found.head):
         found.add("head_differs", f"The log ends at event {length}, not at the trial's own head.")
     if replay is not None:
-        definition, fresh = replay
+        definition, fresh = replay.definition, replay.ledger
         for name, value in asdict(fresh.totals).items():
             if getattr(stored, name) != value:
                 found.add("trial_differs", f"The trial's {name} differs from the log.")
@@ -127,32 +130,52 @@ def verify_service_log(database: Database) -> Verification:
     return found.verdict()
 
 
-def _replay(
-    logged: Iterator[log.Event], stored: Any, found: _Findings
-) -> tuple[Definition, ledger.Ledger] | None:
-    """Apply the log to an empty ledger. None if not even its first event can be read."""
-    replay, defined = None, (1, dict[str, Any]())
+class _Replay:
+    """The log so far, applied to an empty ledger."""
+
+    def __init__(self, created: events.TrialCreated) -> None:
+        self.definition, self.spec, self.defined_at = (
+            logged_definition(created.spec),
+            created.spec,
+            1,
+        )
+        self.ledger = ledger.Ledger(self.definition.plan, ledger.Totals())
+        self._looks: list[Look] = []
+
+    def take(self, event: log.Event, change: events.Change, secret: str, found: _Findings) -> None:
+        match change:
+            case events.Enrolled():
+                _replay_enrolment(self.ledger, event, change, secret, found)
+            case events.Amended():
+                self.definition = logged_definition(change.spec)
+                self.spec, self.defined_at = change.spec, event.seq
+            case events.LookTaken(look=look):
+                earlier, self._looks = self._looks, [*self._looks, look]
+                due = take_look(trial_data(self.definition, self.ledger), earlier, look.final)
+                if not same_look(look, due):
+                    message = f"The look of event {event.seq} is not what the data then gave."
+                    found.add("look_differs", message, event=event.seq)
+        self.ledger.apply(event, change)
+
+
+def _replay(logged: Iterator[log.Event], stored: Any, found: _Findings) -> _Replay | None:
+    """None if not even the first event can be read."""
+    replay = None
     for event in logged:
         try:
             change = events.change_in(event)
             if isinstance(change, events.TrialCreated) and event.seq == 1:
-                definition, defined = logged_definition(change.spec), (1, change.spec)
-                replay = definition, ledger.Ledger(definition.plan, ledger.Totals())
+                replay = _Replay(change)
                 _compare_creation(event, change, stored, found)
             elif replay is not None:
-                if isinstance(change, events.Enrolled):
-                    _replay_enrolment(replay[1], event, change, stored.secret, found)
-                replay[1].apply(event, change)
-                if isinstance(change, events.Amended):
-                    replay = logged_definition(change.spec), replay[1]
-                    defined = event.seq, change.spec
+                replay.take(event, change, stored.secret, found)
         except _UNREADABLE:
             found.add("event_unreadable", f"Event {event.seq} cannot be replayed.", event=event.seq)
     if replay is None:
         found.add("event_missing", "The log does not begin with the trial's creation.", event=1)
-    elif _in_order(stored.spec) != _in_order(json.dumps(defined[1])):
-        message = f"The trial's definition differs from event {defined[0]}."
-        found.add("trial_differs", message, event=defined[0])
+    elif _in_order(stored.spec) != _in_order(json.dumps(replay.spec)):
+        message = f"The trial's definition differs from event {replay.defined_at}."
+        found.add("trial_differs", message, event=replay.defined_at)
     return replay
 
 

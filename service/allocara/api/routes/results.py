@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import Query
+from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
 
 from allocara import limits
@@ -15,9 +15,9 @@ from allocara.files.export import WRITERS, XLSX, XLSX_ROWS, Format
 from allocara.schemas import views
 from allocara.schemas.planning import Level
 from allocara.schemas.progress import Balance
-from allocara.schemas.requests import VerifyRequest
+from allocara.schemas.requests import LookRequest, VerifyRequest
 from allocara.schemas.results import Estimate
-from allocara.trials import audit, balance, results, verification
+from allocara.trials import audit, balance, looks, results, verification
 
 router = guarded_router("results")
 
@@ -28,6 +28,29 @@ Statistician = Annotated[Call, permit(Permission.READ_RESULTS)]
 def estimate(call: Statistician, trial: TrialId, level: Level = 0.95) -> Estimate:
     """Statistician. The stratified estimate with its intervals, test and efficiency bound."""
     return results.estimate(call.database, call.who, trial, level)
+
+
+@router.post(
+    "/trials/{trial}/looks",
+    status_code=201,
+    responses={200: {"model": views.TakenLook, "description": "No response since the last look."}},
+)
+def take_look(
+    call: Statistician,
+    trial: TrialId,
+    response: Response,
+    request: Annotated[LookRequest | None, example("look")] = None,
+) -> views.TakenLook:
+    """Statistician. An interim look. It spends alpha, never changes, and stops nothing itself."""
+    result, new = looks.take(call.database, call.who, trial, request or LookRequest())
+    response.status_code = 201 if new else 200
+    return result
+
+
+@router.get("/trials/{trial}/looks")
+def list_looks(call: Statistician, trial: TrialId) -> list[views.TakenLook]:
+    """Statistician. The looks that have been taken."""
+    return looks.list_looks(call.database, call.who, trial)
 
 
 @router.get("/trials/{trial}/history")

@@ -1,0 +1,38 @@
+"""Taking and reading interim looks. A look advises: it never changes the trial's status."""
+
+from allocara.access.roles import Principal
+from allocara.inference.looks import take_look
+from allocara.ledger import events
+from allocara.schemas.requests import LookRequest
+from allocara.schemas.views import TakenLook
+from allocara.store.database import Database
+from allocara.store.log import Event
+from allocara.trials.aggregate import LockedTrial, locked
+from allocara.trials.results import trial_data
+
+
+def take(
+    database: Database, who: Principal, trial_id: str, request: LookRequest
+) -> tuple[TakenLook, bool]:
+    """The look, and whether it is new. It changes no data, so a locked trial takes one too."""
+    with locked(database, who, trial_id) as trial:
+        trial.state.load(None)
+        logged = trial.looks()
+        earlier = [change.look for _, change in logged]
+        look = take_look(trial_data(trial.definition, trial.ledger), earlier, request.final)
+        author = who.author(request.actor)
+        if look.number <= len(earlier):
+            trial.record(author, events.ResultsViewed(what="looks"))
+            return _view(trial, *logged[-1]), False
+        change = events.LookTaken(look=look)
+        return _view(trial, trial.record(author, change), change), True
+
+
+def list_looks(database: Database, who: Principal, trial_id: str) -> list[TakenLook]:
+    with locked(database, who, trial_id) as trial:
+        trial.record(who.author(), events.ResultsViewed(what="looks"))
+        return [_view(trial, *logged) for logged in trial.looks()]
+
+
+def _view(trial: LockedTrial, event: Event, change: events.LookTaken) -> TakenLook:
+    return TakenLook(**dict(change.look), **event._asdict(), event=event.seq, test_trial=trial.test)
