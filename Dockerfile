@@ -7,9 +7,12 @@ RUN python -m venv /opt/allocara && /opt/allocara/bin/pip install --no-cache-dir
 
 FROM python:3.12-slim
 COPY --from=build /opt/allocara /opt/allocara
-RUN useradd --uid 10001 --create-home allocara && install -d -o allocara -m 700 /data
-ENV PATH=/opt/allocara/bin:$PATH NUMBA_CACHE_DIR=/data/compiled XDG_STATE_HOME=/data/state
+RUN useradd --uid 10001 --create-home allocara \
+    && install -d -o allocara -m 700 /data /var/cache/allocara
+ENV PATH=/opt/allocara/bin:$PATH NUMBA_CACHE_DIR=/var/cache/allocara XDG_STATE_HOME=/data/state
 USER 10001
+# Outside the volume, which would hide it. On another kind of processor, the server compiles anew.
+RUN python -c "from allocara.simulation.warming import compile_all; compile_all()"
 # Without ALLOCARA_DATABASE_URL, the trials are in a file here.
 VOLUME /data
 WORKDIR /data

@@ -12,6 +12,7 @@ class Settings(BaseSettings):
     database_url: str = "sqlite:///allocara.db"
     admin_token: SecretStr | None = None
     dask_scheduler: str | None = None
+    precompile: bool = True
     threads: int | None = Field(None, ge=1, le=1024)
 
 

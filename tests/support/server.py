@@ -29,6 +29,7 @@ def environment(**settings):
     """This process's environment, without any of the developer's own Allocara settings."""
     dropped = ("ALLOCARA_", "REDCAP_", "PYTHONDONTWRITEBYTECODE")  # bytecode speeds each start
     kept = {k: v for k, v in os.environ.items() if not k.startswith(dropped)}
+    kept["ALLOCARA_PRECOMPILE"] = "false"  # or each of the many servers would start compiling
     return kept | {name: str(value) for name, value in settings.items()}
 
 

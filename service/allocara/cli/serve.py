@@ -13,6 +13,7 @@ import typer
 from allocara.cli.operations import local_user, opened
 from allocara.cli.output import example
 from allocara.errors import Conflict, Invalid
+from allocara.jobs.warming import compiling_in_background
 from allocara.settings import load_settings
 
 app = typer.Typer()
@@ -96,6 +97,8 @@ def serve(
             os.environ["PROMETHEUS_MULTIPROC_DIR"] = folder
         from allocara.api.observability import LOG_CONFIG
 
+        if load_settings().precompile:  # here, and not in each worker
+            stack.enter_context(compiling_in_background())
         uvicorn.run(
             "allocara.api.app:create_app",
             factory=True,
