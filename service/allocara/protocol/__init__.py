@@ -1,0 +1,1 @@
+"""The design report: one page about a plan, for the protocol."""
