@@ -19,7 +19,7 @@ from allocara.schemas.planning import RerandomizationRequest
 from allocara.simulation.chunks import Chunk
 from allocara.simulation.executors import Threads
 from allocara.simulation.rerandomization import run_rerandomization
-from benchmarks import paper, report, simulated
+from benchmarks import paper, report, scenarios, simulated
 from benchmarks.report import by_turns, goal, seconds
 from tests.support.server import Server, until
 from tests.support.simulated import experiment
@@ -27,9 +27,14 @@ from tests.support.simulated import experiment
 SCENARIO, ROW = paper.SCENARIOS["continuous"], paper.capped(17)
 
 
-def request(design: paper.Json = ROW, n: int = 500, replicates: int = 10_000) -> paper.Json:
+def request(
+    design: paper.Json = ROW,
+    n: int = 500,
+    replicates: int = 10_000,
+    scenario: paper.Json = SCENARIO,
+) -> paper.Json:
     return {
-        "scenario": SCENARIO,
+        "scenario": scenario,
         "designs": {"d": design},
         "n": n,
         "replicates": replicates,
@@ -79,6 +84,37 @@ def cores() -> None:
         )
     detail = f"{one:.3f} s, {two:.3f} s; two bare threads {best:.3f} s"
     goal("One core ÷ two", one / two, detail, least=1.7)
+
+
+def units() -> None:
+    """The looks are of trials with no effect, so that nearly all run to their end."""
+    arms = scenarios.arm_names(4)
+    strata = [
+        x | {"outcomes": dict(zip(arms, [*x["outcomes"].values()] * 2, strict=True))}
+        for x in SCENARIO["strata"]
+    ]
+    four = {"arms": arms, "strata": strata}
+    null = scenarios.skewed_without_effect("control") | {"arms": scenarios.arm_names(2)}
+    looks = scenarios.with_looks(scenarios.POOLED, adjust_for=["z"])
+    wide = paper.capped(13.5, scope="trial")
+    cases = {
+        "A trial-wide limit on the outcome": (SCENARIO, wide, 5),
+        "A trial-wide limit on the cost": (SCENARIO, paper.budget(300), 5),
+        "Pooled estimates": (SCENARIO, scenarios.POOLED, 2.5),
+        "Four arms": (four, scenarios.PLAIN, 2.5),
+        "Pooled, a covariate and three looks": (scenarios.with_baseline(null, 1), looks, 4),
+        "Four arms, pooled": (four, scenarios.POOLED, float("inf")),
+    }
+    with one_core():
+        for name, (scenario, design, most) in cases.items():
+            own, unit = by_turns(
+                simulation(scenario=scenario, design=design), simulation(), rounds=7
+            )
+            goal(f"{name} ÷ c = 17", own / unit, f"{own:.3f} s, {unit:.3f} s", most)
+        own, unit = by_turns(
+            simulation(scenario=four, design=wide, replicates=500), simulation(), rounds=3
+        )
+        goal("Four arms, a trial-wide limit ÷ c = 17", 20 * own / unit, "from 500 trials")
 
 
 def flatness() -> None:
@@ -151,4 +187,4 @@ def server() -> None:
 
 
 if __name__ == "__main__":
-    report.main(cores, flatness, memory, rerandomization, server)
+    report.main(cores, units, flatness, memory, rerandomization, server)

@@ -90,7 +90,10 @@ def test_designs_that_break_the_boundaries_get_warnings():
     steep = {"target": {"rule": "bandyopadhyay_biswas", "scale": 0.5, "better": "higher"}}
     found = summary(equal_strata(normal(0, 1)), with_looks(POOLED | steep), 200, 10_000)
     assert {"looks_with_steep_target", "error_inflated"} <= codes(found)
-    for ratio, warned in (([3, 1], True), ([1, 1], False), ([1, 3], False)):
-        design = with_looks(BLOCKS | {"ratio": ratio}, better="lower")
-        result = allocara.bound(scenario=equal_strata(s.LOGNORMAL), design=design, n=300)
-        assert ("skewed_test" in codes(result)) == warned
+    for better, warned in (("higher", True), ("lower", False)):
+        scenario, design = (
+            equal_strata(s.gamma(0.25, 4), s.gamma(1)),
+            with_looks(BLOCKS, better=better),
+        )
+        found = summary(scenario, design, 300, 10_000)
+        assert ("skewed_test" in codes(found)) == (found.familywise_error.value > 0.028) == warned

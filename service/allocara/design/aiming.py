@@ -65,15 +65,20 @@ def set_targets(aim: Aim, open_arms: Flags, kept: Targets, scratch: Scratch, x: 
 
 @jitable
 def update_targets(rule: Rule, state: State, scratch: Scratch, first: int, last: int) -> bool:
-    """Bring these strata's targets up to date. False if that met an infeasible constraint.
+    """Bring these strata's targets up to date. False if that met an infeasible constraint."""
+    fit_pools(rule, state)
+    return update_strata(rule, state, scratch, first, last)
+
+
+@jitable
+def update_strata(rule: Rule, state: State, scratch: Scratch, first: int, last: int) -> bool:
+    """`update_targets`, after `fit_pools`.
 
     Under a trial-wide constraint they must be all strata. One that still waits for responses has
     equal targets and no weight: it has no part in that constraint.
     """
     aim, kept, met = rule.aim, state.targets, True
     together = is_coupled(aim)
-    if borrows(aim):
-        fit_pools(state.pool, state.pool_joint, kept.swept, kept.fits)
     for x in range(first, last):
         note = kept.notes[x]
         if not note["current"]:

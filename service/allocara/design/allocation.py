@@ -1,6 +1,7 @@
 """The allocation rule. Live trials, their replay and the simulator all run these functions."""
 
-from allocara.design.aiming import update_targets
+from allocara.design.aiming import update_strata
+from allocara.design.estimates import fit_pools
 from allocara.design.jitable import Flags, Floats, Ints, Records, jitable
 from allocara.design.methods import (
     cadbcd,
@@ -34,9 +35,15 @@ def reads_all_strata(rule: Rule) -> bool:
 @jitable
 def prepare(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
     """Update the targets that a draw in stratum x needs."""
+    fit_pools(rule, state)
+    prepare_strata(rule, state, scratch, x)
+
+
+@jitable
+def prepare_strata(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
     if is_adaptive(rule):
         first, last = (0, len(state.cells)) if reads_all_strata(rule) else (x, x + 1)
-        update_targets(rule, state, scratch, first, last)
+        update_strata(rule, state, scratch, first, last)
 
 
 @jitable
@@ -98,8 +105,9 @@ def draw_slot(rule: Rule, state: State, scratch: Scratch, x: int, uniform: float
         before, end = end, end + chances[other]
         arm = other if (before <= uniform) & (uniform < end) else arm
         start = end if end <= uniform else start
-    while chances[arm] == 0:  # control has no chance, and the others' sum was rounded below 1
-        arm += 1
+    if chances[0] == 0:  # the others' sum may have been rounded below 1
+        while chances[arm] == 0:
+            arm += 1
     # Where the draw fell within its arm's range is uniform again, and independent of the arm.
     if rule.method == PERMUTED_BLOCK:
         rest = (uniform - start) / chances[arm]

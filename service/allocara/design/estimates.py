@@ -4,9 +4,9 @@ import math
 
 from allocara.design import evidence
 from allocara.design.cells import pool_weights
-from allocara.design.jitable import Flags, Floats, Record, Records, jitable, jitable_apart
+from allocara.design.jitable import Flags, Floats, Record, Records, jitable
 from allocara.design.regression import residual_squares, sweep
-from allocara.design.rule import Rule, State
+from allocara.design.rule import Rule, State, borrows, is_coupled
 
 # A stratum's scale leans on the trial's, as if that were so many of its own responses.
 _BORROWED_FREEDOM = 4.0
@@ -30,13 +30,15 @@ def _fit_arm(pool: Record, products: Floats, swept: Floats, fit: Record) -> None
     fit["current"] = 1
 
 
-@jitable_apart
-def fit_pools(pool: Records, products: Floats, swept: Floats, fits: Records) -> None:
+@jitable
+def fit_pools(rule: Rule, state: State) -> None:
     """Each arm's slopes and pooled variance, and as much of log(σ/σ₀) as stands out."""
-    changed = False
+    if not borrows(rule.aim):
+        return
+    fits, swept, changed = state.targets.fits, state.targets.swept, False
     for arm in range(len(fits)):
         if not fits[arm]["current"]:
-            _fit_arm(pool[arm], products[arm], swept[arm], fits[arm])
+            _fit_arm(state.pool[arm], state.pool_joint[arm], swept[arm], fits[arm])
             changed = True
     for arm in range(1, len(fits) if changed else 0):
         own, control = fits[arm], fits[0]
@@ -55,9 +57,11 @@ def _cell_kurtosis(cell: Record) -> float:
     return float(evidence.kurtosis(cell["squares"], cell["quartics"], freedom, tails, body))
 
 
-@jitable_apart
-def _pool_variances(cells: Records, fits: Records, open_arms: Flags, views: Records) -> None:
-    """The trial's ratios, plus what stands out of the stratum's own, at one common scale."""
+@jitable
+def _pool_variances(
+    cells: Records, fits: Records, open_arms: Flags, views: Records, scaled: bool
+) -> None:
+    """The trial's ratios, plus what stands out of the stratum's own; if `scaled`, at its scale."""
     control, own_control = cells[0]["responded"] - 1, views[0]["variance"]
     squares, freedom = _BORROWED_FREEDOM * fits[0]["variance"], _BORROWED_FREEDOM
     for arm in range(len(cells)):
@@ -71,13 +75,13 @@ def _pool_variances(cells: Records, fits: Records, open_arms: Flags, views: Reco
             squares += max(own, 0.0) * views[arm]["variance"] / ratio
             freedom += max(own, 0.0)
             views[arm]["variance"] = ratio
-    for arm in range(len(cells)):
+    for arm in range(len(cells) if scaled else 0):
         views[arm]["variance"] *= squares / freedom if squares > 0 else 1.0
 
 
 @jitable
 def estimate_stratum(rule: Rule, state: State, x: int) -> bool:
-    """False while an open arm waits for responses. `fit_pools` comes first, if the rule borrows."""
+    """False while an open arm waits for responses. `fit_pools` comes first."""
     cells, views, fits = state.cells[x], state.targets.views[x], state.targets.fits
     for arm in range(len(cells)):
         m, mean = cells[arm]["responded"], cells[arm]["mean"]
@@ -96,5 +100,7 @@ def estimate_stratum(rule: Rule, state: State, x: int) -> bool:
             variance = cells[arm]["squares"] / max(m - 1, 1.0)
         views[arm]["mean"], views[arm]["variance"] = mean, variance
     if rule.aim.pooled:
-        _pool_variances(cells, fits, state.open, views)
+        # The scale matters only beside means, or beside other strata.
+        scaled = rule.aim.waits[x] > 0 or is_coupled(rule.aim)
+        _pool_variances(cells, fits, state.open, views, scaled)
     return True

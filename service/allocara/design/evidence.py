@@ -24,7 +24,7 @@ def kurtosis(
     """
     concentration = quartics / np.maximum(squares * squares, _TINY)
     excess = concentration * freedom * freedom - body - 3 * tails
-    estimate = 3 + excess * (tails + body / 3) / np.maximum(tails * freedom, 0.25)
+    estimate = 3 + excess * (tails + body * (1 / 3)) / np.maximum(tails * freedom, 0.25)
     return estimate + _NO_EVIDENCE * ((concentration > _ONE_RESPONSE) | (squares <= 0))
 
 
@@ -44,5 +44,6 @@ def doubt(
     Both arms take the larger kurtosis: one that has yet to meet a large value looks light-tailed.
     """
     heavier = np.maximum(np.maximum(kurtosis0, kurtosis1), 3.0)
-    noise = 2.25 * (heavier - 1) * (1 / np.maximum(freedom0, 1.0) + 1 / np.maximum(freedom1, 1.0))
-    return noise / np.maximum(d * d, noise)
+    first, second = np.maximum(freedom0, 1.0), np.maximum(freedom1, 1.0)
+    noise = 2.25 * (heavier - 1) * (first + second)  # 9v × first × second
+    return noise / np.maximum(d * d * first * second, noise)

@@ -1,13 +1,14 @@
 """Cuts a run into chunks. A chunk's numbers depend on the seed and its own place, nothing else."""
 
+import math
 import secrets
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-# About 10 ms of work: enough to dwarf the Python around the loop, which threads cannot share.
-_PARTICIPANTS = 1 << 18
+# About 50 ms of work: enough to dwarf the Python around the loop, which threads cannot share.
+_PARTICIPANTS = 1 << 20
 
 
 class Chunk(NamedTuple):
@@ -26,7 +27,9 @@ def state_size(strata: int, arms: int, columns: int) -> int:
 
 
 def chunks(seed: int, replicates: int, trial_size: int) -> Iterator[Chunk]:
-    step = max(1, _PARTICIPANTS // max(trial_size, 32))
+    """Of equal sizes, and if there are several, an even number: two cores then end together."""
+    count = math.ceil(replicates / max(1, _PARTICIPANTS // max(trial_size, 64)))
+    step = math.ceil(replicates / (count + count % 2 if count > 1 else 1))
     for place, first in enumerate(range(0, replicates, step)):
         yield Chunk(seed, place, min(step, replicates - first))
 

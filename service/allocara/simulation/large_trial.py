@@ -80,8 +80,8 @@ class Exact:
                 (
                     self._leans(n),
                     "skewed_test",
-                    "The outcome is skewed, and the arms differ in size or shape. A one-sided test "
-                    "then finds benefit too often. Use equal shares or a transformed outcome, and "
+                    "The outcome is more skewed in one arm than in the other. A one-sided test "
+                    "then finds benefit too often. Use a transformed outcome, and "
                     "simulate the design with no effect.",
                 ),
                 (
@@ -99,13 +99,18 @@ class Exact:
 
     @quietly
     def _leans(self, n: int) -> bool:
-        """By Edgeworth's expansion, a skewness of −0.04 adds 0.3 points to an error of 2.5%."""
+        """By Edgeworth's expansion, a skewness of −0.04 adds 0.3 points to an error of 2.5%.
+
+        Where only unequal shares skew the estimate, the moderated variance makes up for it.
+        """
         cells, setup = self.study.cells, self.study.setup()
-        shares = self.shares.T[..., None]
+        shares = np.stack([self.shares.T, self.equal_shares.T], axis=-1)
         second, third = (cells.squares / shares).sum(axis=1), (cells.cubes / shares**2).sum(axis=1)
         skewness = (third[1:] - third[0]) / (second[1:] + second[0]) ** 1.5 / n**0.5
         return (
-            setup.sides == 1 and not setup.binary and bool((setup.benefit * skewness < -0.04).any())
+            setup.sides == 1
+            and not setup.binary
+            and bool((setup.benefit * skewness[:, : 1 + setup.finite] < -0.04).all(axis=1).any())
         )
 
     @quietly

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from allocara.design.allocation import prepare
+from allocara.design.allocation import prepare_strata
+from allocara.design.estimates import fit_pools
 from allocara.design.jitable import Floats, Ints, Records, jitable, jitable_apart
-from allocara.design.rule import Rule, Scratch, State
+from allocara.design.rule import DBCD, Rule, Scratch, State, borrows, is_coupled
+from allocara.simulation.pairs import of_two_arms
 from allocara.simulation.sampling import Sources, sample
-from allocara.simulation.steps import Slots, enrol, respond, state_of
+from allocara.simulation.steps import Slots, arm_of, enrol, respond, state_of
 
 Groups = NDArray[np.uint16]
 
@@ -54,18 +56,6 @@ class Batch(NamedTuple):
 
 
 @jitable
-def _has_two_arms(rule: Rule, states: State, scratch: Scratch) -> bool:
-    cells, views = states.cells.shape[2], states.targets.views.shape[2]
-    return bool(
-        cells == 2
-        and views == 2
-        and states.open.shape[1] == 2
-        and len(scratch.chances) == 2
-        and len(rule.ratio) == 2
-    )
-
-
-@jitable
 def _draw_group(world: World, rng: np.random.Generator) -> int:
     spot = rng.random() * len(world.keep)
     group = np.uint16(spot)
@@ -103,34 +93,28 @@ def _take_response(
     batch.progress[trial]["responded"] += not math.isnan(columns[len(columns) - 1])
 
 
-def advance(
+@jitable
+def _run(
     rule: Rule,
     states: State,
     scratch: Scratch,
     world: World,
     batch: Batch,
     responses: int,
-    pair: bool | None,
     rng: np.random.Generator,
 ) -> None:
-    """Run each trial on until it has this many responses, or all that it will ever have.
+    """Within one trial each step waits for the square roots and divisions of the step before.
 
-    Within one trial each step waits for the square roots and divisions of the step before.
     Taking one step in many trials lets the processor overlap them.
-
-    `pair` is None for more than two arms, and the loop is compiled for each case. For two, the
-    check below lets the compiler unroll every loop over arms.
     """
-    if pair is not None and not _has_two_arms(rule, states, scratch):
-        return
     given, delayed, kept = len(batch.arm_draws) > 0, len(batch.responders) > 0, len(batch.arms) > 1
     arms, covariates, last = len(rule.ratio), len(world.columns), batch.columns.shape[2] - 1
     trend = world.drift / (batch.n - 1)
     for first in range(0, len(batch.progress), len(batch.lanes)):
         busy = True
         while busy:
-            active = 0
-            for trial in range(first, min(first + len(batch.lanes), len(batch.progress))):
+            active, end = 0, min(first + len(batch.lanes), len(batch.progress))
+            for trial in range(np.uint32(first), np.uint32(end)):
                 own = batch.progress[trial]
                 enrolling = own["enrolled"] < own["limit"]
                 if delayed:
@@ -141,13 +125,16 @@ def advance(
                         if who < own["enrolled"]:
                             _take_response(rule, states, world, batch, trial, who)
                 if enrolling and own["responded"] < responses:
-                    lane = batch.lanes[active]
+                    lane = batch.lanes[np.uint32(active)]
                     lane["trial"], lane["row"] = trial, own["enrolled"] * kept
                     lane["group"] = _draw_group(world, rng)
                     active += 1
             lanes, busy = batch.lanes[:active], active > 0
+            if borrows(rule.aim):
+                for lane in lanes:
+                    fit_pools(rule, state_of(states, lane["trial"]))
             for lane in lanes:
-                prepare(
+                prepare_strata(
                     rule, state_of(states, lane["trial"]), scratch, world.stratum[lane["group"]]
                 )
             for lane in lanes:
@@ -155,7 +142,7 @@ def advance(
                 uniform = batch.arm_draws[lane["row"], place] if given else rng.random()
                 x, margins = world.stratum[group], world.margins[group]
                 slot = enrol(rule, state_of(states, place), scratch, x, margins, uniform)
-                lane["arm"] = rule.slots[slot]
+                lane["arm"] = arm_of(rule, slot)
             for lane in lanes:
                 place, row, group, arm = lane["trial"], lane["row"], lane["group"], lane["arm"]
                 own, source = batch.progress[place], group * (arms + covariates)
@@ -178,4 +165,45 @@ def advance(
                 batch.columns[row, place, last] = value
                 own["enrolled"] += 1
                 if not delayed:
-                    _take_response(rule, states, world, batch, place, row)
+                    state, x = state_of(states, place), world.stratum[group]
+                    respond(rule, state, x, arm, batch.columns[row, place])
+                    own["responded"] += not math.isnan(value)
+
+
+@jitable
+def _is_plain(rule: Rule, world: World, batch: Batch) -> bool:
+    """The DBCD by stratum, with continuous responses at once and without covariates."""
+    return (
+        rule.method == DBCD
+        and not rule.binary
+        and not borrows(rule.aim)
+        and not is_coupled(rule.aim)
+        and len(batch.arm_draws) == 0
+        and len(batch.responders) == 0
+        and len(world.columns) == 0
+        and len(batch.arms) == 1
+        and batch.columns.shape[2] == 1
+    )
+
+
+def advance(
+    rule: Rule,
+    states: State,
+    scratch: Scratch,
+    world: World,
+    batch: Batch,
+    responses: int,
+    pair: bool | None,
+    rng: np.random.Generator,
+) -> None:
+    """Run each trial on until it has this many responses, or all that it will ever have.
+
+    `pair` is None for more than two arms, and the loop is compiled for each case. The check
+    for a plain trial changes no result: the compiler strips that copy of all it does not need.
+    """
+    if pair is not None:
+        rule, states, scratch = of_two_arms(rule, states, scratch)
+        if _is_plain(rule, world, batch):
+            _run(rule, states, scratch, world, batch, responses, rng)
+            return
+    _run(rule, states, scratch, world, batch, responses, rng)

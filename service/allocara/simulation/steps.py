@@ -9,6 +9,7 @@ from allocara.design.allocation import draw_slot, set_chances
 from allocara.design.cells import add_columns, add_response, count_in_pool
 from allocara.design.jitable import Floats, Ints, jitable
 from allocara.design.rule import MINIMIZATION, Rule, Scratch, State, Targets, borrows
+from allocara.simulation.pairs import both_open
 
 # Unsigned indices spare compiled code a check for counting from the end.
 Slots = NDArray[np.uint8]
@@ -16,13 +17,13 @@ Slots = NDArray[np.uint8]
 
 @jitable
 def state_of(states: State, trial: int) -> State:
-    kept = states.targets
+    kept, open_arms = states.targets, states.open[trial]
     return State(
         states.cells[trial],
         states.joint[trial],
         states.pool[trial],
         states.pool_joint[trial],
-        states.open[trial],
+        both_open(open_arms) if len(open_arms) == 2 else open_arms,
         states.blocks[trial],
         states.margins[trial],
         Targets(
@@ -36,8 +37,13 @@ def state_of(states: State, trial: int) -> State:
 
 
 @jitable
+def arm_of(rule: Rule, slot: int) -> np.uint8:
+    return np.uint8(rule.slots[slot] if rule.method == MINIMIZATION else slot)
+
+
+@jitable
 def count(rule: Rule, state: State, x: int, margins: Ints, slot: int, change: float) -> None:
-    state.cells[x, rule.slots[slot]]["randomized"] += change
+    state.cells[x, arm_of(rule, slot)]["randomized"] += change
     if rule.method == MINIMIZATION:
         for factor in range(len(margins)):
             state.margins[margins[factor], slot] += change

@@ -2,7 +2,7 @@
 
 from allocara.design.jitable import Flags, Floats, Records, jitable
 from allocara.design.rule import Aim, clip, is_coupled
-from allocara.design.solver import duals, stratum
+from allocara.design.solver import duals, single, stratum
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.workspace import Solver
 
@@ -69,6 +69,12 @@ def solve(
     """
     if not is_coupled(aim):
         return stratum.solve_alone(aim, open_arms, views[own], own, solver)
+    if (
+        len(open_arms) == 2
+        and len(multipliers) == 1
+        and single.solve(aim, views, notes, solver.parts)
+    ):
+        return True
     _set_terms(open_arms, views, notes, solver)
     met = _set_constraints(aim, open_arms, views, notes, solver)
     for j in range(len(multipliers)):

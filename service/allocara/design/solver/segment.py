@@ -28,6 +28,15 @@ def allowed_range(aim: Aim, views: Records, x: int) -> tuple[float, float, bool]
 
 
 @jitable
+def newton(a: float, b: float, share: float) -> tuple[float, float]:
+    """For a/π² − b/(1 − π)² = price: Newton's step at price 0, and what a unit takes off it."""
+    rest = 1 - share
+    left, right = a * rest * rest, b * share * share
+    scale = 0.5 * share * rest / (left * rest + right * share)
+    return (left - right) * scale, (share * rest) * (share * rest) * scale
+
+
+@jitable
 def best_share(part: Record, price: float, start: float) -> tuple[float, float]:
     """Solve a/π² − b/(1 − π)² = price within the range. Returns π and −dπ/d(price)."""
     a, b, low, high = part["terms"][1], part["terms"][0], part["low"], part["high"]
@@ -37,13 +46,11 @@ def best_share(part: Record, price: float, start: float) -> tuple[float, float]:
         return high, 0.0
     share, give = clip(start, low, high), 0.0
     for _ in range(200):
-        left, right = 1 / share, 1 / (1 - share)
-        gap = a * left * left - b * right * right - price
-        give = 0.5 / (a * left * left * left + b * right * right * right)
-        step = gap * give
+        move, give = newton(a, b, share)
+        step = move - price * give
         if abs(step) <= 1e-7 * share * (1 - share):  # what Newton leaves is this, squared
             return share + step, give
-        if gap > 0:
+        if step > 0:
             low = share
         else:
             high = share

@@ -29,5 +29,8 @@ class Target(Spec):
 
     @staticmethod
     def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
-        """A number in proportion to the arm's target. `views` has each arm's mean and variance."""
+        """A number in proportion to the arm's target. `views` has each arm's mean and variance.
+
+        Unless the target `uses_means`, pooled variances are right only in their ratios.
+        """
         raise NotImplementedError
