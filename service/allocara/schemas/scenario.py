@@ -48,6 +48,9 @@ class Scenario(Spec):
     drift: Number = Field(
         0.0, description="The change in every mean from the first participant to the last."
     )
+    difference: Number | None = Field(
+        None, description="Moves every other arm's mean to control's plus this."
+    )
 
     @model_validator(mode="after")
     def _delay_has_a_clock(self) -> Self:

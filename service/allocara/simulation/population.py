@@ -11,6 +11,7 @@ from allocara.errors import Invalid
 from allocara.inference.cells import Cells
 from allocara.schemas.distributions import Bernoulli, Distribution
 from allocara.schemas.scenario import Scenario, ScenarioStratum
+from allocara.simulation.moving import moved
 from allocara.text import fold, listed
 
 
@@ -37,11 +38,14 @@ class Population:
                 "A bernoulli outcome takes no slopes, since it must stay 0 or 1. Give each range "
                 "of the covariate a stratum with its own p."
             )
+        weights = np.array([stratum.weight for stratum in scenario.strata])
+        self.weight = weights / weights.sum()
+        if scenario.difference is not None:
+            explained = np.einsum("gac,gc->ga", self.slopes, _cumulants(self.covariates)[0])
+            self.outcomes = moved(self.outcomes, explained, self.weight, scenario.difference)
         rates = [o.p for own in self.outcomes for o in own if isinstance(o, Bernoulli)]
         if any(not -1e-12 <= rate + scenario.drift <= 1 + 1e-12 for rate in rates):
             raise Invalid("The scenario's drift takes a bernoulli p outside 0 to 1.")
-        weights = np.array([stratum.weight for stratum in scenario.strata])
-        self.weight = weights / weights.sum()
         self.missing = self._missing()
 
     def _covariates(self, stratum: ScenarioStratum) -> list[Distribution | None]:
