@@ -1,20 +1,11 @@
-// Calls to the public API. The token lives in this tab's session storage, and nowhere else.
+// Calls to the public API.
 
 import { actions, fill, h, soft } from "./dom.js";
 import { button } from "./forms.js";
+import { plainly } from "./refusals.js";
+import { session } from "./session.js";
 
-export const session = {
-  me: null,
-  get token() {
-    return sessionStorage.getItem("token");
-  },
-  set token(value) {
-    this.me = null;
-    if (value) sessionStorage.setItem("token", value);
-    else sessionStorage.removeItem("token");
-  },
-};
-
+export { session };
 export const may = (permission) => session.me.permissions.includes(permission);
 export const trialPath = (trial, rest = "") => `trials/${encodeURIComponent(trial.id)}${rest}`;
 
@@ -26,8 +17,8 @@ export async function send(method, path, body, headers = {}) {
       method,
       body: isFile ? body : JSON.stringify(body),
       headers: {
-        Authorization: `Bearer ${session.token}`,
-        "Content-Type": isFile ? "text/csv" : "application/json", // the server tells xlsx by its content
+        ...(session.token && { Authorization: `Bearer ${session.token}` }),
+        "Content-Type": isFile ? "text/csv" : "application/json", // the server goes by the content
         ...headers,
       },
     });
@@ -38,8 +29,8 @@ export async function send(method, path, body, headers = {}) {
   const refusal = await reply
     .json()
     .catch(() => ({ detail: `The server answered ${reply.status}.` }));
-  const error = Object.assign(new Error(refusal.detail), refusal);
-  if (reply.status === 401 && session.me)
+  const error = Object.assign(new Error(plainly(refusal)), refusal);
+  if (reply.status === 401 && session.me && !refusal.code?.includes("invitation"))
     dispatchEvent(new CustomEvent("signed-out", { detail: error }));
   throw error;
 }

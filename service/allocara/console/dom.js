@@ -22,6 +22,14 @@ export const nowrap = (text) => h("span", { class: "nowrap" }, text);
 export const row = (...children) => h("div", { class: "row" }, children);
 export const pair = (...children) => h("div", { class: "pair" }, children);
 export const actions = (...buttons) => h("div", { class: "actions" }, buttons);
+export const bullets = (items) =>
+  h(
+    "ul",
+    {},
+    items.map((item) => h("li", {}, item)),
+  );
+export const linkButton = (text, href, kind = "") =>
+  h("a", { class: `button ${kind}`, href }, text);
 export const badge = (text, caution) =>
   h("span", { class: caution ? "badge caution" : "badge" }, text);
 export const card = (title, ...body) =>

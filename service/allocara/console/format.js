@@ -21,7 +21,25 @@ export const percent = (value, decimals = 0) =>
     : `${(100 * value).toFixed(decimals)}%`.replace(/^-(?=[0.]+%)/, "").replace("-", "−");
 export const interval = (ends) => (ends ? `${number(ends[0])} to ${number(ends[1])}` : NONE);
 export const pValue = (p) => (p == null ? NONE : p < 0.001 ? "< 0.001" : p.toFixed(3));
-export const time = (iso) => iso && `${iso.slice(0, 10)} ${iso.slice(11, 19)} UTC`;
+export const counted = (value, one, many = `${one}s`) =>
+  `${count(value)} ${value === 1 ? one : many}`;
+export const range = ({ min, max }) =>
+  min != null && max != null
+    ? `from ${min} to ${max}`
+    : min != null
+      ? `at least ${min}`
+      : max != null
+        ? `at most ${max}`
+        : "";
+
+// In the reader's own time zone. The month is a word, so that no country misreads it.
+const DAY = { day: "numeric", month: "short", year: "numeric" };
+const CLOCK = { hour: "2-digit", minute: "2-digit", timeZoneName: "short" };
+export const day = (iso) => iso && new Date(iso).toLocaleDateString("en-GB", DAY);
+export const time = (iso) => iso && new Date(iso).toLocaleString("en-GB", { ...DAY, ...CLOCK });
+export const daysSince = (iso) =>
+  Math.max(0, Math.floor((Date.now() - new Date(iso)) / 86_400_000));
+
 export const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
 export const stratum = (factors) =>
   Object.entries(factors)

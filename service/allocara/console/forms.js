@@ -1,6 +1,7 @@
 // Labelled fields that read and write a plain object, and buttons that run one request at a time.
 
 import { actions, fill, h, problem } from "./dom.js";
+import { range } from "./format.js";
 
 let fields = 0;
 
@@ -11,23 +12,53 @@ export function labelled(label, control, hint) {
   return h("div", { class: "field" }, h("label", { for: control.id }, label), control, help);
 }
 
-/** A blank field leaves its key undefined, so that JSON omits it and the default holds. */
-export function text(label, object, key, { hint, read = String, ...attributes } = {}) {
+/**
+ * A blank field leaves its key undefined, so that JSON omits it and the default holds.
+ * `check` says what is wrong with a value, and the form is not sent until nothing is.
+ */
+export function text(label, object, key, { hint, read = String, check, ...attributes } = {}) {
   const input = h("input", {
     type: "text",
     autocomplete: "off",
     value: object[key],
     ...attributes,
   });
-  input.addEventListener(
-    "input",
-    () => (object[key] = input.value.trim() ? read(input.value) : undefined),
-  );
+  const judge = () => input.setCustomValidity((object[key] != null && check?.(object[key])) || "");
+  input.addEventListener("input", () => {
+    object[key] = input.value.trim() ? read(input.value) : undefined;
+    judge();
+  });
+  judge();
   return labelled(label, input, hint);
 }
 
 export const numeric = (label, object, key, options) =>
   text(label, object, key, { read: readNumber, ...options });
+
+/** A number that the form holds to its range before anything is sent. */
+export function measured(label, object, key, { min, max, whole, ...options } = {}) {
+  const check = (value) => {
+    if (typeof value !== "number") return "Write a number, like 1500 or 1.5.";
+    if (whole && !Number.isInteger(value)) return "Write a whole number.";
+    if (value < (min ?? value) || value > (max ?? value))
+      return `It must be ${range({ min, max })}.`;
+  };
+  return numeric(label, object, key, { check, ...options });
+}
+
+export const headcount = (label, object, key, options) =>
+  measured(label, object, key, { min: 1, whole: true, inputmode: "numeric", ...options });
+
+/** Several values in one field, between commas. */
+export function several(label, object, key, { each = String, ...options } = {}) {
+  const read = (typed) =>
+    typed
+      .split(",")
+      .map((part) => part.trim())
+      .filter(Boolean)
+      .map(each);
+  return text(label, object, key, { read, value: object[key]?.join(", "), ...options });
+}
 
 /** A number, with a decimal point or comma. What is not plainly one stays text, and is refused. */
 export function readNumber(typed) {
@@ -52,12 +83,25 @@ export function select(label, object, key, choices, { prompt, changed, hint, ...
   return labelled(label, control, hint);
 }
 
-export function checkbox(label, object, key) {
-  const oninput = (event) => (object[key] = event.target.checked);
+/** One of these names, and none at first. */
+export const choose = (label, object, key, names, options) =>
+  select(
+    label,
+    object,
+    key,
+    names.map((name) => [name, name]),
+    { prompt: "Choose…", required: true, ...options },
+  );
+
+export function checkbox(label, object, key, { changed, ...attributes } = {}) {
+  const oninput = (event) => {
+    object[key] = event.target.checked;
+    changed?.(object[key]);
+  };
   return h(
     "label",
     { class: "check" },
-    h("input", { type: "checkbox", checked: !!object[key], oninput }),
+    h("input", { type: "checkbox", checked: !!object[key], oninput, ...attributes }),
     label,
   );
 }
@@ -104,4 +148,51 @@ export function redrawable(build) {
     region.dispatchEvent(new Event("input", { bubbles: true }));
   };
   return fill(region, build(redraw));
+}
+
+/** The second click of a double click would land on whatever the first one brought up. */
+export function withoutDoubleClicks(region) {
+  const swallow = (event) => {
+    if (event.detail < 2 || !event.target.closest("button")) return;
+    event.preventDefault();
+    event.stopPropagation();
+  };
+  region.addEventListener("click", swallow, true);
+  return region;
+}
+
+/** Whether the user means it. Cancel has the focus, so that a repeated Enter does nothing. */
+export function ask(question, explanation, label, kind = "primary") {
+  const dialog = h("dialog", { "aria-label": question });
+  const answer = (name, value, style) => button(name, () => dialog.close(value), style);
+  fill(
+    dialog,
+    h("h2", {}, question),
+    h("div", {}, explanation),
+    actions(answer("Cancel", ""), answer(label, "yes", kind)),
+  );
+  document.body.append(withoutDoubleClicks(dialog));
+  dialog.showModal();
+  return new Promise((resolve) =>
+    dialog.addEventListener("close", () => {
+      dialog.remove();
+      resolve(dialog.returnValue === "yes");
+    }),
+  );
+}
+
+/** A secret to pass on, with a button that copies it. */
+export function copyable(secret, label) {
+  const shown = h("code", {}, secret);
+  const said = h("span", { class: "soft", role: "status" });
+  const copy = async () => {
+    getSelection().selectAllChildren(shown);
+    // Without TLS a browser offers only the older way.
+    const done = await (navigator.clipboard?.writeText(secret).then(
+      () => true,
+      () => false,
+    ) ?? document.execCommand("copy"));
+    fill(said, done ? "Copied." : "It is selected: copy it by hand.");
+  };
+  return h("div", { class: "copyable" }, shown, actions(button(label, copy), said));
 }

@@ -11,12 +11,14 @@ import { responses } from "./pages/responses.js";
 import { signIn } from "./pages/sign-in.js";
 import { tokens } from "./pages/tokens.js";
 import { badges, trials } from "./pages/trials.js";
+import { newTrial } from "./new-trial/page.js";
 import { plan } from "./plan/page.js";
 
 // Each page's address, name and view, and the permissions of which it needs one.
 const PAGES = [
   ["trials", "Trials", trials, ["read_trials"]],
   ["plan", "Plan", plan, ["simulate"]],
+  ["new-trial", "New trial", newTrial, ["manage_trials"]],
   ["tokens", "Tokens", tokens, ["manage_tokens"]],
 ];
 const TRIAL_PAGES = [

@@ -1,0 +1,120 @@
+// The form's state, and how it maps to and from the body of POST /trials.
+
+import { isAdaptive } from "../protocol.js";
+
+const HANDED_OVER = "allocara.new-trial"; // a part of a body, left by Plan
+const DRAFT = "allocara.new-trial.draft";
+
+export const RULES = {
+  blocks: { method: "permuted_block" },
+  minimization: { method: "minimization" },
+  simple: { method: "complete" },
+  adaptive: { method: "dbcd", target: { rule: "optimal" }, estimates: "pooled" },
+};
+export const ruleOf = (draft) => (draft.rule === "planned" ? draft.planned : RULES[draft.rule]);
+export const takesRatio = (draft) => !isAdaptive(ruleOf(draft)) && ruleOf(draft).method !== "efron";
+
+function fromBody({ arms, factors = {}, covariates = {}, sites = {}, outcome, design, ...plain }) {
+  const { ratio, stratify_by, analysis, interim, ...planned } = design ?? {};
+  const { adjust_for, ...otherAnalysis } = analysis ?? {};
+  const factor = (name) => ({
+    name,
+    levels: factors[name].map(String),
+    stratify: stratify_by?.includes(name) ?? true,
+  });
+  const site =
+    plain.site_factor ?? Object.keys(factors).find((name) => name.toLowerCase() === "site");
+  return {
+    plain,
+    outcome: { ...outcome },
+    arms: (arms ?? [undefined, undefined]).map((name, i) => ({ name, ratio: ratio?.[i] ?? 1 })),
+    factors: Object.keys(factors)
+      .filter((name) => name !== site)
+      .map(factor),
+    sites: (site ? factor(site).levels : Object.keys(sites)).map((name) => ({
+      name,
+      ...sites[name],
+    })),
+    site: site
+      ? { name: site, stratify: factor(site).stratify, isFactor: true }
+      : { name: "site", stratify: !design },
+    covariates: Object.entries(covariates).map(([name, own]) => ({
+      name,
+      ...own,
+      adjust: adjust_for?.includes(name) ?? !design,
+    })),
+    rule: design ? "planned" : "blocks",
+    planned: design && planned,
+    analysis: otherAnalysis,
+    looks: interim?.looks.map((look) => Number((100 * look).toPrecision(12))),
+    interim: { spending: "obrien_fleming", alpha: 0.025, ...interim },
+    futility: interim?.futility && Number((100 * interim.futility).toPrecision(12)),
+    assumed: {},
+  };
+}
+
+const bands = (cuts) => [
+  `under ${cuts[0]}`,
+  ...cuts.map((cut, i) =>
+    i + 1 < cuts.length ? `${cut} to under ${cuts[i + 1]}` : `${cut} or over`,
+  ),
+];
+
+/** An object would keep only the last of two rows with one name. */
+function byName(what, rows, value) {
+  const twice = rows.find((row, i) => rows.findIndex(({ name }) => name === row.name) < i);
+  if (twice) throw new Error(`Two ${what} are called “${twice.name}”.`);
+  return Object.fromEntries(rows.map((row) => [row.name, value(row)]));
+}
+
+export function toBody(draft) {
+  const { site, sites, covariates, outcome } = draft;
+  const siteIsFactor = sites.length > 0 && (site.stratify || site.isFactor);
+  const factors = [
+    ...(siteIsFactor ? [{ ...site, levels: sites.map(({ name }) => name) }] : []),
+    ...draft.factors,
+    ...covariates
+      .filter(({ name, cuts }) => cuts?.length && !draft.factors.some((f) => f.name === name))
+      .map(({ name, cuts }) => ({ name, levels: bands(cuts), stratify: true })),
+  ];
+  const fraction = (percent) => Number((percent / 100).toPrecision(12));
+  return {
+    ...draft.plain,
+    test_seed: draft.practice ? 1 : undefined,
+    arms: draft.arms.map(({ name }) => name),
+    outcome: outcome.type === "binary" ? { type: "binary", name: outcome.name } : outcome,
+    factors: byName("factors", factors, ({ levels }) => levels),
+    site_factor: siteIsFactor ? site.name : undefined,
+    sites: byName("sites", sites, ({ name, ...settings }) => settings),
+    covariates: byName("covariates", covariates, ({ name, adjust, ...own }) => own),
+    design: {
+      ...ruleOf(draft),
+      ratio: takesRatio(draft) ? draft.arms.map(({ ratio }) => ratio) : undefined,
+      stratify_by: factors.every((f) => f.stratify)
+        ? undefined
+        : factors.filter((f) => f.stratify).map((f) => f.name),
+      analysis: {
+        ...draft.analysis,
+        adjust_for: covariates.filter((c) => c.adjust).map((c) => c.name),
+      },
+      interim: draft.looks?.length
+        ? {
+            ...draft.interim,
+            gamma: draft.interim.spending === "hwang_shih_decani" ? draft.interim.gamma : undefined,
+            looks: draft.looks.map(fraction),
+            futility: draft.futility ? fraction(draft.futility) : undefined,
+          }
+        : undefined,
+    },
+  };
+}
+
+export const keep = (draft) => sessionStorage.setItem(DRAFT, JSON.stringify(draft));
+export const discard = () => sessionStorage.removeItem(DRAFT);
+
+export function restore() {
+  const handed = sessionStorage.getItem(HANDED_OVER);
+  sessionStorage.removeItem(HANDED_OVER);
+  if (handed) keep(fromBody(JSON.parse(handed)));
+  return JSON.parse(sessionStorage.getItem(DRAFT)) ?? fromBody({});
+}

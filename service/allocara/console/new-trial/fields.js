@@ -1,0 +1,249 @@
+// The parts of the form. `redraw` builds all of it again, for a choice that changes its fields.
+
+import { actions, card, h, row, soft, withClass } from "../dom.js";
+import {
+  button,
+  checkbox,
+  headcount,
+  measured,
+  readNumber,
+  select,
+  several,
+  text,
+} from "../forms.js";
+import { methodName, SPENDING } from "../protocol.js";
+import { takesRatio } from "./draft.js";
+
+const NAME = { required: true, pattern: ".*\\S.*", read: (typed) => typed.trim() };
+const NUMBERS = {
+  each: readNumber,
+  check: (list) =>
+    !list.every((n, i) => typeof n === "number" && (!i || n > list[i - 1])) &&
+    "Write rising numbers, with commas between them.",
+};
+const wide = (field) => withClass("wide", field);
+
+/** A row for each item, and buttons that add and remove one. */
+function rows(what, items, redraw, fields, { fresh = {}, fewest = 0, most }) {
+  const one = (item, i) => {
+    const remove = button("Remove", () => (items.splice(i, 1), redraw()), "quiet");
+    remove.ariaLabel = `Remove ${what} ${i + 1}`;
+    const group = withClass("item", row(fields(item, i), items.length > fewest && remove));
+    return Object.assign(group, { role: "group", ariaLabel: `${what} ${i + 1}` });
+  };
+  const add = () => (items.push({ ...fresh }), redraw());
+  return [items.map(one), items.length < most && actions(button(`Add ${what}`, add))];
+}
+
+function identity({ plain }) {
+  const blinding = [
+    [true, "Blinded: staff get a code"],
+    [false, "Open label: staff see the arm"],
+  ];
+  return card(
+    "The trial",
+    row(
+      wide(text("Title", plain, "title")),
+      text("Short name", plain, "id", {
+        required: true,
+        pattern: "[A-Za-z0-9][A-Za-z0-9._\\-]{0,63}",
+        title: "Letters, digits, dots and hyphens, without spaces.",
+        hint: "Its id in files and addresses. No spaces.",
+        autocapitalize: "off",
+      }),
+    ),
+    row(
+      select("Blinding", plain, "blinded", blinding, { prompt: "Choose…", required: true }),
+      headcount("Planned participants", plain, "planned_size", {
+        required: true,
+        hint: "In all arms together.",
+      }),
+      headcount("Size limit (optional)", plain, "max_size", {
+        hint: "Nobody is randomized past it.",
+      }),
+    ),
+  );
+}
+
+function arms(draft, redraw) {
+  const fields = (arm, i) => [
+    wide(text(i ? `Arm ${i + 1}` : "Control arm", arm, "name", NAME)),
+    takesRatio(draft) && headcount("Ratio", arm, "ratio", { required: true }),
+  ];
+  return card(
+    "Arms",
+    soft("Each arm is compared with control."),
+    rows("arm", draft.arms, redraw, fields, { fresh: { ratio: 1 }, fewest: 2, most: 10 }),
+  );
+}
+
+function outcome(draft, redraw) {
+  const kinds = [
+    ["continuous", "A number"],
+    ["binary", "Yes or no"],
+  ];
+  return card(
+    "Primary outcome",
+    row(
+      text("Outcome's name", draft.outcome, "name"),
+      select("Kind", draft.outcome, "type", kinds, { changed: redraw }),
+      select(
+        "Better is",
+        draft.analysis,
+        "better",
+        [
+          ["lower", "Lower, or fewer"],
+          ["higher", "Higher, or more"],
+        ],
+        {
+          prompt: "Not stated",
+          required: Boolean(draft.looks?.length || draft.analysis.margin),
+        },
+      ),
+    ),
+    row(
+      draft.outcome.type !== "binary" && [
+        measured("Lowest possible value", draft.outcome, "min", {
+          hint: "A response outside the range is refused.",
+        }),
+        measured("Highest possible value", draft.outcome, "max"),
+      ],
+      measured("Non-inferiority margin (optional)", draft.analysis, "margin", {
+        min: 0,
+        max: draft.outcome.type === "binary" ? 1 : undefined,
+        hint:
+          draft.outcome.type === "binary"
+            ? "As a fraction: 0.1 is 10 points."
+            : "In the outcome's units.",
+      }),
+    ),
+  );
+}
+
+function sites(draft, redraw) {
+  const fields = (site) => [
+    wide(text("Site", site, "name", NAME)),
+    headcount("Planned (optional)", site, "planned_size"),
+    headcount("Limit (optional)", site, "max_size"),
+  ];
+  return card(
+    "Sites",
+    soft("More can be added later. A trial at one site needs none."),
+    rows("site", draft.sites, redraw, fields, { most: 500 }),
+    draft.sites.length > 0 && checkbox("Stratify by site", draft.site, "stratify"),
+  );
+}
+
+function factors(draft, redraw) {
+  const fields = (factor) => [
+    text("Factor", factor, "name", NAME),
+    wide(
+      several("Levels", factor, "levels", { required: true, hint: "With commas between them." }),
+    ),
+    checkbox("Stratify by it", factor, "stratify"),
+  ];
+  return card(
+    "Factors",
+    soft(
+      "Categories that are asked at randomization, such as disease stage, to balance the arms on.",
+    ),
+    rows("factor", draft.factors, redraw, fields, { fresh: { stratify: true }, most: 20 }),
+  );
+}
+
+function covariates(draft, redraw) {
+  const fields = (covariate) => [
+    text("Covariate", covariate, "name", NAME),
+    measured("Lowest", covariate, "min"),
+    measured("Highest", covariate, "max"),
+    several("Stratify at (optional)", covariate, "cuts", {
+      ...NUMBERS,
+      hint: "Cut points, such as 50, 65.",
+    }),
+    checkbox("Adjust for it", covariate, "adjust"),
+  ];
+  return card(
+    "Covariates",
+    soft(
+      "Numbers measured before randomization. Adjusting for one that predicts the outcome adds power.",
+    ),
+    rows("covariate", draft.covariates, redraw, fields, { fresh: { adjust: true }, most: 10 }),
+  );
+}
+
+const METHODS = {
+  blocks: ["Permuted blocks", "The usual choice: blocks of random sizes within each stratum."],
+  minimization: [
+    "Minimization",
+    "For many factors or sites: it balances each, with a random element.",
+  ],
+  simple: [
+    "Simple randomization",
+    "A coin for each participant. Small trials can come out uneven.",
+  ],
+  adaptive: [
+    "Response-adaptive",
+    "More go to an arm whose responses vary more. It needs early responses: simulate it under Plan first.",
+  ],
+};
+
+function design(draft, redraw) {
+  const methods = {
+    ...(draft.planned && {
+      planned: [
+        `As planned: ${methodName(draft.planned)}`,
+        "With every setting from the plan. The review lists them.",
+      ],
+    }),
+    ...METHODS,
+  };
+  const spending = Object.entries(SPENDING).filter(
+    ([name]) => name !== "hwang_shih_decani" || draft.interim.gamma != null,
+  );
+  const wanted = { looks: Boolean(draft.looks) };
+  const toggle = (on) => ((draft.looks = on ? [50] : undefined), redraw());
+  return card(
+    "Design",
+    row(
+      wide(
+        select(
+          "Allocation",
+          draft,
+          "rule",
+          Object.entries(methods).map(([key, [name]]) => [key, name]),
+          { changed: redraw, hint: methods[draft.rule][1] },
+        ),
+      ),
+    ),
+    h(
+      "div",
+      {},
+      checkbox("Plan interim looks, to stop early on clear evidence", wanted, "looks", {
+        changed: toggle,
+      }),
+    ),
+    wanted.looks &&
+      row(
+        several("Looks at (% of responses)", draft, "looks", {
+          ...NUMBERS,
+          required: true,
+          hint: "Such as 33, 67. The final one is implied.",
+        }),
+        select("Boundaries", draft.interim, "spending", spending),
+        measured("One-sided alpha", draft.interim, "alpha", {
+          required: true,
+          min: 1e-6,
+          max: 0.25,
+        }),
+        measured("Futility below (%, optional)", draft, "futility", {
+          min: 0,
+          max: 80,
+          hint: "Of conditional power. It does not bind.",
+        }),
+      ),
+    h("div", {}, checkbox("A practice trial, not for real participants", draft, "practice")),
+  );
+}
+
+export const fields = (draft, redraw) =>
+  [identity, arms, outcome, sites, factors, covariates, design].map((part) => part(draft, redraw));

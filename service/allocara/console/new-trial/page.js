@@ -1,0 +1,98 @@
+// A form, and then a review of what the service would store. Only the review creates a trial.
+
+import { post } from "../api.js";
+import { card, facts, fill, h, note, pair, soft, warnings } from "../dom.js";
+import { range } from "../format.js";
+import { ask, button, checkbox, form, redrawable, withoutDoubleClicks } from "../forms.js";
+import { amendableFacts, fixedFacts } from "../protocol.js";
+import { discard, keep, restore, toBody } from "./draft.js";
+import { fields } from "./fields.js";
+import { powerCheck } from "./power.js";
+
+function cautions(trial) {
+  const unbounded =
+    trial.outcome.type !== "binary" && (trial.outcome.min == null || trial.outcome.max == null);
+  return [
+    trial.test_trial &&
+      note(
+        "warning",
+        "This is a practice trial. Its draws can be foreseen, so it is not for real participants.",
+      ),
+    warnings(trial.warnings),
+    unbounded &&
+      note(
+        "warning",
+        `The outcome may be ${range(trial.outcome) || "any number"}, so a slip such as 1400 for 140 would be stored. Give both ends of its range.`,
+      ),
+  ];
+}
+
+export function newTrial() {
+  let draft = restore();
+  const region = h("div", { oninput: () => keep(draft) });
+
+  function step(title, ...content) {
+    fill(region, h("h1", { tabindex: -1 }, title), content).firstChild.focus();
+  }
+
+  async function clear() {
+    if (!(await ask("Start again?", "Everything in the form is cleared.", "Clear the form")))
+      return;
+    discard();
+    draft = restore();
+    edit();
+  }
+
+  function edit() {
+    const check = async () => {
+      const body = toBody(draft);
+      review(body, await post("trials?dry_run=true", body));
+    };
+    step(
+      "New trial",
+      soft(
+        "Nothing is created until you have reviewed it. Unsure of the size? ",
+        h("a", { href: "#/plan" }, "Plan it first."),
+      ),
+      form(
+        redrawable((redraw) => fields(draft, redraw)),
+        "Review the trial",
+        check,
+        { beside: button("Start again", clear, "quiet") },
+      ),
+    );
+  }
+
+  function review(body, trial) {
+    const create = async () => {
+      const { id } = await post("trials", body);
+      discard();
+      location.hash = `#/trials/${id}/people`;
+    };
+    const sure = checkbox("I have checked this against the protocol", {}, "sure", {
+      required: true,
+    });
+    const back = button("Go back and change it", edit);
+    step(
+      "Review the trial",
+      soft("Nothing has been created yet."),
+      cautions(trial),
+      powerCheck(trial, draft.assumed),
+      pair(
+        card(
+          "What cannot change",
+          facts([["Short name", trial.id], ...fixedFacts(trial)]),
+          soft("A factor can gain levels, and an arm can be closed."),
+        ),
+        card(
+          "What an amendment can change",
+          facts([["Title", trial.title], ...amendableFacts(trial)]),
+        ),
+      ),
+      withoutDoubleClicks(card(null, form(sure, "Create trial", create, { beside: back }))),
+    );
+  }
+
+  edit();
+  return region;
+}

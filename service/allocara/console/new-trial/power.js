@@ -1,0 +1,108 @@
+// The review's power check. With no assumptions given, it still measures the trial by a yardstick.
+
+import { card, h, later, note, row, soft } from "../dom.js";
+import { count, percent } from "../format.js";
+import { form, measured } from "../forms.js";
+import { apart, outlook } from "../outlook.js";
+
+const ENOUGH = 0.8;
+const rates = (...percents) => percents.map((p) => ({ distribution: "bernoulli", p: p / 100 }));
+
+async function verdict(trial, distributions, what) {
+  const { power_curve, comparisons } = await outlook(trial, ...distributions);
+  const [{ n, powers }] = power_curve;
+  const power = Math.min(...Object.values(powers));
+  const sizes = comparisons.map((c) => c.sample_size);
+  if (sizes.includes(null))
+    return note(
+      "warning",
+      "No trial of any size would show a benefit: as given, the treated do no better than the test asks.",
+    );
+  const shown = power > 0.99 ? "over 99%" : percent(Math.floor(100 * power) / 100);
+  const each = trial.arms.length > 2 ? " in each comparison" : "";
+  return note(
+    power < ENOUGH ? "warning" : "info",
+    power < ENOUGH &&
+      h(
+        "strong",
+        {},
+        power < 0.5 ? "This trial is likely too small. " : "The power is below the usual 80%. ",
+      ),
+    `${n > trial.planned_size ? "Even " : ""}${count(n)} participants give ${shown} power${each} ${what}. `,
+    `${percent(ENOUGH)} takes ${count(Math.max(...sizes))}.`,
+  );
+}
+
+async function byYardstick(trial) {
+  const unchecked = note("warning", "The power has not been checked against your own assumptions.");
+  const { margin, better } = trial.design.analysis;
+  if (trial.outcome.type === "binary")
+    return [
+      unchecked,
+      await (margin
+        ? verdict(trial, rates(50, 50), "to show non-inferiority if every arm's rate is 50%")
+        : verdict(
+            trial,
+            better === "lower" ? rates(50, 30) : rates(30, 50),
+            "for a difference as large as 30% against 50%",
+          )),
+    ];
+  return [
+    unchecked,
+    await (margin
+      ? verdict(
+          trial,
+          apart(trial, 0, 2 * margin),
+          "to show non-inferiority if the margin is half a standard deviation",
+        )
+      : verdict(
+          trial,
+          apart(trial, 0.5, 1),
+          "for a difference as large as half a standard deviation",
+        )),
+  ];
+}
+
+export function powerCheck(trial, assumed) {
+  const binary = trial.outcome.type === "binary";
+  const { analysis, interim } = trial.design;
+  const keys = binary ? ["control", "treated"] : ["difference", "sd"];
+  const labels = binary
+    ? ["Rate on control (%)", "Rate on treatment (%)"]
+    : [
+        analysis.margin ? "Benefit expected (0 if none)" : "Difference worth finding",
+        "Standard deviation",
+      ];
+  const limits = binary
+    ? [
+        { min: 0, max: 100 },
+        { min: 0, max: 100 },
+      ]
+    : [{ min: 0 }, { min: 1e-12 }];
+  const check = async () => {
+    const [a, b] = keys.map((key) => assumed[key]);
+    if (typeof a !== "number" || typeof b !== "number") return byYardstick(trial);
+    return binary
+      ? verdict(trial, rates(a, b), `for ${a}% against ${b}%`)
+      : verdict(
+          trial,
+          apart(trial, a, b),
+          `for a difference of ${a} with a standard deviation of ${b}`,
+        );
+  };
+  const result = h("div");
+  const fields = row(
+    keys.map((key, i) => measured(labels[i], assumed, key, { required: true, ...limits[i] })),
+  );
+  const alpha = interim
+    ? `a one-sided alpha of ${interim.alpha} with the looks`
+    : "a two-sided alpha of 0.05";
+  return card(
+    "Is it large enough?",
+    later(check, result),
+    form(fields, "Check the power", () => void later(check, result), { kind: "plain" }),
+    soft(
+      `At ${alpha}, if everyone responds. Gains from strata, covariates and adapting are left out: Plan counts those.`,
+    ),
+  );
+}

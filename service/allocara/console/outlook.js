@@ -1,0 +1,31 @@
+// What /bound expects of a trial's ratio, test and looks, leaving strata and covariates aside.
+
+import { post } from "./api.js";
+
+const CURVE = { fewest: 10, most: 1_000_000 }; // the sizes for which /bound gives a power
+
+/** `control` and `treated` are distributions. Every arm but control has the second. */
+export function outlook({ arms, design, planned_size }, control, treated) {
+  const { ratio, interim, analysis } = design;
+  const n = Math.min(Math.max(planned_size, CURVE.fewest), CURVE.most);
+  const outcomes = Object.fromEntries(arms.map((arm, i) => [arm, i ? treated : control]));
+  return post("bound", {
+    scenario: { arms, strata: [{ outcomes }] },
+    design: {
+      method: "permuted_block",
+      ratio,
+      interim,
+      analysis: { method: analysis.method, better: analysis.better, margin: analysis.margin },
+    },
+    n,
+    sizes: [n],
+  });
+}
+
+/** Two normal outcomes, the second better by `benefit`. */
+export const apart = ({ design }, benefit, sd) =>
+  [0, design.analysis.better === "lower" ? -benefit : benefit].map((mean) => ({
+    distribution: "normal",
+    mean,
+    sd,
+  }));

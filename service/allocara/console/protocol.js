@@ -1,0 +1,116 @@
+// A trial's definition in words, as rows for `facts`.
+
+import { bullets } from "./dom.js";
+import { count, percent, range, stratum, words } from "./format.js";
+
+export const SPENDING = {
+  obrien_fleming: "O'Brien–Fleming",
+  pocock: "Pocock",
+  hwang_shih_decani: "Hwang–Shih–DeCani",
+};
+const METHODS = {
+  permuted_block: "Permuted blocks",
+  minimization: "Minimization",
+  complete: "Simple randomization",
+  efron: "Efron's biased coin",
+  dbcd: "Response-adaptive (doubly-adaptive biased coin)",
+  cadbcd: "Response-adaptive (covariate-adjusted biased coin)",
+  erade: "Response-adaptive (ERADE)",
+};
+export const isAdaptive = ({ method = "dbcd" }) => ["dbcd", "cadbcd", "erade"].includes(method);
+export const methodName = ({ method = "dbcd" }) => METHODS[method];
+
+const joined = (parts, mark = "; ") => parts.filter(Boolean).join(mark);
+const listed = (lines) => (lines.length > 1 ? bullets(lines) : (lines[0] ?? "None"));
+const setting = (value) =>
+  typeof value === "object" ? `(${settings(value)})` : String(value).replaceAll("_", " ");
+const settings = (object) =>
+  joined(
+    Object.entries(object).map(([key, value]) => {
+      if (value == null || (typeof value === "object" && !Object.keys(value).length)) return null;
+      return Array.isArray(object)
+        ? setting(value)
+        : `${key.replaceAll("_", " ")} ${setting(value)}`;
+    }),
+    ", ",
+  );
+
+function allocation({ method, ratio, block_sizes, stratify_by, analysis, interim, ...rest }) {
+  return joined([
+    methodName({ method }),
+    ratio && `ratio ${ratio.join(":")}`,
+    block_sizes && `blocks of ${block_sizes.join(" or ")}`,
+    settings(rest),
+  ]);
+}
+
+export const looksInWords = ({ looks, spending, gamma, alpha, futility }) =>
+  joined([
+    `At ${looks.map((look) => percent(look)).join(", ")} of the planned responses, and at the end`,
+    `${SPENDING[spending]} spending${gamma == null ? "" : ` (γ = ${gamma})`} of a one-sided alpha of ${alpha}`,
+    futility && `futility advised below ${percent(futility)} conditional power`,
+  ]);
+
+/** Also for an amendment's part of one. */
+export const analysisInWords = ({ method, stratify_by, adjust_for, better, margin }) =>
+  joined([
+    method && `${words(method)} inference`,
+    stratify_by &&
+      (stratify_by.length ? `stratified by ${stratify_by.join(", ")}` : "not stratified"),
+    adjust_for && (adjust_for.length ? `adjusted for ${adjust_for.join(", ")}` : "no covariates"),
+    better && `${better} is better`,
+    margin != null && (margin ? `non-inferiority margin ${margin}` : "superiority"),
+  ]);
+
+export const siteInWords = (name, { planned_size, max_size, paused }) => {
+  const said = [
+    planned_size && `${count(planned_size)} planned`,
+    max_size != null && `at most ${count(max_size)}`,
+    paused && "paused",
+  ];
+  return joined([name, joined(said, ", ")], ": ");
+};
+export const capInWords = (cap) => `At most ${count(cap.max_size)} with ${stratum(cap.where)}`;
+
+/** What no amendment can change. */
+export function fixedFacts(trial) {
+  const { design, outcome } = trial;
+  const strata = design.stratify_by ?? Object.keys(trial.factors);
+  const covariate = ([name, own]) =>
+    joined([name, range(own), own.cuts && `cut at ${own.cuts.join(", ")}`], ", ");
+  return [
+    ["Arms", bullets(trial.arms.map((arm, i) => (i ? arm : `${arm} (control)`)))],
+    [
+      "Blinding",
+      trial.blinded
+        ? "Blinded: site staff get a code, not the arm"
+        : "Open label: site staff see the arm",
+    ],
+    ["Outcome", joined([outcome.name, outcome.type === "binary" ? "yes or no" : "a number"], ": ")],
+    [
+      "Factors",
+      listed(
+        Object.entries(trial.factors).map(([name, levels]) => `${name}: ${levels.join(", ")}`),
+      ),
+    ],
+    ["Covariates", listed(Object.entries(trial.covariates).map(covariate))],
+    ["Allocation", allocation(design)],
+    ["Stratified by", strata.join(", ") || "Nothing"],
+    ["Interim looks", design.interim ? looksInWords(design.interim) : "None planned"],
+  ];
+}
+
+export function amendableFacts(trial) {
+  const sites = Object.entries(trial.sites).map(([name, site]) => siteInWords(name, site));
+  return [
+    ["Planned size", count(trial.planned_size)],
+    ["Size limit", trial.max_size ? count(trial.max_size) : "None"],
+    [
+      "Outcome's range",
+      trial.outcome.type === "binary" ? null : words(range(trial.outcome) || "any number"),
+    ],
+    ["Sites", sites.length ? listed(sites) : "Not listed: any is taken"],
+    ["Caps", listed(trial.caps.map(capInWords))],
+    ["Analysis", analysisInWords(trial.design.analysis)],
+  ];
+}
