@@ -1,18 +1,18 @@
-"""What `/assign` is compared with: a FastAPI route that durably commits one row."""
+"""What `/assign` is compared with: a route that commits one row through a default engine."""
 
 import os
 
 from fastapi import FastAPI
 from pydantic import BaseModel
-from sqlalchemy import text
+from sqlalchemy import create_engine, text
 
-from allocara.store.database import Database
+from allocara.store.urls import parse_url
 
 app = FastAPI()
-database = Database(os.environ["ALLOCARA_DATABASE_URL"])
+engine = create_engine(parse_url(os.environ["ALLOCARA_DATABASE_URL"]))
 INSERT = text("INSERT INTO bare VALUES (:name)")
 
-with database.write() as setup:
+with engine.begin() as setup:
     setup.exec_driver_sql("CREATE TABLE bare (name text)")
 
 
@@ -22,6 +22,6 @@ class Row(BaseModel):
 
 @app.post("/bare")
 def commit_one_row(row: Row) -> Row:
-    with database.write() as connection:
+    with engine.begin() as connection:
         connection.execute(INSERT, {"name": row.participant_id})
     return row

@@ -7,14 +7,17 @@ import random
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 import psutil
+from sqlalchemy import event
 
-import allocara
 from allocara.access.roles import operator
+from allocara.access.tokens import authenticate
 from allocara.files.export import WRITERS
 from allocara.schemas.requests import Enrolment, NewResponse
 from allocara.store.database import Database
@@ -25,12 +28,32 @@ from benchmarks.report import by_turns, goal, seconds
 from tests.support.postgres import Postgres
 from tests.support.server import Server, Trial, environment, free_port, until
 
-FACTORS = {"x": ["1", "2", "3"]}
+FEW = {"x": ["1", "2", "3"]}
+MANY = {name: list("0123456789") for name in "xyz"}
+BLOCK = 50
+# The second arm's mean is 1 higher and Neyman would give it two thirds, so the constraint binds.
+CONSTRAINED = {"constraints": [{"scope": "trial", "at_most": 10.4}]}
+BY_STRATA = {
+    "pooled estimates": ({"estimates": "pooled"}, 1.5),
+    "cadbcd": ({"method": "cadbcd", "burn_in": 2}, 10),
+    "a trial-wide constraint": ({"burn_in": 2, "target": CONSTRAINED}, 10),
+}
+
+Work = Callable[[], object]
 
 
-def caller(
-    port: int, token: str, path: str, body: Callable[[str], object] | None
-) -> Callable[[], None]:
+def servers() -> Iterator[tuple[str, Server]]:
+    with tempfile.TemporaryDirectory() as folder, Server(folder) as server:
+        yield "SQLite", server
+    with (
+        Postgres() as cluster,
+        tempfile.TemporaryDirectory() as folder,
+        Server(folder, cluster.new_database()) as server,
+    ):
+        yield "PostgreSQL", server
+
+
+def caller(port: int, token: str, path: str, body: Callable[[str], object] | None) -> Work:
     """The lightest client there is, so that the server's time is what is measured."""
     connection, numbers = http.client.HTTPConnection("127.0.0.1", port), itertools.count()
     headers = {"Authorization": f"Bearer {token}", "Content-Type": "application/json"}
@@ -44,143 +67,161 @@ def caller(
     return call
 
 
-def enrolment(name: str) -> object:
-    return {"participant_id": name, "factors": {"x": random.choice(FACTORS["x"])}}
+def route(server: Server, trial: Trial, name: str, body: Callable[[str], object] | None) -> Work:
+    return caller(server.port, trial.api.token, f"{trial.path}/{name}", body)
 
 
-def filled(server: Server, size: int) -> Trial:
+def enrolment(name: str, factors: dict[str, list[str]] = FEW) -> dict[str, object]:
+    return {
+        "participant_id": name,
+        "factors": {f: random.choice(own) for f, own in factors.items()},
+    }
+
+
+def response(name: str) -> object:
+    return {"participant_id": name, "value": random.gauss(10, 1)}
+
+
+def in_blocks(*works: Work, blocks: int) -> list[float]:
+    """Each one's median time. Turns of one call would time two processes waking each other up."""
+    times: list[list[float]] = [[] for _ in works]
+    for _ in range(blocks + 1):
+        for own, work in zip(times, works, strict=True):
+            own.extend(seconds(work) for _ in range(BLOCK))
+    return [median(own[BLOCK:]) for own in times]
+
+
+def compare(name: str, over: float, under: float, most: float) -> None:
+    goal(name, over / under, f"{1000 * over:.2f} ms, {1000 * under:.2f} ms", most)
+
+
+def filled(server: Server, size: int, factors: dict[str, list[str]] = FEW, **spec: object) -> Trial:
     """A trial whose participants were really drawn, though many to a transaction."""
-    trial = server.everyone().new_trial(factors=FACTORS)
+    trial = server.everyone().new_trial(factors=factors, **spec)
+    strata = itertools.cycle(itertools.product(*factors.values()))
     with Database(server.database) as database:
         for first in range(0, size, 1000):
             with locked(database, operator("benchmark"), trial.id) as open_trial:
                 for number in range(first, first + 1000):
-                    factors = {"x": random.choice(FACTORS["x"])}
+                    levels = dict(zip(factors, next(strata), strict=True))
                     row = assignment.randomize(
-                        open_trial, Enrolment(participant_id=number), factors, None
+                        open_trial, Enrolment(participant_id=number), levels, None
                     )
-                    value = random.gauss(10, 1 + row.arm)
+                    value = random.gauss(10 + row.arm, 1 + row.arm)
                     responses.set_response(
                         open_trial, row, NewResponse(participant_id=number, value=value)
                     )
     return trial
 
 
-def against_bare(kind: str, server: Server, trial: Trial, stack: ExitStack) -> None:
+@contextmanager
+def bare_route(server: Server) -> Iterator[Work]:
     port = free_port()
-    command = [
-        sys.executable,
-        "-m",
-        "uvicorn",
-        "benchmarks.bare:app",
-        "--port",
-        str(port),
-        "--log-level",
-        "error",
-    ]
-    process = stack.enter_context(
-        subprocess.Popen(command, env=environment(ALLOCARA_DATABASE_URL=server.database))
+    options = ["--port", str(port), "--log-level", "error"]
+    command = [sys.executable, "-m", "uvicorn", "benchmarks.bare:app", *options]
+    with subprocess.Popen(command, env=environment(ALLOCARA_DATABASE_URL=server.database)) as bare:
+        try:
+            until(
+                lambda: any(
+                    c.status == "LISTEN" for c in psutil.Process(bare.pid).net_connections()
+                )
+            )
+            yield caller(port, "", "/bare", enrolment)
+        finally:
+            bare.kill()
+
+
+def statements(server: Server, trial: Trial) -> int:
+    """Of one assignment, from its token to its commit. On PostgreSQL each is a round trip."""
+    sent: list[object] = []
+    with Database(server.database) as database:
+        database.check_ready()  # connecting has statements of its own
+        for kind in ("before_cursor_execute", "commit"):
+            event.listen(database.engine, kind, lambda *given: sent.append(given))
+        who = authenticate(database, trial.api.token, None)
+        assignment.assign(database, who, trial.id, Enrolment.model_validate(enrolment("counted")))
+    return len(sent)
+
+
+def plain() -> None:
+    for kind, server in servers():
+        trial = filled(server, 1000)
+        with bare_route(server) as bare:
+            ours, theirs = in_blocks(route(server, trial, "assign", enrolment), bare, blocks=20)
+        compare(f"{kind}: /assign ÷ a plain route", ours, theirs, 2.5)
+        print(f"{kind}: /assign sends {statements(server, trial)} statements")
+
+
+def flat() -> None:
+    for kind, server in servers():
+        trials = [filled(server, size) for size in (1_000_000, 1000)]
+        for name, body in (("assign", enrolment), ("responses", response), ("estimate", None)):
+            many, few = in_blocks(*(route(server, t, name, body) for t in trials), blocks=6)
+            compare(f"{kind}: /{name}, 1,000,000 ÷ 1,000 participants", many, few, 1.3)
+
+
+def imported(server: Server, factors: dict[str, list[str]], design: object) -> Trial:
+    """8,000 responses, so that even 1,000 strata are all past their burn-in."""
+    trial = server.everyone().new_trial(factors=factors, design=design)
+    strata = itertools.cycle(itertools.product(*factors.values()))
+    levels = [dict(zip(factors, next(strata), strict=True)) for _ in range(4000)]
+    return trial.load(
+        [(arm, random.gauss(10 + arm, 1 + arm), at) for at in levels for arm in (0, 1)]
     )
-    stack.callback(process.kill)
-    until(lambda: any(c.status == "LISTEN" for c in psutil.Process(process.pid).net_connections()))
-    assign = caller(server.port, trial.api.token, f"{trial.path}/assign", enrolment)
-    ours, bare = by_turns(assign, caller(port, "", "/bare", enrolment), rounds=1000)
-    goal(
-        f"{kind}: /assign ÷ a bare commit",
-        ours / bare,
-        f"{1000 * ours:.2f} ms, {1000 * bare:.2f} ms",
-        3,
-    )
 
 
-def flatness(kind: str, server: Server, small: Trial, large: Trial) -> None:
-    for route, body in (
-        ("assign", enrolment),
-        ("responses", lambda name: {"participant_id": name, "value": random.gauss(10, 1)}),
-        ("estimate", None),
-    ):
-        calls = (
-            caller(server.port, t.api.token, f"{t.path}/{route}", body) for t in (small, large)
-        )
-        few, many = by_turns(*calls, rounds=200)
-        detail = f"{1000 * many:.2f} ms, {1000 * few:.2f} ms"
-        goal(f"{kind}: /{route}, 100,000 ÷ 1,000 participants", many / few, detail, 1.3)
+def strata() -> None:
+    """Each participant responds before the next comes, so that no target is ever up to date."""
+    for kind, server in servers():
+        for name, (design, most) in BY_STRATA.items():
+            found = []
+            trials = [(imported(server, factors, design), factors) for factors in (MANY, FEW)]
+            for trial, factors in trials:
+                assign = route(server, trial, "assign", partial(enrolment, factors=factors))
+                found.append((assign, route(server, trial, "responses", response), list[float]()))
+            for _ in range(4):
+                for assign, respond, times in found:
+                    for _ in range(BLOCK):
+                        times.append(seconds(assign))
+                        respond()
+            many, few = (median(times) for *_, times in found)
+            compare(f"{kind}: /assign, 1,000 ÷ 3 strata, {name}", many, few, most)
 
 
-def linearity(kind: str, server: Server, medium: Trial, large: Trial) -> None:
-    status = Path(f"/proc/{server.process.pid}/status")
+def history() -> None:
+    for kind, server in servers():
+        for factors, count in ((FEW, "3"), (MANY, "1,000")):
+            trial = filled(server, 8000, factors, design={"estimates": "pooled"})
+            works = (
+                partial(trial.read, "history"),
+                trial.verified,
+                partial(trial.read, "estimate"),
+            )
+            whole, verify, estimate = by_turns(*works, rounds=3)
+            name = f"{kind}: /history ÷ (2 × /verify + 50 × /estimate), {count} strata"
+            compare(name, whole, 2 * verify + 50 * estimate, 1)
+
+
+def linear() -> None:
     works: dict[str, Callable[[Trial], object]] = {
         f"export as {name}": lambda t, name=name: t.api.get(
             f"{t.path}/export?format={name}"
         ).raise_for_status()
         for name in WRITERS
     }
-    for name, work in (works | {"verify": Trial.verified}).items():
-        found = []
-        for trial in (medium, large):
-            status.with_name("clear_refs").write_text("5")  # resets the peak
-            taken = seconds(lambda work=work, trial=trial: work(trial))
-            found.append((taken, int(status.read_text().split("VmHWM:")[1].split()[0]) >> 10))
-        (short, less), (long, more) = found
-        goal(
-            f"{kind}: {name}, time, 100,000 ÷ 10,000",
-            long / short,
-            f"{long:.1f} s, {short:.2f} s",
-            15,
-        )
-        goal(f"{kind}: {name}, peak memory", more / less, f"{more} MiB, {less} MiB", 1.2)
-
-
-def measure(kind: str, stack: ExitStack, database: str | None) -> None:
-    server = stack.enter_context(
-        Server(stack.enter_context(tempfile.TemporaryDirectory()), database)
-    )
-    against_bare(kind, server, filled(server, 1000), stack)
-    small, medium, large = (filled(server, size) for size in (1000, 10_000, 100_000))
-    flatness(kind, server, small, large)
-    linearity(kind, server, medium, large)
-
-
-def sqlite() -> None:
-    with ExitStack() as stack:
-        measure("SQLite", stack, None)
-
-
-def postgresql() -> None:
-    with ExitStack() as stack:
-        measure("PostgreSQL", stack, stack.enter_context(Postgres()).new_database())
-
-
-def files() -> None:
-    def made(rows: int, name: str) -> bytes:
-        blank = dict.fromkeys(
-            ("order", "code", "probability", "target", "site", "assigned_at", "responded_at")
-        )
-        blank |= dict.fromkeys(
-            ("imported", "voided", "unblinded", "test_trial", "corrected_factors")
-        )
-        people = (
-            blank
-            | enrolment(str(i))
-            | {"arm": ("control", "treatment")[i % 2], "value": random.random()}
-            for i in range(rows)
-        )
-        return b"".join(WRITERS[name].write(people, ["x"]))
-
-    def upload(data: bytes) -> None:
-        server.everyone().new_trial(factors=FACTORS).upload("import", data).raise_for_status()
-
-    def analyze(data: bytes) -> None:
-        allocara.analyze(data, arm="arm", control="control", outcome="value", strata=["x"])
-
-    with tempfile.TemporaryDirectory() as folder, Server(folder) as server:
-        for name in ("csv", "xlsx"):
-            data = [made(rows, name) for rows in (100, 10_000, 100_000)]
-            for work in (upload, analyze):
-                _, short, long = (seconds(lambda d=d, work=work: work(d)) for d in data)
-                detail = f"{long:.1f} s, {short:.2f} s"
-                goal(f"{work.__name__} {name}, 100,000 ÷ 10,000 rows", long / short, detail, 15)
+    for kind, server in servers():
+        trials = [filled(server, size) for size in (10_000, 100_000)]
+        status = Path(f"/proc/{server.process.pid}/status")
+        for name, work in (works | {"verify": Trial.verified}).items():
+            found = []
+            for trial in trials:
+                status.with_name("clear_refs").write_text("5")  # resets the peak
+                taken = seconds(partial(work, trial))
+                found.append((taken, int(status.read_text().split("VmHWM:")[1].split()[0]) >> 10))
+            (short, less), (long, more) = found
+            compare(f"{kind}: {name}, time, 100,000 ÷ 10,000", long, short, 15)
+            goal(f"{kind}: {name}, peak memory", more / less, f"{more} MiB, {less} MiB", 1.2)
 
 
 if __name__ == "__main__":
-    report.main(sqlite, postgresql, files)
+    report.main(plain, flat, strata, history, linear)
