@@ -10,7 +10,7 @@ from allocara.design.moments import CellSums
 from allocara.design.plan import Stratum
 from allocara.ledger.ledger import Ledger
 from allocara.ledger.rows import decode, encode
-from allocara.store.database import upserts
+from allocara.ledger.stored import StoredTrial
 from allocara.store.tables import margin_state, pool_state, stratum_state
 
 Rows = dict[tuple[Any, ...], tuple[Any, ...]]  # primary key to the other columns
@@ -18,7 +18,6 @@ Rows = dict[tuple[Any, ...], tuple[Any, ...]]  # primary key to the other column
 TABLES = (stratum_state, margin_state, pool_state)
 _ALL = {table: select(table).where(table.c.trial == bindparam("trial")) for table in TABLES}
 _ONE_STRATUM = _ALL[stratum_state].where(stratum_state.c.stratum == bindparam("stratum"))
-_UPSERTS = {table: upserts(table) for table in TABLES}
 
 
 def _written(sums: Collection[Fraction]) -> str:
@@ -63,15 +62,19 @@ class StoredState:
     """Loads into a ledger only what a change needs, and writes back only what it changed."""
 
     def __init__(self, connection: Connection, trial: str, ledger: Ledger) -> None:
-        self._connection, self._trial, self._ledger = connection, trial, ledger
+        self.connection, self._trial, self.ledger = connection, trial, ledger
         self._stored: dict[Table, Rows] = {table: {} for table in TABLES}
         self._loaded: set[Stratum | None] = set()
 
+    @property
+    def is_whole(self) -> bool:
+        return None in self._loaded
+
     def load(self, stratum: Stratum | None) -> None:
         """Load one stratum, or with None all."""
-        if stratum in self._loaded or None in self._loaded:
+        if stratum in self._loaded or self.is_whole:
             return
-        ledger = self._ledger
+        ledger = self.ledger
         if not self._loaded and ledger.plan.uses_margins:
             ledger.margins.update(
                 {key[1:]: row[0] for key, row in self._fetch(margin_state).items()}
@@ -89,20 +92,31 @@ class StoredState:
         self._loaded.add(stratum)
 
     def _fetch(self, table: Table, stratum: Stratum | None = None) -> Rows:
-        rows = read_rows(self._connection, table, self._trial, stratum)
+        rows = read_rows(self.connection, table, self._trial, stratum)
         self._stored[table] |= rows
         return rows
 
-    def save(self) -> None:
-        for table, now in rows_of(self._ledger, self._trial).items():
-            changed = [
-                dict(zip(table.c.keys(), key + row, strict=True))
-                for key, row in now.items()
-                if self._stored[table].get(key) != row
-            ]
-            if changed:
-                self._connection.execute(_UPSERTS[table][self._connection.dialect.name], changed)
-        for _, margin, slot in self._stored[margin_state]:
-            if (margin, slot) not in self._ledger.margins:  # an amendment has moved it
-                where = {"trial": self._trial, "margin": margin, "arm": slot}
-                self._connection.execute(delete(margin_state).filter_by(**where))
+    def changes(self) -> dict[Table, list[tuple[Any, ...]]]:
+        """The rows to write. From now on they count as stored."""
+        changed = {}
+        for table, now in rows_of(self.ledger, self._trial).items():
+            stored = self._stored[table]
+            changed[table] = [key + row for key, row in now.items() if stored.get(key) != row]
+            stored |= now
+        self.ledger.touched.clear()
+        return changed
+
+    def drop_moved_margins(self) -> None:
+        """After an amendment."""
+        for key in list(self._stored[margin_state]):
+            if key[1:] not in self.ledger.margins:
+                where = dict(zip(margin_state.primary_key.columns.keys(), key, strict=True))
+                self.connection.execute(delete(margin_state).filter_by(**where))
+                del self._stored[margin_state][key]
+
+
+def whole_ledger(connection: Connection, trial: StoredTrial) -> Ledger:
+    """Every stratum, in a ledger that is the caller's own."""
+    state = StoredState(connection, trial.key, Ledger(trial.definition.plan, trial.totals))
+    state.load(None)
+    return state.ledger

@@ -4,29 +4,27 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import asdict
+from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, func, select, update
+from sqlalchemy import Connection, Executable, bindparam, func, select, union_all
 
 from allocara.access.reach import reachable, trial_row
 from allocara.access.roles import Principal
 from allocara.batching import batched
 from allocara.design.layout import Profile
 from allocara.errors import Conflict
-from allocara.ledger import caps, codes, events, rows
-from allocara.ledger.ledger import Ledger
+from allocara.ledger import caps, codes, events, memory, rows
 from allocara.ledger.rows import Row
 from allocara.ledger.search import about_trial
 from allocara.ledger.state import StoredState
 from allocara.ledger.stored import StoredTrial
-from allocara.store import tables
-from allocara.store.database import Database, upserts
+from allocara.store import tables, together
+from allocara.store.database import Database
 from allocara.store.log import Author, Event
 from allocara.text import fold
 
 _people = tables.participants
-_UPDATE_TRIAL = update(tables.trials).where(tables.trials.c.key == bindparam("trial"))
 _PEOPLE = select(_people).where(_people.c.trial == bindparam("trial"))
 _ONE_BY = {c: _PEOPLE.where(_people.c[c] == bindparam("wanted")) for c in ("key", "code")}
 _ANSWERED = _PEOPLE.where(
@@ -35,8 +33,15 @@ _ANSWERED = _PEOPLE.where(
 _EXTREMES = [
     _ANSWERED.order_by(order).limit(1) for order in (_people.c.value, _people.c.value.desc())
 ]
-_SAVE_PEOPLE = upserts(_people)
 _BATCH = 500
+
+
+@cache
+def _key_or_codes(count: int) -> Executable:
+    """Apart, each part is one probe of an index, whatever the planner knows of the table."""
+    numbers = select(_people.c.number).where(_people.c.trial == bindparam("trial"))
+    by_code = (numbers.where(_people.c.code == bindparam(f"code{n}")) for n in range(count))
+    return union_all(numbers.where(_people.c.key == bindparam("key")), *by_code)
 
 
 class LockedTrial(StoredTrial):
@@ -45,13 +50,20 @@ class LockedTrial(StoredTrial):
     def __init__(self, connection: Connection, who: Principal, trial_id: str) -> None:
         super().__init__(trial_row(connection, who, trial_id, lock=True))
         self.who = who
-        self.ledger = Ledger(self.definition.plan, self.totals)
-        self.state = StoredState(connection, self.key, self.ledger)
         self.dry_run = False
         self.connection = connection
+        self._state: StoredState | None = None
+        self._logged: list[Event] = []
+        self._free: dict[tuple[str, int], str] = {}  # a code, by folded id and arm
         self._changed: dict[int, Row] = {}
         self._admitted: caps.Filled = Counter()  # since the lock was taken
         self._amended: dict[str, str] = {}
+
+    @property
+    def state(self) -> StoredState:
+        """For use under the lock only: later it may be another request's."""
+        self._state = self._state or memory.take(self.connection, self)
+        return self._state
 
     def find(self, participant_id: str) -> Row | None:
         return self._one_by("key", fold(participant_id))
@@ -81,14 +93,27 @@ class LockedTrial(StoredTrial):
         planned = self.spec.design.interim
         return about_trial(self.connection, self.key, events.LookTaken) if planned else []
 
+    def find_newcomer(self, participant_id: str) -> Row | None:
+        """As `find`. The same query tells which of the likely codes for them are free."""
+        key, arms = fold(participant_id), range(len(self.layout.arms))
+        likely = [next(self._codes(participant_id, arm)) for arm in arms]
+        wanted = {f"code{arm}": code for arm, code in enumerate(likely)}
+        query = _key_or_codes(len(likely))
+        taken = self.connection.execute(query, {"trial": self.key, "key": key, **wanted}).first()
+        self._free = {} if taken else {(key, arm): code for arm, code in enumerate(likely)}
+        return self.find(participant_id) if taken else None
+
     def _one_by(self, column: str, wanted: str) -> Row | None:
         parameters = {"trial": self.key, "wanted": wanted}
         row = self.connection.execute(_ONE_BY[column], parameters).first()
         return Row._make(row) if row else None
 
+    def _codes(self, participant_id: str, arm: int) -> Iterator[str]:
+        return codes.candidates(self.secret, self.totals.epoch, participant_id, arm)
+
     def new_code(self, participant_id: str, arm: int) -> str:
-        found = codes.candidates(self.secret, self.totals.epoch, participant_id, arm)
-        return next(code for code in found if self._one_by("code", code) is None)
+        free = (c for c in self._codes(participant_id, arm) if self._one_by("code", c) is None)
+        return self._free.get((fold(participant_id), arm)) or next(free)
 
     def new_codes(self, arms: Mapping[str, int], promised: Iterable[str]) -> dict[str, str]:
         """`new_code` for many ids and their arms, in few queries."""
@@ -96,8 +121,7 @@ class LockedTrial(StoredTrial):
         while len(chosen) < len(arms):
             offers = {}
             for name in (name for name in arms if name not in chosen):
-                found = codes.candidates(self.secret, self.totals.epoch, name, arms[name])
-                code = next(code for code in found if code not in taken)
+                code = next(code for code in self._codes(name, arms[name]) if code not in taken)
                 taken.add(code)
                 offers[code] = name
             stored = self.find_many("code", offers)
@@ -140,13 +164,17 @@ class LockedTrial(StoredTrial):
         self._amended["spec"] = json.dumps(change.spec)
         self._define(self._amended["spec"])
         self.filled = filled
-        return self.record(author, change)
+        event = self.record(author, change)
+        self.state.drop_moved_margins()
+        return event
 
     def record(
         self, author: Author, change: events.Change, participant: int | None = None
     ) -> Event:
+        ledger = self.state.ledger  # taken while the head is still the stored one
         event = self.chain.append(change.kind, author, change.data(), participant)
-        self.ledger.apply(event, change)
+        self._logged.append(event)
+        ledger.apply(event, change)
         return event
 
     def enrol(self, author: Author, change: events.Enrolled) -> Row:
@@ -158,7 +186,7 @@ class LockedTrial(StoredTrial):
             change.site = self.definition.sites.for_newcomer(change.site)
         self.state.load(plan.stratum(profile))
         if change.slot is None and len(plan.slots) > len(self.layout.arms):
-            change.slot = self.ledger.spare_slot(profile, self.layout.arms.find(change.arm))
+            change.slot = self.state.ledger.spare_slot(profile, self.layout.arms.find(change.arm))
         event = self.record(author, change, self.totals.enrolled + 1)
         row = self._changed[self.totals.enrolled] = rows.first_row(self.layout, event, change)
         tally = self.filled if lost else self._admitted
@@ -184,15 +212,20 @@ class LockedTrial(StoredTrial):
         # Here, so that no way in can pass a cap, and a batch is judged by where it ends.
         self.definition.caps.require_room(self.filled, self._admitted)
         self.filled.update(self._admitted)
-        if self.dry_run or not self.chain.save(self.connection):
+        if self.dry_run:
             return
-        upsert = _SAVE_PEOPLE[self.connection.dialect.name]
-        for batch in batched(self._changed.values(), _BATCH):
-            self.connection.execute(upsert, [row._asdict() for row in batch])
-        self.state.save()
-        ends = {"events": self.chain.length, "head": self.chain.head}
-        now = asdict(self.totals) | ends | self._amended | {"filled": caps.written(self.filled)}
-        self.connection.execute(_UPDATE_TRIAL, {"trial": self.key, **now})
+        if self._logged:
+            now = vars(self.totals) | {"events": self.chain.length, "head": self.chain.head}
+            now |= self._amended | {"filled": caps.written(self.filled)}
+            people, state = list(self._changed.values()), self.state.changes()
+            together.write(
+                self.connection,
+                self.key,
+                now,
+                {tables.events: self._logged, _people: people, **state},
+            )
+        if self._state is not None:
+            memory.keep(self, self._state)
 
 
 @contextmanager

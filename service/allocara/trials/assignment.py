@@ -26,7 +26,7 @@ def assign(
         covariates = trial.definition.checked_covariates(request.covariates)
         given = trial.definition.with_cuts(request.factors, covariates)
         factors, site = trial.definition.placed(given, request.site or who.site)
-        row = trial.find(request.participant_id)
+        row = trial.find_newcomer(request.participant_id)
         new = row is None
         if row is None:
             row = randomize(trial, request, factors, site)
@@ -44,9 +44,10 @@ def randomize(
     site = trial.definition.sites.for_newcomer(site)
     trial.definition.sites.require_open(site)
     plan, profile = trial.definition.plan, trial.layout.profile(factors)
+    trial.require_places([(factors, site)])
     trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
     uniform = draws.uniform(trial.secret, trial.chain.length + 1, trial.totals.epoch)
-    draw = trial.ledger.draw(profile, uniform)
+    draw = trial.state.ledger.draw(profile, uniform)
     names = trial.layout.arms.names
     change = events.Assigned(
         participant_id=request.participant_id,

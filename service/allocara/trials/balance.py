@@ -12,10 +12,9 @@ from allocara.design.layout import Layout
 from allocara.design.moments import CellSums
 from allocara.inference.standing import Standing
 from allocara.ledger import events, search
-from allocara.ledger.ledger import Ledger
 from allocara.ledger.rows import Row, current_site, decode, unpacked
 from allocara.ledger.snapshot import one_moment
-from allocara.ledger.state import StoredState
+from allocara.ledger.state import whole_ledger
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import progress
 from allocara.store import tables
@@ -71,8 +70,7 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
     key = log_look(database, who, trial_id, "balance").key
     with one_moment(database, key) as (connection, rows):
         trial = StoredTrial(trial_row(connection, who, key))
-        summary = Ledger(trial.definition.plan, trial.totals)
-        StoredState(connection, key, summary).load(None)
+        summary = whole_ledger(connection, trial)
         requests = _unblindings(connection, key)
     layout = trial.layout
     arms, unblinded = [_Arm() for _ in layout.arms.names], {}

@@ -3,6 +3,7 @@
 from allocara.access.roles import Principal
 from allocara.inference.looks import take_look
 from allocara.ledger import events
+from allocara.ledger.state import whole_ledger
 from allocara.schemas.requests import LookRequest
 from allocara.schemas.views import TakenLook
 from allocara.store.database import Database
@@ -16,10 +17,10 @@ def take(
 ) -> tuple[TakenLook, bool]:
     """The look, and whether it is new. It changes no data, so a locked trial takes one too."""
     with locked(database, who, trial_id) as trial:
-        trial.state.load(None)
+        data = trial_data(trial.definition, whole_ledger(trial.connection, trial))
         logged = trial.looks()
         earlier = [change.look for _, change in logged]
-        look = take_look(trial_data(trial.definition, trial.ledger), earlier, request.final)
+        look = take_look(data, earlier, request.final)
         author = who.author(request.actor)
         if look.number <= len(earlier):
             trial.record(author, events.ResultsViewed(what="looks"))

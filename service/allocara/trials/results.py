@@ -20,6 +20,7 @@ from allocara.ledger.ledger import Ledger, Totals
 from allocara.ledger.rows import decode
 from allocara.ledger.search import about_trial
 from allocara.ledger.snapshot import one_moment
+from allocara.ledger.state import whole_ledger
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
 from allocara.schemas.planning import RerandomizationRequest
@@ -47,7 +48,7 @@ def trial_data(definition: Definition, summary: Ledger) -> TrialData:
 
 def estimate(database: Database, who: Principal, trial_id: str, level: float) -> Estimate:
     with locked(database, who, trial_id) as trial:
-        trial.state.load(None)
+        summary = whole_ledger(trial.connection, trial)
         trial.record(who.author(), events.ResultsViewed(what="estimate"))
         looks = [change.look for _, change in trial.looks()]
         ends = [] if trial.definition.binary else trial.extreme_responses()
@@ -62,7 +63,7 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
         for r in ends
         if r.value is not None
     ]
-    data = trial_data(trial.definition, trial.ledger)
+    data = trial_data(trial.definition, summary)
     result = report(data, level, extremes)
     allow_for_looks(result, data, looks, ended=trial.totals.status in ("closed", "locked"))
     result.test_trial = trial.test
