@@ -14,12 +14,13 @@ from pathlib import Path
 from statistics import median
 
 import psutil
-from sqlalchemy import event
+from sqlalchemy import event, insert, literal, select, update
 
 from allocara.access.roles import operator
 from allocara.access.tokens import authenticate
 from allocara.files.export import WRITERS
 from allocara.schemas.requests import Enrolment, NewResponse
+from allocara.store import tables
 from allocara.store.database import Database
 from allocara.trials import assignment, responses
 from allocara.trials.aggregate import locked
@@ -37,6 +38,8 @@ BY_STRATA = {
     "pooled estimates": ({"estimates": "pooled"}, 1.5),
     "cadbcd": ({"method": "cadbcd", "burn_in": 2}, 10),
     "a trial-wide constraint": ({"burn_in": 2, "target": CONSTRAINED}, 10),
+    "cadbcd, pooled": ({"method": "cadbcd", "estimates": "pooled"}, 10),
+    "a trial-wide constraint, pooled": ({"estimates": "pooled", "target": CONSTRAINED}, 10),
 }
 
 Work = Callable[[], object]
@@ -152,9 +155,30 @@ def plain() -> None:
         print(f"{kind}: /assign sends {statements(server, trial)} statements")
 
 
+def inflated(server: Server, trial: Trial, times: int) -> Trial:
+    """Copy its participants and events in SQL. It will not verify, but drawing them is slow."""
+    people, log, own = tables.participants, tables.events, tables.trials.c
+    with Database(server.database) as database, database.write() as connection:
+        row = connection.execute(select(tables.trials).filter_by(key=trial.id)).one()
+        for copy in range(1, times):
+            names = {name: people.c[name] + f"-{copy}" for name in ("key", "code")}
+            about = log.c.participant + copy * row.enrolled
+            for table, place, size, changed in (
+                (people, "number", row.enrolled, names),
+                (log, "seq", row.events, {"participant": about, "type": literal("arm_viewed")}),
+            ):
+                changed |= {place: table.c[place] + copy * size}
+                source = select(*(changed.get(c.name, c) for c in table.c))
+                source = source.where(table.c.trial == trial.id, table.c[place] <= size)
+                connection.execute(insert(table).from_select(table.c.keys(), source))
+        counts = {name: own[name] * times for name in ("enrolled", "responded", "events")}
+        connection.execute(update(tables.trials).filter_by(key=trial.id).values(counts))
+    return trial
+
+
 def flat() -> None:
     for kind, server in servers():
-        trials = [filled(server, size) for size in (1_000_000, 1000)]
+        trials = [inflated(server, filled(server, 1000), times) for times in (1000, 1)]
         for name, body in (("assign", enrolment), ("responses", response), ("estimate", None)):
             many, few = in_blocks(*(route(server, t, name, body) for t in trials), blocks=6)
             compare(f"{kind}: /{name}, 1,000,000 ÷ 1,000 participants", many, few, 1.3)

@@ -5,6 +5,7 @@ whole log to an empty ledger.
 """
 
 import bisect
+import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -16,11 +17,12 @@ import numpy as np
 from allocara.design.aiming import new_scratch
 from allocara.design.allocation import draw_slot, prepare, set_chances
 from allocara.design.layout import Profile
-from allocara.design.moments import CellSums, as_columns, columns_of, pools, summaries
+from allocara.design.moments import CellSums, as_columns, columns_of, pools
 from allocara.design.plan import Plan, Stratum
-from allocara.design.rule import new_state
-from allocara.ledger import events
+from allocara.design.rule import is_coupled
+from allocara.ledger import events, wide
 from allocara.ledger.definition import logged_definition
+from allocara.ledger.survey import Survey
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
@@ -86,6 +88,8 @@ class Ledger:
         self.margins: Counter[tuple[int, int]] = Counter()  # (margin, slot): participants
         self.pools: dict[int, list[Fraction]] = {}  # by arm, after `settle`
         self.touched: set[Stratum] = set()
+        self._survey: Survey | None = None
+        self._stale: set[Stratum] = set()  # in the survey
         self._unsettled: dict[tuple[Stratum, int], list[Fraction]] = {}  # as the pool has them
         adjusted = plan.adjust_for if plan.adaptive else []
         self._columns = columns_of(adjusted, len(plan.layout.covariates))
@@ -99,12 +103,9 @@ class Ledger:
         may compute some that differ in their last bits.
         """
         plan, own = self.plan, self.plan.stratum(profile)
-        strata = sorted({own, *self.sums}) if plan.uses_all_strata else [own]
         margins = plan.margins(profile) if plan.uses_margins else []
-        rule, x = plan.rule(strata), strata.index(own)
-        state, scratch = new_state(rule, len(self._columns), len(margins)), new_scratch(rule)
-        sums = [self.sums[stratum] for stratum in strata]
-        state.cells[:], state.joint[:] = summaries(sums, self._arms, self._columns)
+        survey = self._surveyed(own, len(margins))
+        rule, state, x = survey.rule, survey.state, survey.places[own]
         if plan.uses_pools:
             self.settle()
             state.pool[:], state.pool_joint[:] = pools(map(self._pool, range(self._arms)))
@@ -112,15 +113,32 @@ class Ledger:
         state.blocks[x] = self.blocks[own]
         for place, margin in enumerate(margins):
             state.margins[place] = [self.margins[margin, slot] for slot in range(len(plan.slots))]
-        prepare(rule, state, scratch, x)
-        set_chances(rule, state, scratch, x, np.arange(len(margins)))
-        chances = scratch.chances.tolist()
+        scratch = new_scratch(rule)
+        # The solvers agree to their tolerance only, and a recorded draw may be from either.
+        for solve in (wide.solve, scratch.solve):
+            prepare(rule, state, scratch._replace(solve=solve), x)
+            set_chances(rule, state, scratch, x, np.arange(len(margins)))
+            chances = scratch.chances.tolist()
+            if recorded is None or not is_coupled(rule.aim) or math.dist(chances, recorded) < 1e-11:
+                break
+            survey.renew(self.sums, ())
         scratch.chances[:] = chances if recorded is None else recorded
         slot = int(draw_slot(rule, state, scratch, x, uniform))
         self.blocks[own] = state.blocks[x].tolist()
         fixed = rule.ratio * state.open
         targets = state.targets.views["target"][x] if plan.adaptive else fixed / fixed.sum()
         return Draw(int(plan.slots[slot]), slot, chances, targets.tolist())
+
+    def _surveyed(self, own: Stratum, margins: int) -> Survey:
+        if not self.plan.uses_all_strata:
+            return Survey(self.plan, self.sums, [own], self._columns, margins)
+        if self._survey is None or not {own, *self._stale} <= self._survey.places.keys():
+            strata = sorted({own, *self.sums})
+            self._survey = Survey(self.plan, self.sums, strata, self._columns, margins)
+        else:
+            self._survey.renew(self.sums, self._stale)
+        self._stale.clear()
+        return self._survey
 
     def spare_slot(self, profile: Profile, arm: int) -> int:
         """For someone whose arm was not drawn here: its slot that is most behind."""
@@ -160,6 +178,7 @@ class Ledger:
                 for stratum, cells in self.sums.items():
                     self.windows[arm][stratum] = [replace(c, z=list(c.z)) for c in cells]
                 self.touched.update(self.sums)
+                self._survey = None
 
     def _adopt(self, plan: Plan) -> None:
         """New levels come last, so strata stay. But they push later factors' margins along."""
@@ -179,6 +198,7 @@ class Ledger:
             (value, sign, as_columns(list(at.values()))) for value, sign, at in change.responses()
         ]
         self.touched.add(stratum)
+        self._stale.add(stratum)
         if responses and plan.uses_pools and (stratum, arm) not in self._unsettled:
             self._unsettled[stratum, arm] = self.sums[stratum][arm].pool_terms(self._columns)
         in_time = (
