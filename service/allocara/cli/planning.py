@@ -7,22 +7,34 @@ from typing import Annotated, Any
 import typer
 
 from allocara.cli import options, reports
-from allocara.cli.documents import read_document
+from allocara.cli.documents import read_document, write_private
 from allocara.cli.options import Size
-from allocara.cli.output import AsJson, emit, example, progress_bar, say
+from allocara.cli.output import AsJson, emit, example, progress_bar, say, warn
 from allocara.errors import Invalid
+from allocara.models import parse
 from allocara.shipped import shipped
+from allocara.text import listed
 
 app = typer.Typer()
 
+_HEADINGS = ("title", "confidentiality")  # what only a report reads
+_SIMULATING = "Simulating (the first run after installing compiles, for a minute or two)"
+
 Sizes = Annotated[list[int] | None, typer.Option("--size", help="For a power curve. Repeatable.")]
+Replicates = Annotated[int | None, typer.Option(help="Trials for each design.")]
+Seed = Annotated[int | None, typer.Option(help="Makes the numbers repeatable.")]
+Power = Annotated[float | None, typer.Option(help="For the sample size. Default: 0.8.")]
+Alpha = Annotated[float | None, typer.Option(help="Two-sided. Default: 0.05.")]
+Difference = Annotated[
+    float | None, typer.Option(help="The one worth finding: each arm's mean less control's.")
+]
 Plot = Annotated[Path | None, typer.Option(help="Draw the result in this .png, .svg or .pdf file.")]
 
 
 def _request(file: Path, plot: Path | None, **overrides: Any) -> tuple[dict[str, Any], bool]:
     """The request, and whether the file named its designs.
 
-    One file serves both `simulate` and `bound`. It may also be a bare scenario.
+    One file serves `simulate`, `bound` and `report`. It may also be a bare scenario.
     """
     if plot and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir()):
         raise Invalid("--plot needs a .png, .svg or .pdf file in a folder that exists.")
@@ -43,8 +55,8 @@ def _without(request: dict[str, Any], *names: str) -> dict[str, Any]:
 def simulate(
     file: options.File,
     n: Size = None,
-    replicates: Annotated[int | None, typer.Option(help="Trials for each design.")] = None,
-    seed: Annotated[int | None, typer.Option(help="Makes the numbers repeatable.")] = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
     threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
     sizes: Sizes = None,
     plot: Plot = None,
@@ -54,10 +66,8 @@ def simulate(
     from allocara import offline
 
     request, _ = _request(file, plot, n=n, replicates=replicates, seed=seed, sizes=sizes)
-    request = _without(request, "power", "alpha")
-    with progress_bar(
-        "Simulating (the first run after installing compiles, for up to a minute)"
-    ) as progress:
+    request = _without(request, "power", "alpha", *_HEADINGS)
+    with progress_bar(_SIMULATING) as progress:
         result = offline.simulate(request, threads=threads, progress=progress)
     emit(result, as_json, reports.show_simulation)
     if plot:
@@ -70,8 +80,8 @@ def simulate(
 def bound(
     file: options.File,
     n: Size = None,
-    power: Annotated[float | None, typer.Option(help="For the sample size. Default: 0.8.")] = None,
-    alpha: Annotated[float | None, typer.Option(help="Two-sided. Default: 0.05.")] = None,
+    power: Power = None,
+    alpha: Alpha = None,
     sizes: Sizes = None,
     plot: Plot = None,
     as_json: AsJson = False,
@@ -86,13 +96,58 @@ def bound(
     designs = request["designs"]
     if not isinstance(designs, dict) or not designs:
         raise Invalid("designs must be an object with at least one named design.")
-    shared = _without(request, "designs", "replicates", "seed", "level", "monitor")
+    shared = _without(request, "designs", "replicates", "seed", "level", "monitor", *_HEADINGS)
     results = {str(name): offline.bound(shared, design=design) for name, design in designs.items()}
     emit(results if named else results["design"], as_json, lambda _: reports.show_bounds(results))
     if plot:
         from allocara.cli.plots import plot_bounds
 
         plot_bounds(results, plot)
+
+
+@app.command(epilog=example("allocara report plan.yaml --design adaptive --output report.html"))
+def report(
+    file: options.File,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The .html file to write.")],
+    design: Annotated[str | None, typer.Option(help="Only this one of the designs.")] = None,
+    title: Annotated[str | None, typer.Option(help="The trial's, for every page.")] = None,
+    difference: Difference = None,
+    n: Size = None,
+    power: Power = None,
+    alpha: Alpha = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    as_json: AsJson = False,
+) -> None:
+    """A design report for the protocol, as one page of HTML. FILE is a plan, as for simulate."""
+    from allocara.protocol.page import write_report
+    from allocara.schemas.protocol import ReportRequest
+    from allocara.settings import load_settings
+    from allocara.simulation.executors import Dask, Threads
+
+    if output.suffix.lower() not in (".html", ".htm") or not output.parent.is_dir():
+        raise Invalid("--output needs an .html file in a folder that exists.")
+    given = {"n": n, "power": power, "alpha": alpha, "replicates": replicates, "seed": seed}
+    request, _ = _request(file, None, title=title, **given)
+    if isinstance(level := request.get("level"), float):
+        request.setdefault("alpha", round(1 - level, 12))
+    if difference is not None and isinstance(request.get("scenario"), dict):
+        request["scenario"]["difference"] = difference
+    checked = parse(ReportRequest, _without(request, "level", "monitor"))
+    if design is not None:
+        if design not in checked.designs:
+            raise Invalid(f"--design must be one of those in {file}: {listed(checked.designs)}.")
+        checked.designs = {design: checked.designs[design]}
+    settings = load_settings()
+    cluster = settings.dask_scheduler
+    with progress_bar(_SIMULATING) as progress:
+        made = write_report(
+            checked, Dask(cluster) if cluster else Threads(settings.threads), progress
+        )
+    write_private(output, made.html.encode())  # it may hold a pilot's responses
+    told = {"output": str(output), "seed": made.seed, "warnings": made.warnings}
+    emit(told, as_json, lambda _: say(f"Wrote {output}, with the seed {made.seed}."))
+    warn(made.warnings)
 
 
 @app.command(epilog=example("allocara examples my-examples"))

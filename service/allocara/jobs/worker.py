@@ -15,6 +15,8 @@ import traceback
 from typing import Any, BinaryIO
 
 from allocara.errors import AllocaraError
+from allocara.protocol.page import write_report
+from allocara.schemas.protocol import ReportRequest
 from allocara.settings import load_settings
 from allocara.simulation.executors import Dask, Executor, Threads
 from allocara.simulation.rerandomization import run_rerandomization
@@ -62,7 +64,9 @@ class _Worker:
                 self._reply(job, "running", done)
 
         try:
-            if trial is None:
+            if isinstance(request, ReportRequest):
+                result = write_report(request, self._simulator, progress).model_dump_json()
+            elif trial is None:
                 result = run_simulation(request, self._simulator, progress).model_dump_json()
             else:  # participants' responses never go to a cluster
                 tested = run_rerandomization(trial, request, self._threads, progress, test_trial)

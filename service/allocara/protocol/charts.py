@@ -1,0 +1,77 @@
+"""The report's charts, as coordinates for the template to draw."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from allocara.protocol import tables
+from allocara.protocol.findings import Column
+from allocara.protocol.numerals import count, number, percent
+from allocara.schemas.planning import InterimBound
+
+
+@dataclass(frozen=True)
+class Series:
+    name: str
+    style: Literal["design", "benchmark", "goal"]
+    line: list[tuple[float, float]]
+    dots: list[tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Axis:
+    title: str
+    ticks: dict[float, str]
+
+    def place(self, value: float) -> float:
+        """From 0 at the first tick to 1 at the last."""
+        low, high = min(self.ticks), max(self.ticks)
+        return (value - low) / (high - low)
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    series: list[Series]
+
+
+def _ticks(low: float, high: float) -> list[float]:
+    """Round numbers that span the range in at most seven steps."""
+    unit = 10 ** math.floor(math.log10((high - low) / 6))
+    step = next(unit * k for k in (1, 2, 5, 10, 20) if unit * k * 6 >= high - low)
+    return [step * k for k in range(math.floor(low / step), math.ceil(high / step) + 1)]
+
+
+def power_curve(chapter: list[Column]) -> Chart:
+    exact, series = chapter[0].exact, []
+    styles: tuple[Literal["design", "benchmark"], ...] = ("design", "benchmark")
+    for column, style in zip(chapter, styles, strict=False):
+        simulated = [(float(exact.n), column.power().value or 0)]
+        line = [(float(n), power) for n, power in tables.curve(column)]
+        series.append(Series(column.name, style, line, simulated))
+    sizes = _ticks(0, max(exact.n, exact.power_curve[-1].n))
+    goal = [(0, exact.power), (sizes[-1], exact.power)]
+    return Chart(
+        "Power against the number of participants",
+        Axis("Participants", {size: count(size) for size in sizes}),
+        Axis("Power", {part: percent(part) for part in _ticks(0, 1)}),
+        [*series, Series(f"{percent(exact.power)} power", "goal", goal, [])],
+    )
+
+
+def boundaries(looks: InterimBound, n: int) -> Chart:
+    def points(heights: list[float | None]) -> list[tuple[float, float]]:
+        pairs = zip(looks.information_fractions, heights, strict=True)
+        return [(time * n, z) for time, z in pairs if z is not None]
+
+    high, low = points(looks.boundaries), points(looks.futility_boundaries)
+    heights = [0, 1, *(z for _, z in high + low)]
+    series = [Series("Efficacy", "design", high, high), Series("Futility", "benchmark", low, low)]
+    return Chart(
+        "The boundaries at each look",
+        Axis("Responses", {size: count(size) for size in _ticks(0, max(n, 6))}),
+        Axis("z, positive for benefit", {z: number(z) for z in _ticks(min(heights), max(heights))}),
+        [one for one in series if one.line],
+    )

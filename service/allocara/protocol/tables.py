@@ -1,0 +1,161 @@
+"""The report's tables. The first row is the head, and each other row starts with its name."""
+
+from collections.abc import Callable, Iterator
+from statistics import NormalDist
+
+from allocara.protocol import numerals
+from allocara.protocol.findings import Column
+from allocara.protocol.numerals import chance, count, number, percent, rate, simulated
+from allocara.schemas.planning import InterimBound
+
+Table = list[list[str]]
+
+
+def _across(chapter: list[Column], rows: dict[str, Callable[[Column], str]]) -> Table:
+    head = ["", *(column.name for column in chapter)]
+    return [head, *([name, *map(cell, chapter)] for name, cell in rows.items())]
+
+
+def _by_arm(
+    chapter: list[Column], name: str, cell: Callable[[Column, int], str]
+) -> dict[str, Callable[[Column], str]]:
+    """A row for each comparison with control."""
+
+    def row(place: int) -> Callable[[Column], str]:
+        return lambda column: cell(column, place)
+
+    arms = chapter[0].study.plan.layout.arms.names[1:]
+    return {f"{name}, {arm}" if arms[1:] else name: row(k) for k, arm in enumerate(arms)}
+
+
+def summary(chapters: list[list[Column]]) -> Table:
+    return [
+        ["Design", "Participants needed", "Simulated power", "Simulated type I error", "Allowed"],
+        *(
+            [
+                f"{chapter[0].name}: benchmark" if place and chapters[1:] else column.name,
+                count(column.needed),
+                chance(column.power()) if column.needed else numerals.NONE,
+                chance(column.without.familywise_error),
+                percent(column.allowed),
+            ]
+            for chapter in chapters
+            for place, column in enumerate(chapter)
+        ),
+    ]
+
+
+def sizes(chapter: list[Column]) -> Table:
+    rows = _by_arm(
+        chapter, "Participants needed", lambda c, k: count(c.exact.comparisons[k].sample_size)
+    )
+    if (looks := chapter[0].exact.interim) and looks.expected_size is not None:
+        rows["Expected with the effect"] = lambda c: count(
+            c.exact.interim.expected_size if c.exact.interim else c.needed
+        )
+        rows["Expected in the null scenario"] = lambda c: count(
+            c.exact.interim.expected_size_without_effect if c.exact.interim else c.needed
+        )
+    return _across(chapter, rows)
+
+
+def curve(column: Column) -> list[tuple[int, float]]:
+    arm = column.exact.comparisons[column.weakest].arm
+    return [(point.n, point.powers[arm]) for point in column.exact.power_curve]
+
+
+def powers(chapter: list[Column]) -> Table:
+    rows = zip(*map(curve, chapter), strict=True)
+    head = ["Participants", *(column.name for column in chapter)]
+    return [head, *([count(row[0][0]), *(rate(own) for _, own in row)] for row in rows)]
+
+
+def targets(column: Column) -> Table:
+    return [
+        ["Stratum", *column.study.plan.layout.arms.names],
+        *(
+            [numerals.stratum(stratum.factors), *map(rate, stratum.targets.values())]
+            for stratum in column.exact.strata
+        ),
+    ]
+
+
+def _look_names(looks: int) -> list[str]:
+    return [*map(str, range(1, looks)), "Final"]
+
+
+def boundaries(looks: InterimBound, n: int) -> Table:
+    def z(value: float | None) -> str:
+        return numerals.NONE if value is None else f"{value:z.3f}".replace("-", "−")
+
+    times = looks.information_fractions
+    columns = {
+        "Look": _look_names(len(times)),
+        "Responses": [count(time * n) for time in times],
+        "Efficacy if z ≥": [z(high) for high in looks.boundaries],
+        "Nominal one-sided p": [
+            number(None if high is None else NormalDist().cdf(-high), 3)
+            for high in looks.boundaries
+        ],
+        "Alpha spent so far": [number(spent, 3) for spent in looks.alpha_spent],
+    }
+    if any(low is not None for low in looks.futility_boundaries):
+        columns["Futility if z <"] = [z(low) for low in looks.futility_boundaries]
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+
+
+def stops(column: Column) -> Table:
+    head = ["Look", "Efficacy, as assumed", "None, as assumed", "Efficacy, null", "None, null"]
+    effect, null = column.with_effect.looks, column.without.looks
+    return [
+        head,
+        *(
+            [name, *map(chance, (one.efficacy, one.futility, other.efficacy, other.futility))]
+            for name, one, other in zip(_look_names(len(effect)), effect, null, strict=True)
+        ),
+    ]
+
+
+def _shares(chapter: list[Column]) -> Iterator[tuple[str, Callable[[Column], str]]]:
+    def row(arm: str) -> Callable[[Column], str]:
+        return lambda column: chance(column.with_effect.shares[arm])
+
+    for arm in chapter[0].with_effect.shares:
+        yield f"Share on {arm}", row(arm)
+
+
+def with_effect(chapter: list[Column]) -> Table:
+    rows = _by_arm(
+        chapter,
+        "Power" if chapter[0].needed else "Null hypothesis rejected",
+        lambda c, k: chance(c.power(k)),
+    )
+    rows |= _by_arm(chapter, "Bias", lambda c, k: simulated(c.with_effect.comparisons[k].bias))
+    rows |= _by_arm(
+        chapter, "Variance", lambda c, k: simulated(c.with_effect.comparisons[k].variance)
+    )
+    rows |= _by_arm(
+        chapter,
+        f"Coverage of the {percent(1 - chapter[0].exact.alpha)} interval",
+        lambda c, k: chance(c.with_effect.comparisons[k].coverage),
+    )
+    rows["Participants, on average"] = lambda c: simulated(c.with_effect.size)
+    rows["Mean outcome"] = lambda c: simulated(c.with_effect.mean_outcome)
+    return _across(chapter, rows | dict(_shares(chapter)))
+
+
+def without_effect(chapter: list[Column]) -> Table:
+    several = len(chapter[0].exact.comparisons) > 1
+    error = "Type I error, for any arm" if several else "Type I error"
+    return _across(
+        chapter,
+        {
+            error: lambda c: chance(c.without.familywise_error),
+            "Allowed": lambda c: f"{percent(c.allowed)}, {_sides(c)}",
+            "Participants, on average": lambda c: simulated(c.without.size),
+        },
+    )
+
+
+def _sides(column: Column) -> str:
+    return "one-sided" if column.study.setup().sides == 1 else "two-sided"

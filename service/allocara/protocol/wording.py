@@ -1,0 +1,205 @@
+"""A design in words, as paragraphs under their headings."""
+
+from collections.abc import Iterator
+
+from allocara.design.constraints import Constraint
+from allocara.design.interim import Interim
+from allocara.design.methods.base import Adaptive
+from allocara.design.methods.cadbcd import Cadbcd
+from allocara.design.methods.complete import Complete
+from allocara.design.methods.dbcd import Dbcd
+from allocara.design.methods.efron import Efron
+from allocara.design.methods.erade import Erade
+from allocara.design.methods.minimization import Minimization
+from allocara.design.methods.permuted_block import PermutedBlock
+from allocara.design.plan import Plan
+from allocara.design.targets.base import Target
+from allocara.models import Spec
+from allocara.protocol.numerals import given, percent, series, stratum
+from allocara.simulation.study import Study
+
+_SPENDING = {
+    "obrien_fleming": "Lan and DeMets's O'Brien–Fleming-type function",
+    "pocock": "Lan and DeMets's Pocock-type function",
+    "hwang_shih_decani": "Hwang, Shih and DeCani's function",
+}
+
+
+def in_words(study: Study, alpha: float) -> dict[str, str]:
+    """`alpha` is two-sided."""
+    plan = study.plan
+    parts = {"Randomization": _randomization(plan)}
+    if plan.adaptive:
+        parts["Target"] = _target(plan.adaptive.target)
+        parts["Adaptation"] = _adaptation(study, plan.adaptive)
+    parts["Analysis"] = _analysis(plan)
+    parts["Hypothesis"] = _hypothesis(plan, alpha)
+    parts["Interim looks"] = _looks(plan, plan.design.interim)
+    return {heading: " ".join(sentences) for heading, sentences in parts.items()}
+
+
+def _factors(plan: Plan, places: list[int]) -> str:
+    return series(plan.layout.factors.names[place] for place in places)
+
+
+def _as_defined(spec: Spec, *known: str) -> str:
+    """A method or target by its own title, description and options."""
+    schema = type(spec).model_json_schema()
+    options = [
+        f"{schema['properties'][name].get('title', name).lower()}: {_option(value)}"
+        for name, value in spec
+        if name not in known and value is not None
+    ]
+    listed = f" ({'; '.join(options)})" if options else ""
+    aim = schema.get("description", "")
+    return f"“{schema['title']}”{listed}" + (f": {aim[0].lower()}{aim[1:]}" if aim else ".")
+
+
+def _option(value: object) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{name} {_option(own)}" for name, own in value.items())
+    return given(value) if isinstance(value, float) else str(value)
+
+
+def _randomization(plan: Plan) -> Iterator[str]:
+    control, *others = plan.layout.arms.names
+    design = plan.design
+    yield f"Participants are randomized to {series([f'{control} (control)', *others], 'or')}"
+    match design:
+        case Complete():
+            yield f"in the ratio {_ratio(design.ratio)}, each independently of all others."
+        case PermutedBlock():
+            yield f"in the ratio {_ratio(design.ratio)}, by permuted blocks of"
+            yield series(map(str, design.block_sizes), "or") + "."
+            if len(design.block_sizes) > 1:
+                yield "Each block's size is drawn at random."
+        case Efron():
+            yield "by Efron's biased coin, which gives the arm that is behind the chance"
+            yield f"{given(design.p)}."
+        case Minimization():
+            names = plan.layout.factors.names
+            weights = zip(names, design.parameters(plan.layout)[1:], strict=False)
+            yield f"in the ratio {_ratio(design.ratio)}, by Pocock and Simon's minimization of the"
+            yield "imbalance in"
+            yield series([f"{n} (weight {given(w)})" for n, w in weights] or ["the totals"]) + "."
+            yield f"The allocation that balances best has the chance {given(design.p)}."
+            return
+        case Dbcd():
+            yield f"by Hu and Zhang's doubly-adaptive biased coin, with γ = {given(design.gamma)}."
+            yield "It raises the chance of an arm whose share is below its target."
+        case Cadbcd():
+            yield "by Zhang and Hu's covariate-adjusted doubly-adaptive biased coin, with"
+            yield f"γ = {given(design.gamma)}. It starts from the stratum's target, and raises the"
+            yield "chance of an arm whose share of the whole trial is below its target."
+        case Erade():
+            yield "by Hu, Zhang and He's efficient randomized-adaptive design (ERADE), with"
+            yield f"α = {given(design.alpha)}. It lowers the chance of an arm whose share is above"
+            yield "its target."
+        case _:
+            yield f"by the method {_as_defined(design, 'method', 'analysis', 'interim')}"
+    if plan.stratify_by:
+        yield f"The strata are by {_factors(plan, plan.stratify_by)}."
+    else:
+        yield "It is not stratified."
+
+
+def _ratio(ratio: list[int]) -> str:
+    return ":".join(map(str, ratio))
+
+
+def _target(target: Target) -> Iterator[str]:
+    constraints, ignored = target.constrained_by()
+    yield "The arms' shares follow the target"
+    yield _as_defined(target, "rule", "constraints", "if_infeasible")
+    if target.uses_variances:
+        yield "Other things being equal, an arm whose responses vary more gets more participants."
+    yield from map(_constraint, constraints)
+    if constraints:
+        yield "Constraints steer the targets at the current estimates, and are no guarantee."
+        yield "Where one cannot be met,"
+        yield "it is ignored." if ignored else "the targets go as far toward it as they may."
+
+
+def _constraint(constraint: Constraint) -> str:
+    sides = {"at least": constraint.at_least, "at most": constraint.at_most}
+    limit = series(f"{side} {given(value)}" for side, value in sides.items() if value is not None)
+    scope = "in each stratum" if constraint.scope == "stratum" else "on average over the strata"
+    where = f" with {stratum(constraint.where)}" if constraint.where else ""
+    costs = f" ({_option(constraint.costs)})" if constraint.costs else ""
+    return f"The expected {constraint.on} per participant{costs} must be {limit}, {scope}{where}."
+
+
+def _adaptation(study: Study, design: Adaptive) -> Iterator[str]:
+    arms, (low, high) = study.plan.layout.arms.names, design.target_limits
+    yield f"Each stratum starts with one permuted block of {design.burn_in} for each arm."
+    if design.estimates == "pooled":
+        if study.rule.aim.pooled:
+            yield "The targets rest on estimates that are pooled across strata, and leave equal"
+            yield "shares only as far as the evidence warrants."
+        if waits := int(study.rule.aim.waits.max()):
+            yield "What depends on a stratum's means waits until each arm there has"
+            yield f"{waits} responses."
+    else:
+        yield "Its targets are equal until each arm there has as many responses, and then rest on"
+        yield "that stratum's own responses."
+    whose = f"The target for {arms[1]}" if len(arms) == 2 else "Each arm's target"
+    yield f"{whose} stays between {percent(low)} and {percent(high)}."
+
+
+def _analysis(plan: Plan) -> Iterator[str]:
+    analysis, names = plan.design.analysis, plan.layout.covariates.names
+    yield f"The estimate is the difference from control in {'rates' if plan.binary else 'means'},"
+    if plan.analyse_by:
+        yield f"averaged over the strata by {_factors(plan, plan.analyse_by)}, each weighted by"
+        yield "its share of the participants."
+    else:
+        yield "without strata."
+    if plan.adjust_for:
+        yield f"It is adjusted for {series(names[place] for place in plan.adjust_for)}, by linear"
+        yield "regression with each arm's own slopes."
+    if analysis.method == "asymptotic":
+        yield "Tests and intervals use the normal approximation, which needs large strata."
+    elif plan.binary:
+        yield "Tests and intervals are score-based, with allowance for small strata."
+    else:
+        yield "Tests and intervals use the t distribution, with allowance for small strata."
+    yield "Missing responses are not imputed."
+
+
+def _hypothesis(plan: Plan, alpha: float) -> Iterator[str]:
+    analysis, comparisons = plan.design.analysis, len(plan.layout.arms) - 1
+    if analysis.better:
+        yield f"{analysis.better.capitalize()} outcomes are better."
+    if analysis.margin:
+        yield "The trial tests non-inferiority: the null hypothesis is that an arm is worse than"
+        yield f"control by {given(analysis.margin)} or more."
+    elif plan.design.interim:
+        yield "The trial tests superiority: the null hypothesis is that an arm is no better than"
+        yield "control."
+    else:
+        yield "The null hypothesis is that an arm does not differ from control."
+    if analysis.margin or plan.design.interim:
+        yield f"The test is one-sided, at the level {percent(alpha / 2)}."
+    else:
+        yield f"The test is two-sided, at the level {percent(alpha)}."
+    if comparisons > 1:
+        yield f"That level holds for the {comparisons} comparisons together, after Dunnett."
+
+
+def _looks(plan: Plan, interim: Interim | None) -> Iterator[str]:
+    if interim is None:
+        yield "None. There is one analysis, when all responses are in."
+        return
+    several = len(plan.layout.arms) > 2
+    yield f"The data are analysed when {series(map(percent, interim.looks))} of the planned"
+    yield "participants have responded, and at the end."
+    gamma = "" if interim.gamma is None else f", with γ = {given(interim.gamma)}"
+    yield f"The type I error is spent by {_SPENDING[interim.spending]}{gamma}."
+    yield "Stopping for efficacy is recommended when"
+    yield f"{'any arm' if several else 'the statistic'} crosses the boundary."
+    if interim.futility is None:
+        yield "There is no rule for futility."
+    else:
+        yield f"{'Closing an arm' if several else 'Stopping'} for futility is recommended when"
+        yield f"its conditional power is below {percent(interim.futility)}."
+        yield "That rule does not bind: the level holds even if it is not followed."
