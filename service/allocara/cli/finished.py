@@ -13,6 +13,7 @@ from allocara.cli.documents import write_document
 from allocara.cli.file_options import Reading, grouped, repeatable
 from allocara.cli.options import Size
 from allocara.cli.output import AsJson, emit, err, example, progress_bar, safe, say, warn
+from allocara.cli.planning import Difference
 from allocara.files.finished import FinishedTrial, Roles, read_finished
 from allocara.files.outcome import OutcomeType
 from allocara.models import Better, parse
@@ -70,18 +71,21 @@ def analyze(
     emit(result, as_json, reports.show_estimate)
 
 
-@app.command(epilog=example(f"allocara scenario {_PILOT} --n 300 --output from-pilot.json"))
+@app.command(
+    epilog=example(f"allocara scenario {_PILOT} --difference -6 --n 300 -o from-pilot.json")
+)
 @grouped
 def scenario(
     file: options.File,
     columns: Columns,
     *,
     n: Size = None,
+    difference: Difference = None,
     output: Annotated[Path | None, typer.Option("--output", "-o", help=".json or .yaml")] = None,
     reading: Reading,
     as_json: AsJson = False,
 ) -> None:
-    """Turn pilot data into a request for simulate, bound and trials create.
+    """Turn pilot data into a request for simulate, bound, report and trials create.
 
     The request goes to --output, or else to standard output as JSON. It holds the pilot's
     covariates, and for a continuous outcome its responses.
@@ -92,17 +96,24 @@ def scenario(
     with progress_bar("Reading"):
         trial = columns.read(file, reading)
         request, notices = pilot_request(trial, n)
+    if difference is not None:
+        request["scenario"]["difference"] = difference
+    exact = offline.bound(
+        scenario=request["scenario"], design=request["designs"]["adaptive"], n=request["n"]
+    )
     if output:
         write_document(request, output)
     if as_json or not output:
         print(json.dumps(request, indent=2))
-    exact = offline.bound(
-        scenario=request["scenario"], design=request["designs"]["adaptive"], n=request["n"]
-    )
     saved = reports.saved(exact.design_variance, exact.equal_allocation_variance)
     err.print(safe(as_understood(trial.understood)))
     err.print(
         f"In a large trial like this pilot, the adaptive design needs {saved} fewer patients "
         "than equal shares for the same precision. Simulate it to see what holds at your size."
     )
+    if difference is None:
+        err.print(
+            "The plan takes the pilot's own difference as true, though it is partly chance. "
+            "Name the one worth finding with --difference."
+        )
     warn(notices)
