@@ -1,58 +1,64 @@
-"""A made-up trial from plan to analysis.
+"""The made-up trial of plan.yaml, from its sample size through its looks to its analysis.
 
 Start `allocara serve --demo`, and set ALLOCARA_TOKEN to the token that it prints.
 """
 
 import random
 import secrets
+from pathlib import Path
+
+import yaml
 
 import allocara
 
-TRUTH = {  # each arm's mean and standard deviation
-    "low": {"placebo": (120, 22), "drug": (114, 9)},
-    "high": {"placebo": (165, 36), "drug": (156, 12)},
-}
-scenario = {
-    "arms": ["placebo", "drug"],
-    "strata": [
-        {
-            "factors": {"risk": risk},
-            "outcomes": {
-                arm: {"distribution": "normal", "mean": mean, "sd": sd}
-                for arm, (mean, sd) in arms.items()
-            },
-        }
-        for risk, arms in TRUTH.items()
-    ],
-}
-design = {"method": "dbcd", "target": {"rule": "optimal"}}
-
-plan = allocara.bound(scenario=scenario, design=design, n=200, power=0.9)
-n = plan.sample_size
-print(f"For 90% power: {n} participants, against {plan.equal_allocation_sample_size} at 1:1")
-
-check = allocara.simulate(scenario=scenario, designs={"adaptive": design}, n=n, seed=1)
-print(f"Simulated power: {check.designs['adaptive'].stratified.rejection_rate.value:.1%}")
+plan = yaml.safe_load(Path(__file__).with_name("plan.yaml").read_text())
+scenario, design = plan["scenario"], plan["designs"]["adaptive"]
+sized = allocara.bound(scenario=scenario, design=design, n=plan["n"], power=plan["power"])
+n = sized.sample_size
+print(f"At most {n} participants, and {sized.interim.expected_size:.0f} on average")
 
 rng = random.Random(1)
+
+
+def draw(normal):
+    return rng.gauss(normal["mean"], normal["sd"])
+
+
+def enrol(client, trial, name):
+    """In a real trial the EDC does this, and the response comes weeks later."""
+    (group,) = rng.choices(scenario["strata"], [group["weight"] for group in scenario["strata"]])
+    baseline = draw(group["covariates"]["baseline"])
+    arm = client.assign(trial, name, group["factors"], covariates={"baseline": baseline}).arm
+    explained = group["slopes"][arm]["baseline"] * baseline
+    client.respond(trial, name, draw(group["outcomes"][arm]) + explained)
+
+
 with allocara.Client() as client:
     trial = client.create_trial(
         id=f"example-{secrets.token_hex(3)}",
         arms=scenario["arms"],
-        factors={"risk": list(TRUTH)},
+        factors={"risk": ["low", "high"]},
+        covariates={"baseline": {}},
         outcome={"type": "continuous", "name": "LDL"},
         design=design,
-        max_size=n,
+        planned_size=n,
         test_seed=1,  # leave this out of a real trial
-    )
-    for number in range(trial.planned_size):
-        risk = rng.choice(list(TRUTH))
-        assigned = client.assign(trial.id, f"P-{number}", {"risk": risk})
-        client.respond(trial.id, assigned.participant_id, rng.gauss(*TRUTH[risk][assigned.arm]))
-    client.set_status(trial.id, "lock", "All responses are in.")
-    result = client.estimate(trial.id)
+    ).id
+    due = {round(fraction * n) for fraction in [*design["interim"]["looks"], 1]}
+    for number in range(1, n + 1):
+        enrol(client, trial, f"P-{number}")
+        if number in due:
+            (look,) = client.take_look(trial).comparisons
+            print(
+                f"After {number}: z = {look.statistic:.2f} against "
+                f"{look.efficacy_boundary:.2f}, so {look.recommendation}"
+            )
+            if look.recommendation != "continue":
+                break
+    client.set_status(trial, "lock", "The committee advised stopping.")
+    result = client.estimate(trial).after_stopping
     low, high = result.confidence_interval
     print(
-        f"Estimate: {result.estimate:.1f} ({low:.1f} to {high:.1f}); truth {plan.true_effect:.1f}"
+        f"Estimate: {result.estimate:.1f} ({low:.1f} to {high:.1f}); truth {sized.true_effect:.1f}"
     )
-    print(f"Verified: {client.verify(trial.id).ok}")
+    print(f"Verified: {client.verify(trial).ok}")

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 import yaml
 
 from allocara import limits
@@ -12,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.long
 def test_the_tutorials_commands_work(tmp_path, compiled):
     blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
     assert "make run" in blocks[0] and "export ALLOCARA_TOKEN" in blocks[1]
@@ -25,6 +27,9 @@ def test_the_tutorials_commands_work(tmp_path, compiled):
         done = subprocess.run(script, cwd=tmp_path, env=settings, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
         assert "Standard error" in done.stdout and "locked" in done.stdout
+        sizes = re.search(r"n for 90% power +(\d+) +(\d+)", done.stdout).groups()
+        assert f"At most {sizes[1]} " in done.stdout and f"{sizes[1]}; true" in done.stdout
+        assert f"{sizes[0]} for `equal`" in (ROOT / "docs/tutorial.md").read_text()
 
 
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
@@ -44,6 +49,7 @@ def test_the_api_page_has_every_route_and_limit(lite):
             assert shown in page, name
 
 
+@pytest.mark.long
 def test_compose_has_no_default_secret_and_its_commands_run_natively(tmp_path, postgres):
     services = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
     for service in services.values():

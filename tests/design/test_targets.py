@@ -4,7 +4,7 @@ import pytest
 import allocara
 from allocara.errors import Invalid
 from benchmarks.paper import budget, capped
-from benchmarks.scenarios import equal_strata
+from benchmarks.scenarios import equal_strata, rates
 from tests.support.scenarios import ASYMPTOTIC, BINARY, CONTINUOUS, normal, one_stratum
 
 
@@ -173,3 +173,14 @@ def test_the_default_limits_leave_room_for_ten_arms():
 def test_a_design_that_does_not_fit_four_arms_is_refused(design, cause):
     with pytest.raises(Invalid, match=cause):
         allocara.bound(scenario=FOUR_ARMS, design=design, n=100)
+
+
+def test_a_binary_trial_is_sized_for_its_score_test():
+    design = {"method": "permuted_block", "ratio": [2, 1]}
+    result = allocara.bound(scenario=rates(0.10, 0.03, count=1), design=design, n=10)
+    assert result.sample_size == pytest.approx(461, rel=0.01)  # statsmodels'
+
+
+def test_a_continuous_trial_is_sized_for_its_t_test():
+    scenario, design = one_stratum(normal(0, 1), normal(1, 1)), {"method": "permuted_block"}
+    assert allocara.bound(scenario=scenario, design=design, n=10).sample_size == 34  # Cohen's 17
