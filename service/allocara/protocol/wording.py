@@ -201,5 +201,5 @@ def _looks(plan: Plan, interim: Interim | None) -> Iterator[str]:
         yield "There is no rule for futility."
     else:
         yield f"{'Closing an arm' if several else 'Stopping'} for futility is recommended when"
-        yield f"its conditional power is below {percent(interim.futility)}."
+        yield f"its conditional power, if the trend goes on, is below {percent(interim.futility)}."
         yield "That rule does not bind: the level holds even if it is not followed."
