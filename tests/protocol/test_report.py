@@ -114,8 +114,8 @@ def test_the_embedded_plan_gives_the_same_report_and_its_warnings(compiled):
     first = report(request | {"seed": None})
     assert embedded(first.html)["seed"] == first.seed
     assert report(embedded(first.html)) == first
-    (short,) = (notice for notice in first.warnings if notice.code == "low_power")
-    assert short.message in text_of(first.html)
+    assert {"low_power", "pilot_difference"} <= {notice.code for notice in first.warnings}
+    assert all(notice.message in text_of(first.html) for notice in first.warnings)
 
 
 def test_a_plain_design_is_its_own_benchmark_and_no_effect_has_no_size(compiled):
@@ -218,6 +218,7 @@ def test_the_command_moves_a_pilots_outcomes_and_takes_one_design(compiled, tmp_
     command(f"{line} --design adaptive --difference -9")
     said = text_of(output.read_text())
     assert "is −9 on drug" in said and "Design: equal" not in said
+    assert "pilot_difference" not in said
     file.write_text(json.dumps(embedded(output.read_text())))
     assert json.loads(command(f"bound {file} --json").stdout)["adaptive"]["true_effect"] == (
         pytest.approx(-9)

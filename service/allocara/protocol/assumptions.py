@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 
+from allocara.models import Notice, notices_due
 from allocara.protocol.numerals import count, given, number, percent, rate, series, stratum
 from allocara.protocol.tables import Table
 from allocara.schemas.distributions import Distribution, Empirical, Normal
@@ -64,6 +65,16 @@ def covariates(population: Population) -> Table:
 def is_resampled(population: Population) -> bool:
     drawn = itertools.chain(*population.outcomes, *population.covariates)
     return any(isinstance(one, Empirical) for one in drawn)
+
+
+def warnings(population: Population) -> list[Notice]:
+    resampled = any(isinstance(one, Empirical) for own in population.outcomes for one in own)
+    message = (
+        "The outcomes are resampled, and their own difference is taken as true. A pilot's is "
+        "partly chance: name the difference that is worth finding."
+    )
+    unmoved = population.scenario.difference is None
+    return notices_due((resampled and unmoved, "pilot_difference", message))
 
 
 def conditions(population: Population) -> Iterator[str]:

@@ -50,11 +50,18 @@ def write_report(
     seed = chosen_seed(request.seed)
     request = request.model_copy(update={"seed": seed})
     chapters = findings(request, executor, progress)
+    population = chapters[0][0].study.population
+    warnings = assumptions.warnings(population) + [
+        Notice(code=notice.code, message=f"{own.name}: {notice.message}")
+        for own, *_ in chapters
+        for notice in own.warnings
+    ]
     plan = json.dumps(request.model_dump(mode="json", exclude_unset=True), ensure_ascii=False)
     html = _TEMPLATES.get_template("report.html").render(
         request=request,
         chapters=chapters,
-        population=chapters[0][0].study.population,
+        population=population,
+        warnings=warnings,
         today=datetime.now(UTC).date().isoformat(),
         version=__version__,
         plan=plan if len(plan) <= _PRINTED_PLAN else None,
@@ -64,9 +71,4 @@ def write_report(
         tables=tables,
         in_words=in_words,
     )
-    warnings = [
-        Notice(code=notice.code, message=f"{own.name}: {notice.message}")
-        for own, *_ in chapters
-        for notice in own.warnings
-    ]
     return DesignReport(html=html, seed=seed, warnings=warnings)

@@ -41,4 +41,4 @@ class ReportRequest(Spec):
 class DesignReport(Result):
     html: str = Field(description="One page that needs no other file.")
     seed: int
-    warnings: list[Notice] = Field(description="Those on the page, each with its design's name.")
+    warnings: list[Notice] = Field(description="Those on the page.")
