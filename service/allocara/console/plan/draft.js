@@ -1,101 +1,106 @@
-// A plan as the forms edit it, and back as the API takes it.
-// The forms keep arms and factors by position, so that renaming one disturbs nothing.
+// What the page's fields hold, kept over a reload, and the plan that it stands for.
 
-const byArm = (arms, values) => Object.fromEntries(arms.map((arm, i) => [arm, values[i]]));
+import { session } from "../api.js";
+import { Checks } from "./faults.js";
+import { guidedPlan } from "./guided.js";
 
-export const constraintDraft = ({ at_most, at_least, costs, ...rest }, arms) => ({
-  on: "outcome",
-  scope: "stratum",
-  where: {},
-  ...rest,
-  at_most: at_most ?? undefined,
-  at_least: at_least ?? undefined,
-  costs: arms.map((arm) => costs?.[arm]),
+// A draft may hold a pilot's responses, so it stays in this tab and with its author.
+const KEY = "allocara.plan";
+const open = new WeakMap();
+
+const blank = () => ({
+  source: "assumptions",
+  power: 80,
+  alpha: 5,
+  better: "lower",
+  type: "continuous",
+  arms: [{ name: "control" }, { name: "treatment" }],
+  allocation: "equal",
+  looks: 0,
+  pilot: {},
+  replicates: 10000,
 });
 
-export function toDraft(request) {
-  const {
-    scenario,
-    designs = { Design: request.design ?? {} },
-    n = 500,
-    replicates = 10000,
-    seed,
-  } = structuredClone(request);
-  const { arms = ["control", "treatment"], strata, missing, ...conditions } = scenario;
-  const factors = Object.keys(strata[0].factors ?? {});
-  return {
-    n,
-    replicates,
-    seed,
-    arms,
-    factors,
-    conditions,
-    missing: arms.map((arm) => (typeof missing === "object" ? missing?.[arm] : missing)),
-    strata: strata.map((s) => ({
-      levels: factors.map((name) => s.factors[name]),
-      weight: s.weight ?? 1,
-      outcomes: arms.map((arm) => s.outcomes[arm]),
-    })),
-    designs: Object.entries(designs).map(([name, given]) => {
-      const { method = "dbcd", target = {}, ...options } = given.design ?? given;
-      const { rule = "optimal", constraints = [], ...targetOptions } = target;
-      return {
-        name,
-        method,
-        options,
-        rule,
-        targetOptions,
-        constraints: constraints.map((c) => constraintDraft(c, arms)),
-      };
-    }),
+function stored() {
+  try {
+    const { author, draft } = JSON.parse(sessionStorage.getItem(KEY));
+    return author === session.me.id ? draft : null;
+  } catch {
+    return null;
+  }
+}
+
+export function currentDraft(anew) {
+  if (anew || !open.has(session.me)) open.set(session.me, { ...blank(), ...(!anew && stored()) });
+  return open.get(session.me);
+}
+
+/** False if the browser has no room for it. */
+export function keep(draft) {
+  try {
+    sessionStorage.setItem(KEY, JSON.stringify({ author: session.me?.id, draft }));
+    return true;
+  } catch {
+    sessionStorage.removeItem(KEY); // a reload must not bring back an older one
+    return false;
+  }
+}
+
+const inPercent = (share) => Number((100 * share).toPrecision(12));
+
+/** Put a request for /simulate, /bound or /report, or a simulation's result, in the editor. */
+export function edit(draft, request, chosen) {
+  const given = structuredClone(request.strata ? { scenario: request } : request);
+  const { scenario, designs = { Design: given.design ?? {} } } = given;
+  const arms = (scenario.arms ?? ["control", "treatment"]).map(String);
+  const missing = scenario.missing ?? {};
+  const strata = scenario.strata.map(({ outcomes, ...more }) => ({
+    factors: {},
+    covariates: {},
+    slopes: {},
+    ...more,
+    outcomes: Object.fromEntries(Object.entries(outcomes)),
+  }));
+  const listed = Object.entries(designs).map(([name, own]) => ({
+    name,
+    design: own.design ?? own,
+  }));
+  if (!strata.length || !listed.length || listed.some(({ design }) => typeof design !== "object"))
+    throw new TypeError("Not a plan");
+  const byArm =
+    typeof missing === "object" ? missing : Object.fromEntries(arms.map((arm) => [arm, missing]));
+  draft.full = {
+    scenario: { ...scenario, arms, strata, missing: byArm },
+    factors: Object.keys(strata[0].factors),
+    covariates: Object.keys(strata[0].covariates),
+    designs: listed,
+    chosen: chosen ? listed.findIndex(({ name }) => name === chosen) : listed.length - 1,
   };
+  Object.assign(draft, { source: "full", n: given.n, seed: given.seed ?? undefined });
+  for (const key of ["replicates", "title", "confidentiality"])
+    draft[key] = given[key] ?? draft[key];
+  if (given.power) draft.power = inPercent(given.power);
+  if (given.alpha ?? given.level) draft.alpha = inPercent(given.alpha ?? 1 - given.level);
 }
 
-export const isAdaptive = (design) => ["dbcd", "cadbcd", "erade"].includes(design.method);
-
-function requireDistinct(names, what) {
-  if (names.includes(undefined) || new Set(names).size < names.length)
-    throw new Error(`Give each ${what} a name of its own.`);
-}
-
-export function scenarioOf(draft) {
-  requireDistinct(draft.arms, "arm");
-  requireDistinct(draft.factors, "factor");
-  return {
-    arms: draft.arms,
-    ...draft.conditions,
-    missing: byArm(draft.arms, draft.missing),
-    strata: draft.strata.map((s) => ({
-      factors: Object.fromEntries(draft.factors.map((name, i) => [name, s.levels[i]])),
-      weight: s.weight,
-      outcomes: byArm(draft.arms, s.outcomes),
-    })),
-  };
-}
-
-export function designsOf(draft) {
-  requireDistinct(
-    draft.designs.map((design) => design.name),
-    "design",
+function fullPlan({ scenario, designs, chosen }, checks) {
+  checks.distinct(
+    designs.map(({ name }) => name),
+    (place) => `names.designs.${place}`,
   );
-  const constraint = ({ costs, ...rest }) => ({
-    ...rest,
-    costs: rest.on === "cost" ? byArm(draft.arms, costs) : undefined,
-  });
-  const one = (design) => {
-    const constraints = design.rule === "optimal" ? design.constraints.map(constraint) : undefined;
-    const target = isAdaptive(design)
-      ? { rule: design.rule, ...design.targetOptions, constraints }
-      : undefined;
-    return { method: design.method, ...design.options, target };
-  };
-  return Object.fromEntries(draft.designs.map((design) => [design.name, one(design)]));
+  return { scenario, designs, chosen };
 }
 
-export const requestOf = (draft) => ({
-  scenario: scenarioOf(draft),
-  designs: designsOf(draft),
-  n: draft.n,
-  replicates: draft.replicates,
-  seed: draft.seed,
-});
+/** A copy, with `designs` as a list and the place of the `chosen` one. It throws what is amiss. */
+export function planOf(draft) {
+  const checks = new Checks(draft);
+  const plan = draft.source === "full" ? fullPlan(draft.full, checks) : guidedPlan(draft, checks);
+  const power = checks.percent("power", { needed: "the power", from: 50, to: 99.99 });
+  const alpha = checks.percent("alpha", { needed: "alpha", from: 0.001, to: 50 });
+  const n = checks.number("n", { from: 10, to: 1e6, whole: true });
+  checks.finish();
+  return JSON.parse(JSON.stringify({ ...plan, power, alpha, n }));
+}
+
+export const byName = (designs) =>
+  Object.fromEntries(designs.map(({ name, design }) => [name, design]));

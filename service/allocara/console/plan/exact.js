@@ -1,63 +1,63 @@
 // What needs no simulation: bounds and targets, and the price of an ethical constraint.
 
-import { post } from "../api.js";
 import { AMBER, BLUE, chart, line } from "../charts.js";
-import { empty, stats, table, warnings } from "../dom.js";
+import { empty, soft, stats, table, warnings } from "../dom.js";
 import { count, number, percent, stratum } from "../format.js";
-import { designsOf, scenarioOf } from "./draft.js";
+import { bound, weakest } from "./sizing.js";
 
 export const saved = (variance, equal) => (equal && variance != null ? 1 - variance / equal : null);
 
-export async function exactResults(draft) {
-  const ask = (design) => post("bound", { scenario: scenarioOf(draft), design, n: draft.n });
-  const designs = Object.entries(designsOf(draft));
-  const free = await ask({});
-  const results = await Promise.all(
-    designs.map(([about, design]) =>
-      ask(design).catch((error) => Promise.reject(Object.assign(error, { about }))),
-    ),
-  );
-  const strata = [
-    ...new Set([free, ...results].flatMap((r) => r.strata.map((s) => stratum(s.factors)))),
-  ];
-  const target = (r, name, key) =>
-    percent(r.strata.find((s) => stratum(s.factors) === name)?.[key], 1);
+/** With two arms, the second one's share alone. */
+export function shares(byArm, arms, show) {
+  if (!byArm) return "–";
+  return (arms.length > 2 ? arms : arms.slice(1)).map((arm) => show(byArm[arm.trim()])).join(" : ");
+}
+
+export async function exactResults(plan) {
+  const { arms } = plan.scenario;
+  const { adjust_for } = plan.design.analysis ?? {};
+  const [free, ...results] = await Promise.all([
+    bound(plan, { analysis: { adjust_for } }, plan.chosen),
+    ...plan.designs.map(({ design }, place) => bound(plan, design, place)),
+  ]);
+  const strata = [...new Set(results.flatMap((r) => r.strata.map((s) => stratum(s.factors))))];
+  const target = (r, name) =>
+    shares(r.strata.find((s) => stratum(s.factors) === name)?.targets, arms, (s) => percent(s, 1));
   const across = (label, pick) => [label, ...results.map(pick)];
   const rows = [
+    across("Participants needed", (r) => count(weakest(r).sample_size)),
     across("Bound", (r) => number(r.bound, 4)),
     across("Variance", (r) => number(r.design_variance, 4)),
-    across("Patients saved against 1:1", (r) =>
+    across("Variance saved against equal shares", (r) =>
       percent(saved(r.design_variance, r.equal_allocation_variance), 1),
     ),
-    across("Participants for 80% power", (r) =>
-      r.sample_size && r.sample_size < 30 ? "under 30" : count(r.sample_size),
-    ),
     across("Mean outcome", (r) => number(r.mean_outcome, 4)),
-    ...strata.map((name) => across(`Target, ${name}`, (r) => target(r, name, "target"))),
+    ...strata.map((name) => across(`Target, ${name}`, (r) => target(r, name))),
   ];
+  const optimal = free.strata.slice(0, 4).map((s) => shares(s.optimal_targets, arms, percent));
   return [
+    soft(
+      `Exact for a large trial. Variances are of the estimate, at ${count(plan.n)} participants.`,
+    ),
     stats([
-      ["True effect", number(free.true_effect, 4)],
-      ["Bound", number(free.bound, 4), "the least variance of any design"],
-      ["Variance at 1:1", number(free.equal_allocation_variance, 4)],
+      ["Assumed difference", free.comparisons.map((c) => number(c.true_effect, 4)).join(", ")],
+      ["Bound", number(free.bound, 4), "the least variance of any allocation"],
+      ["Variance at equal shares", number(free.equal_allocation_variance, 4)],
       [
         "Optimal targets",
-        free.strata
-          .slice(0, 4)
-          .map((s) => percent(s.optimal_target))
-          .join(", ") + (free.strata.length > 4 ? ", …" : ""),
-        "share on treatment, by stratum",
+        optimal.join(", ") + (free.strata.length > 4 ? ", …" : ""),
+        `${arms.length > 2 ? arms.join(" : ") : `share on ${arms[1]}`}, by stratum`,
       ],
     ]),
-    table("Exact results", ["", ...designs.map(([name]) => name)], rows),
-    results.map((r, i) => warnings(r.warnings, `${designs[i][0]}: `)),
+    table("Exact results", ["", ...plan.designs.map(({ name }) => name)], rows),
+    results.map((r, place) => warnings(r.warnings, `${plan.designs[place].name}: `)),
   ];
 }
 
-export async function priceOfEthics(draft, better) {
-  const scenario = scenarioOf(draft);
-  const ask = (target) =>
-    post("bound", { scenario, n: draft.n, design: { target, target_limits: [1e-6, 1 - 1e-6] } });
+export async function priceOfEthics(plan, better) {
+  if (plan.scenario.arms.length > 2)
+    return empty("This chart is for two arms. With more, add a design with a constraint.");
+  const ask = (target) => bound(plan, { target, target_limits: [1e-6, 1 - 1e-6] });
   const [free, ...ends] = await Promise.all(
     [{}, ...[1e-6, 1 - 1e-6].map((share) => ({ rule: "fixed", share }))].map(ask),
   );

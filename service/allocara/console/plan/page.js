@@ -1,151 +1,157 @@
-import { may, runJob, save, session } from "../api.js";
-import { actions, card, fill, h, loading, problem, row, soft } from "../dom.js";
-import { button, form, numeric, select, task } from "../forms.js";
-import { createForm } from "./create.js";
-import { BETTER, designsForm } from "./designs-form.js";
-import { requestOf, toDraft } from "./draft.js";
-import { planProblem } from "./errors.js";
+// The Plan page: a question, its answer, the detail behind it, and where it ends.
+
+import { runJob } from "../api.js";
+import { card, fill, h, later, loading, note, pair, row, soft, withClass } from "../dom.js";
+import { ask, button, form, numeric, select } from "../forms.js";
+import { answer } from "./answer.js";
+import { byName, currentDraft, keep } from "./draft.js";
+import { editor } from "./editor.js";
 import { exactResults, priceOfEthics } from "./exact.js";
-import { PRESETS } from "./presets.js";
-import { scenarioForm } from "./scenario-form.js";
+import { at, mark, unmark } from "./faults.js";
+import { finish } from "./finish.js";
+import { BETTER, questionForm } from "./question.js";
 import { simulationResults } from "./simulation.js";
+import { settled, sized } from "./sizing.js";
+import { starters } from "./starters.js";
 
-// A draft lasts while its author looks at other pages, and ends when they sign out.
-const drafts = new WeakMap();
+const STYLES = h("link", { rel: "stylesheet", href: new URL("plan.css", import.meta.url) });
+const NO_ROOM = "This plan is too large for the browser to keep over a reload. Save it as a file.";
 
-/** A region that shows the newest result of `work`. The old one stays until then, so nothing jumps. */
-function live(work) {
-  const region = h("div", {}, loading());
-  let latest = 0;
-  const update = async () => {
+/** A region with the newest result of `work`. The old one is dimmed until then, so nothing jumps. */
+function live(work, failed) {
+  const region = h("div", { class: "live" });
+  let [latest, timer] = [0];
+  const run = async (turn) => {
+    const found = await work().then(
+      (content) => ({ content }),
+      (error) => ({ error }),
+    );
+    if (turn !== latest) return;
+    region.ariaBusy = null;
+    fill(region, failed(found.error) ?? found.content);
+  };
+  const update = () => {
     const turn = ++latest;
-    const content = await work().catch(planProblem);
-    if (turn === latest) fill(region, content);
+    region.ariaBusy = "true";
+    if (!region.firstChild) fill(region, loading());
+    clearTimeout(timer);
+    timer = setTimeout(() => run(turn), 300);
   };
   return [region, update];
 }
 
-function starters(start, draft) {
-  const outcome = h("div");
-  const file = h("input", {
-    type: "file",
-    accept: ".json",
-    hidden: true,
-    "aria-label": "A plan as JSON",
-  });
-  file.addEventListener("change", async () => {
-    try {
-      start(JSON.parse(await file.files[0].text()));
-    } catch {
-      fill(
-        outcome,
-        problem(
-          new Error(
-            "The console opens plans in JSON only. `allocara scenario` makes one from pilot data, and `allocara simulate --json` from YAML.",
-          ),
-        ),
-      );
-    }
-  });
-  const download = () => save(new Blob([JSON.stringify(requestOf(draft), null, 2)]), "plan.json");
-  const presets = Object.entries(PRESETS).map(([name, request]) =>
-    button(name, () => start(request)),
+/** Worked out only while it is open. */
+function folded(title, work, ...before) {
+  const [region, update] = live(
+    work,
+    (error) => error && soft("This needs a plan with an answer."),
   );
-  return [
-    actions(
-      presets,
-      button("Open a file", () => file.click(), "quiet"),
-      task("Save as a file", outcome, download, "quiet"),
-    ),
-    file,
-    outcome,
-  ];
+  const box = h("details", {}, h("summary", {}, title), before, region);
+  const updateIfOpen = () => box.open && update();
+  box.addEventListener("toggle", updateIfOpen);
+  return [box, updateIfOpen];
 }
 
-function workspace(draft, start) {
-  const [ethics, typed] = [{}, {}];
-  const [exact, updateExact] = live(() => exactResults(draft));
-  const [price, updatePrice] = live(() => priceOfEthics(draft, ethics.better ?? "lower"));
-  const [creation, simulated] = [h("div"), h("div")];
-  const inputs = h(
-    "div",
-    {},
-    card(
-      "1. Scenario",
-      soft("What you expect of each stratum and arm. Start from:"),
-      starters(start, draft),
-      scenarioForm(draft),
-    ),
-    card(
-      "2. Designs",
-      soft("The ways of randomizing to compare. DBCD, CADBCD and ERADE adapt to the responses."),
-      designsForm(draft),
-    ),
+function workspace(draft, restart) {
+  const page = h("div", { class: "plan" });
+  const faults = (error) => (unmark(page), error && mark(page, error));
+  const attempt = (work) => (region) => (unmark(page), work(region).catch(faults));
+  const [result, updateResult] = live(async () => answer(await sized(draft)), faults);
+  const [exact, updateExact] = folded("The bound and the targets", async () =>
+    exactResults(await settled(draft)),
   );
-  const update = () => {
-    updateExact().then(updatePrice);
-    fill(creation, createForm(draft, typed));
-  };
-  let timer;
+  const ethics = { better: draft.better };
+  const [price, updatePrice] = folded(
+    "The price of ethics",
+    async () => priceOfEthics(await settled(draft), ethics.better),
+    soft(
+      "A limit on the mean outcome sends more participants to the better arm, and costs precision.",
+    ),
+    row(select("The limit favours outcomes that are", ethics, "better", BETTER)),
+  );
+  const [simulated, handedIn, unkept] = [h("div"), h("div"), h("div")];
   let edits = 0;
-  inputs.addEventListener("input", () => {
-    edits += 1;
-    if (!simulated.querySelector("progress")) fill(simulated); // it was of another plan
-    clearTimeout(timer);
-    timer = setTimeout(update, 250);
-  });
-  update();
   const simulate = async (region) => {
     const before = edits;
-    const result = await runJob("simulate", requestOf(draft), region);
+    const { scenario, designs, n, alpha } = await settled(draft);
+    const { replicates, seed } = draft;
+    const request = { scenario, designs: byName(designs), n, level: 1 - alpha, replicates, seed };
+    const done = await runJob("simulate", request, region);
     if (edits !== before) throw new Error("The plan changed while this ran. Simulate it again.");
-    return simulationResults(result);
+    return simulationResults(done);
   };
-  const settings = row(
-    numeric("Trials for each design", draft, "replicates"),
-    numeric("Seed (optional)", draft, "seed"),
+  const store = () => fill(unkept, !keep(draft) && note("warning", NO_ROOM));
+  const update = () => {
+    edits += 1;
+    for (const old of [simulated, handedIn]) if (!old.querySelector("progress")) fill(old);
+    for (const part of [updateResult, updateExact, updatePrice]) part();
+  };
+  const [question, redrawQuestion] = questionForm(draft, restart);
+  const size = numeric("Plan for another number", draft, "n", { placeholder: "the number needed" });
+  const runs = row(
+    at("replicates", numeric("Trials for each design", draft, "replicates")),
+    at("seed", numeric("Seed (optional)", draft, "seed")),
   );
-  return [
-    inputs,
+  const parts = [
+    pair(card("Your question", question), card("The answer", result, row(at("n", size)))),
     card(
-      "3. The bound and the targets",
-      soft("Exact for a large trial. They follow your changes at once."),
-      exact,
-    ),
-    card(
-      "4. The price of ethics",
+      "Scenario and designs in full",
       soft(
-        "A limit on the mean outcome sends more participants to the better arm, and costs precision.",
+        "Strata, any distribution, every method and target, constraints, and designs side by side.",
       ),
-      row(select("Better outcomes are", ethics, "better", BETTER, { changed: updatePrice })),
-      price,
+      starters(draft, restart, attempt),
+      draft.source === "full" &&
+        later(
+          () => editor(draft.full, redrawQuestion),
+          h("div", { oninput: () => (draft.full.edited = true) }),
+        ),
     ),
-    card(
-      "5. Simulate",
-      soft("What happens at this size, with burn-in, delays and chance."),
-      form(settings, "Simulate", (region) => simulate(region).catch(planProblem), {
-        outcome: simulated,
-      }),
-    ),
-    may("manage_trials") &&
-      !session.me.trial &&
-      card("6. Create the trial", soft("Its design cannot change afterwards."), creation),
   ];
+  for (const part of parts) part.addEventListener("input", update);
+  price.addEventListener("input", updatePrice);
+  page.addEventListener("input", store);
+  store();
+  update();
+  return fill(
+    page,
+    unkept,
+    parts,
+    card("Behind the answer", exact, price),
+    card(
+      "Simulate",
+      soft(
+        "What happens at this size, with burn-in, delays and chance. The report uses these settings too.",
+      ),
+      form(runs, "Simulate", attempt(simulate), { outcome: simulated }),
+    ),
+    card("Report and create", finish(draft, handedIn, attempt)),
+  );
 }
 
 export function plan() {
+  if (!STYLES.isConnected) document.head.append(STYLES);
   const region = h("div");
-  const show = (draft) => {
+  const show = (anew = false) => {
+    const hadFocus = region.contains(document.activeElement);
     fill(
       region,
-      workspace(draft, (request) => show(toDraft(request))),
+      workspace(currentDraft(anew), () => show()),
     );
-    drafts.set(session.me, draft);
+    if (hadFocus) region.querySelector("select").focus();
   };
-  show(drafts.get(session.me) ?? toDraft(Object.values(PRESETS)[0]));
+  const anew = async () =>
+    (await ask("Start again?", "Everything in this plan is cleared.", "Clear the plan")) &&
+    show(true);
+  show();
   return [
     h("h1", {}, "Plan a trial"),
-    soft("Describe the population, compare designs, and create the trial from the one you choose."),
+    withClass(
+      "plan-lead",
+      soft(
+        "Say what the trial should find, and see how many participants it needs. ",
+        button("Start again", anew, "quiet"),
+      ),
+    ),
     region,
   ];
 }

@@ -1,5 +1,7 @@
 // Starting points. The paper is Xin and Ma, doi:10.1177/09622802251327689.
 
+import { ADAPTIVE } from "./guided.js";
+
 const normal = (mean, sd) => ({ distribution: "normal", mean, sd });
 const rate = (p) => ({ distribution: "bernoulli", p });
 const t5 = (nc, scale, shift) => ({ distribution: "noncentral_t", df: 5, nc, scale, shift });
@@ -12,12 +14,14 @@ const capped = (scope, limit) => ({
   method: "dbcd",
   target: { constraints: [{ scope, at_most: limit }] },
 });
-const BOTH = { "1:1 blocks": { method: "permuted_block" }, Optimal: { method: "dbcd" } };
+const BLOCKS = { "1:1 blocks": { method: "permuted_block" } };
+// The paper's rule estimates within each stratum.
+const BOTH = { ...BLOCKS, Optimal: { method: "dbcd" } };
 
 export const PRESETS = {
-  "A simple example": {
+  "An example with strata": {
     n: 200,
-    designs: BOTH,
+    designs: { ...BLOCKS, Adaptive: ADAPTIVE },
     scenario: {
       strata: [
         stratum({ risk: "low" }, 2, normal(120, 22), normal(114, 9)),

@@ -1,0 +1,84 @@
+// Where a plan ends: in a report for the protocol, and in the form for a new trial.
+
+import { may, runJob, save, session } from "../api.js";
+import { actions, h, note, row, soft, warnings } from "../dom.js";
+import { count } from "../format.js";
+import { task, text } from "../forms.js";
+import { at } from "./faults.js";
+import { isBinary } from "./guided.js";
+import { settled } from "./sizing.js";
+
+function trialOf({ scenario, design, n }, draft) {
+  const [first] = scenario.strata;
+  const each = (holder, of) => Object.fromEntries(Object.keys(holder ?? {}).map((k) => [k, of(k)]));
+  const levels = (name) => [...new Set(scenario.strata.map((s) => String(s.factors[name])))];
+  return {
+    title: draft.title,
+    arms: scenario.arms,
+    factors: each(first.factors, levels),
+    covariates: each(first.covariates, () => ({})),
+    outcome: {
+      type: isBinary(scenario) ? "binary" : "continuous",
+      name: draft.source === "pilot" ? draft.pilot.given.outcome : undefined,
+    },
+    design,
+    planned_size: n,
+  };
+}
+
+export function finish(draft, outcome, attempt) {
+  const report = async (region) => {
+    const { scenario, name, design, n, power, alpha } = await settled(draft);
+    const { title, confidentiality, replicates, seed } = draft;
+    const request = {
+      title,
+      confidentiality,
+      scenario,
+      designs: { [name]: design },
+      n,
+      power,
+      alpha,
+      replicates,
+      seed,
+    };
+    const made = await runJob("report", request, region);
+    const page = new Blob([made.html], { type: "text/html" });
+    save(page, "design-report.html");
+    const link = h("a", { href: URL.createObjectURL(page), target: "_blank" }, "Open it to print");
+    return [
+      note(
+        "success",
+        `The report on ${count(n)} participants is saved as design-report.html. `,
+        link,
+        ".",
+      ),
+      warnings(made.warnings),
+    ];
+  };
+  const create = async () => {
+    const trial = trialOf(await settled(draft), draft);
+    sessionStorage.setItem("allocara.new-trial", JSON.stringify(trial));
+    location.hash = "#/new-trial";
+  };
+  const mayCreate = may("manage_trials") && !session.me.trial;
+  return [
+    soft(
+      "The report is one page for the protocol, with simulated error and power. ",
+      mayCreate
+        ? "Creating the trial opens its form, and nothing is made until you have reviewed it."
+        : "To have the trial created, save this plan and give the file to a trial manager.",
+    ),
+    row(
+      at("title", text("Title of the trial", draft, "title")),
+      at(
+        "confidentiality",
+        text("Confidentiality", draft, "confidentiality", { placeholder: "Confidential" }),
+      ),
+    ),
+    actions(
+      task("Design report", outcome, attempt(report), "primary"),
+      mayCreate && task("Create this trial", outcome, attempt(create), "primary"),
+    ),
+    outcome,
+  ];
+}

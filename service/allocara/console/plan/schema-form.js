@@ -1,0 +1,201 @@
+// Fields for whatever /openapi.json describes, so that a new method or target needs nothing here.
+
+import { get } from "../api.js";
+import { actions, h, row, withClass } from "../dom.js";
+import { words } from "../format.js";
+import { button, checkbox, numeric, readNumber, select, text } from "../forms.js";
+import { at } from "./faults.js";
+import { namesIn } from "./names.js";
+import { ticks } from "./ticks.js";
+
+const LABELS = {
+  interim: "Interim looks",
+  sd: "SD",
+  df: "df",
+  nc: "nc",
+  meanlog: "Log mean",
+  sdlog: "Log SD",
+  NoncentralT: "Noncentral t",
+  obrien_fleming: "O'Brien–Fleming",
+  hwang_shih_decani: "Hwang–Shih–DeCani",
+};
+const named = (title) => LABELS[title] ?? title;
+const isGroup = (schema) => ["object", "array"].includes(schema.type) && !isNumeric(schema.items);
+const isNumeric = (schema) => ["number", "integer"].includes(schema?.type);
+
+let models;
+
+/** The schemas of a design, an outcome and a covariate. */
+export async function loadSchemas() {
+  models ??= (await get("openapi.json")).components.schemas;
+  const { design, scenario } = models.BoundRequest.properties;
+  const stratum = resolved(resolved(scenario).properties.strata.items).properties;
+  return {
+    design,
+    outcome: stratum.outcomes.additionalProperties,
+    covariate: stratum.covariates.additionalProperties,
+  };
+}
+
+function resolved({ $ref, anyOf, ...schema }) {
+  if ($ref) return { ...models[$ref.split("/").at(-1)], ...schema };
+  if (!anyOf) return schema;
+  const nullable = anyOf.some(({ type }) => type === "null");
+  return { ...resolved(anyOf[0]), ...schema, nullable };
+}
+
+function labelOf(key, { title }) {
+  const automatic = !title || title.toLowerCase() === key.replaceAll("_", " ");
+  return LABELS[key] ?? (automatic ? words(key) : title);
+}
+
+/** An object's fields: those that fit in a row, and then its groups. */
+function fieldsOf(schema, value, path, context, first) {
+  const own = Object.entries(schema.properties)
+    .map(([key, property]) => [key, resolved(property)])
+    .filter(([, property]) => !("const" in property));
+  const made = (fits) =>
+    own
+      .filter(([, property]) => fits(property))
+      .map(([key, property]) =>
+        field(labelOf(key, property), property, value, key, `${path}.${key}`, context),
+      );
+  return [
+    row(
+      first,
+      made((property) => !isGroup(property) && !property.oneOf),
+    ),
+    made((property) => property.oneOf),
+    made(isGroup),
+  ];
+}
+
+/** What a kind starts with: what it shares with the last one, and its examples. */
+function started(kind, last = {}) {
+  const value = {};
+  for (const [key, property] of Object.entries(kind.properties)) {
+    const example = kind.required?.includes(key) ? property.examples?.[0] : undefined;
+    value[key] = property.const ?? last[key] ?? example;
+  }
+  if ("estimates" in value && !last.target) value.estimates = "pooled";
+  return value;
+}
+
+function oneOf(label, schema, owner, key, path, context) {
+  const kinds = schema.oneOf.map(resolved);
+  const tag = Object.keys(kinds[0].properties).find((name) => "const" in kinds[0].properties[name]);
+  const usual = kinds.find((kind) => kind.properties[tag].default);
+  if (usual) owner[key] ??= {};
+  const given = owner[key]?.[tag];
+  const kind = given ? kinds.find(({ properties }) => properties[tag].const === given) : usual;
+  const changed = (next) => {
+    owner[key] = next ? started(next, owner[key] ?? {}) : null;
+    context.redraw();
+  };
+  const choice = select(
+    label,
+    { kind },
+    "kind",
+    kinds.map((one) => [one, named(one.title)]),
+    {
+      changed,
+      prompt: schema.nullable ? "None" : !kind && "Choose…",
+      hint: usual && kind?.description,
+    },
+  );
+  const inner = kind && `${path}.${kind.properties[tag].const}`;
+  const body = kind
+    ? fieldsOf(kind, owner[key], inner, context, withClass("wide", choice))
+    : row(choice);
+  return h("div", {}, body);
+}
+
+const box = (label, ...body) => h("fieldset", { class: "part" }, h("legend", {}, label), body);
+
+function object(label, schema, owner, key, path, context) {
+  if (!schema.nullable) return box(label, fieldsOf(schema, (owner[key] ??= {}), path, context));
+  const state = { on: owner[key] != null };
+  const toggle = checkbox(label, state, "on");
+  toggle.addEventListener("input", () => {
+    owner[key] = state.on ? started(schema) : undefined;
+    context.redraw();
+  });
+  return h(
+    "div",
+    { class: "part" },
+    toggle,
+    state.on && fieldsOf(schema, owner[key], path, context),
+  );
+}
+
+function objects(schema, owner, key, path, context) {
+  const [kind, items] = [resolved(schema.items), owner[key] ?? []];
+  const name = kind.title.toLowerCase();
+  const set = (list) => ((owner[key] = list), context.redraw());
+  const one = (item, place) =>
+    at(
+      `${path}.${place}`,
+      box(
+        `${kind.title} ${place + 1}`,
+        fieldsOf(kind, item, `${path}.${place}`, context),
+        actions(button(`Remove ${name}`, () => set(items.toSpliced(place, 1)), "quiet")),
+      ),
+    );
+  const add = () => set([...items, started(kind)]);
+  return h("div", {}, items.map(one), actions(button(`Add a ${name}`, add, "quiet")));
+}
+
+/** A value for each arm or factor. With none filled in, it is left out. */
+function byName(label, schema, owner, key, path, context) {
+  const values = owner[key] ?? {};
+  const input = isNumeric(schema.additionalProperties) ? numeric : text;
+  const fields = context.names[namesIn(key)].map((name) =>
+    at(`${path}.${name}`, input(`${label}: ${name}`, values, name)),
+  );
+  const oninput = () =>
+    (owner[key] = Object.values(values).some((v) => v != null) ? values : undefined);
+  return h("div", { oninput }, row(fields));
+}
+
+function control(label, schema, owner, key, path, context) {
+  const hint = schema.description;
+  if (schema.oneOf) return oneOf(label, schema, owner, key, path, context);
+  if (schema.properties) return object(label, schema, owner, key, path, context);
+  if (schema.type === "object") return byName(label, schema, owner, key, path, context);
+  if (schema.enum) {
+    const shown = { value: owner[key] ?? schema.default };
+    const choices = schema.enum.map((value) => [value, LABELS[value] ?? words(value)]);
+    const prompt = schema.default == null && (schema.nullable ? "None" : "Choose…");
+    return select(label, shown, "value", choices, {
+      hint,
+      prompt,
+      changed: (v) => (owner[key] = v),
+    });
+  }
+  if (schema.type === "boolean") {
+    owner[key] ??= schema.default;
+    return checkbox(label, owner, key);
+  }
+  // Where the description speaks of the default, that depends on other fields.
+  const placeholder = /default/i.test(hint) ? null : schema.default;
+  if (isNumeric(schema)) return numeric(label, owner, key, { hint, placeholder });
+  if (schema.type !== "array") return text(label, owner, key, { hint, placeholder });
+  if (schema.items.$ref) return objects(schema, owner, key, path, context);
+  if (!isNumeric(schema.items))
+    return h("div", {}, ticks(label, owner, key, context.names[namesIn(key)], schema.nullable));
+  // A comma alone is a decimal mark, so it parts numbers only before a space.
+  const read = (typed) =>
+    typed
+      .trim()
+      .split(/,?\s+|[:;]\s*/)
+      .map(readNumber);
+  const spaced = `${hint ?? ""} With spaces between.`.trim();
+  return withClass(
+    "wide",
+    text(label, owner, key, { hint: spaced, read, value: owner[key]?.join?.(" ") }),
+  );
+}
+
+/** `context` has the `names` of arms, factors and covariates, and `redraw`. */
+export const field = (label, schema, owner, key, path, context) =>
+  at(path, control(label, resolved(schema), owner, key, path, context));

@@ -1,0 +1,45 @@
+// Asks /bound about a plan. Its faults come back with the paths of the page's fields.
+
+import { post } from "../api.js";
+import { planOf } from "./draft.js";
+import { refusal } from "./faults.js";
+import { benchmarkOf } from "./guided.js";
+
+const LARGEST = 1e6; // that can be simulated
+const SOME_SIZE = 100; // a sample size does not depend on n
+
+/** The comparison that needs the largest trial. */
+export const weakest = ({ comparisons }) =>
+  comparisons.reduce((most, one) => (one.sample_size > most.sample_size ? one : most));
+
+/** `place` is the design's, for a fault that names no field. */
+export async function bound({ scenario, power, alpha, n }, design, place, more) {
+  try {
+    return await post("bound", { scenario, design, power, alpha, n: n ?? SOME_SIZE, ...more });
+  } catch (error) {
+    if (error.status !== 422) throw error;
+    const own = place == null ? "scenario" : `designs.${place}`;
+    const whole = error.code === "difference_out_of_range" ? "difference" : own;
+    const errors = error.errors?.length ? error.errors : [{ field: whole, message: error.message }];
+    const path = (field) =>
+      field.replace(/^design\b/, own).replace(/^scenario\.difference$/, "difference");
+    throw refusal(errors.map(({ field, message }) => ({ field: path(field), message })));
+  }
+}
+
+/** The draft's plan with its chosen `design`, the size that is `needed`, and the `n` to plan for. */
+export async function sized(draft) {
+  const plan = planOf(draft);
+  await bound(plan, benchmarkOf({})); // a fault that is found here is the scenario's
+  const results = await Promise.all(plan.designs.map(({ design }, i) => bound(plan, design, i)));
+  const needed = weakest(results[plan.chosen]).sample_size;
+  const n = plan.n ?? (needed && needed <= LARGEST ? Math.max(needed, 10) : undefined);
+  return { ...plan, ...plan.designs[plan.chosen], needed, n };
+}
+
+/** As `sized`, for work that cannot do without an `n`. */
+export async function settled(draft) {
+  const plan = await sized(draft);
+  if (plan.n) return plan;
+  throw refusal([{ field: "n", message: "The plan gives no size that can be run. Name one." }]);
+}

@@ -1,0 +1,67 @@
+// Ways into the full editor, and a plan as a file.
+
+import { save } from "../api.js";
+import { actions, fill, h, note } from "../dom.js";
+import { ask, button, task } from "../forms.js";
+import { byName, edit, planOf } from "./draft.js";
+import { PRESETS } from "./presets.js";
+import { settled } from "./sizing.js";
+
+const NOT_A_PLAN =
+  "That is not a plan in JSON. For a pilot's data, start from “A pilot's file” above. For YAML or " +
+  "TOML, allocara simulate --json writes a file that opens here.";
+
+/** `attempt` runs work that needs a sound plan, and `restart` draws the page again. */
+export function starters(draft, restart, attempt) {
+  const outcome = h("div");
+  const start = async (request, chosen) => {
+    const lost = "Your changes in the full editor are lost.";
+    if (draft.full?.edited && !(await ask("Replace the plan?", lost, "Replace it"))) return;
+    edit(draft, request, chosen);
+    restart();
+  };
+  const file = h("input", {
+    type: "file",
+    accept: ".json",
+    hidden: true,
+    "aria-label": "A plan as JSON",
+  });
+  file.addEventListener("change", async () => {
+    try {
+      await start(JSON.parse(await file.files[0].text()));
+    } catch {
+      fill(outcome, note("error", NOT_A_PLAN));
+    }
+    file.value = "";
+  });
+  const editThis = async () => {
+    const { designs, chosen, ...plan } = planOf(draft);
+    await start({ ...plan, designs: byName(designs), seed: draft.seed }, designs[chosen].name);
+  };
+  const download = async () => {
+    const { scenario, designs, n, power, alpha } = await settled(draft);
+    const { title, confidentiality, replicates, seed } = draft;
+    const plan = {
+      title,
+      confidentiality,
+      n,
+      power,
+      alpha,
+      replicates,
+      seed,
+      designs: byName(designs),
+      scenario,
+    };
+    save(new Blob([JSON.stringify(plan, null, 2)]), "plan.json");
+  };
+  return [
+    actions(
+      draft.source !== "full" && task("Edit this plan in full", outcome, attempt(editThis)),
+      Object.entries(PRESETS).map(([name, request]) => button(name, () => start(request))),
+      button("Open a plan", () => file.click(), "quiet"),
+      task("Save this plan", outcome, attempt(download), "quiet"),
+    ),
+    file,
+    outcome,
+  ];
+}
