@@ -218,7 +218,7 @@ def test_the_command_moves_a_pilots_outcomes_and_takes_one_design(compiled, tmp_
     command(f"{line} --design adaptive --difference -9")
     said = text_of(output.read_text())
     assert "is −9 on drug" in said and "Design: equal" not in said
-    assert "pilot_difference" not in said
+    assert "pilot_difference" not in said and "empirical" not in said
     file.write_text(json.dumps(embedded(output.read_text())))
     assert json.loads(command(f"bound {file} --json").stdout)["adaptive"]["true_effect"] == (
         pytest.approx(-9)

@@ -29,18 +29,24 @@ def _by_arm(
 
 
 def summary(chapters: list[list[Column]]) -> Table:
+    def figures(column: Column) -> tuple[str, ...]:
+        power = chance(column.power()) if column.needed else numerals.NONE
+        error = chance(column.without.familywise_error)
+        return count(column.needed), power, error, percent(column.allowed)
+
+    benchmarks: dict[tuple[str, ...], list[str]] = {}
+    for own, *plain in chapters:
+        for column in plain:
+            benchmarks.setdefault(figures(column), []).append(own.name)
     return [
         ["Design", "Participants needed", "Simulated power", "Simulated type I error", "Allowed"],
+        *([own.name, *figures(own)] for own, *_ in chapters),
         *(
             [
-                f"{chapter[0].name}: benchmark" if place and chapters[1:] else column.name,
-                count(column.needed),
-                chance(column.power()) if column.needed else numerals.NONE,
-                chance(column.without.familywise_error),
-                percent(column.allowed),
+                f"Benchmark for {numerals.series(names)}" if len(benchmarks) > 1 else "Benchmark",
+                *row,
             ]
-            for chapter in chapters
-            for place, column in enumerate(chapter)
+            for row, names in benchmarks.items()
         ),
     ]
 
