@@ -64,7 +64,8 @@ def _option(value: object) -> str:
 def _randomization(plan: Plan) -> Iterator[str]:
     control, *others = plan.layout.arms.names
     design = plan.design
-    yield f"Participants are randomized to {series([f'{control} (control)', *others], 'or')}"
+    first = control if control.lower() == "control" else f"{control} (control)"
+    yield f"Participants are randomized to {series([first, *others], 'or')}"
     match design:
         case Complete():
             yield f"in the ratio {_ratio(design.ratio)}, each independently of all others."
