@@ -138,11 +138,13 @@ def statements(server: Server, trial: Trial) -> int:
     """Of one assignment, from its token to its commit. On PostgreSQL each is a round trip."""
     sent: list[object] = []
     with Database(server.database) as database:
-        database.check_ready()  # connecting has statements of its own
         for kind in ("before_cursor_execute", "commit"):
             event.listen(database.engine, kind, lambda *given: sent.append(given))
-        who = authenticate(database, trial.api.token, None)
-        assignment.assign(database, who, trial.id, Enrolment.model_validate(enrolment("counted")))
+        for name in ("first", "counted"):  # the first connects, and loads its stratum
+            sent.clear()
+            who = authenticate(database, trial.api.token, None)
+            request = Enrolment(participant_id=name, factors={"x": "1"})
+            assignment.assign(database, who, trial.id, request)
     return len(sent)
 
 

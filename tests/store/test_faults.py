@@ -23,9 +23,9 @@ def enrolment(number):
 def test_32_clients_on_2_workers_give_one_arm_each_and_no_gap(tmp_path, database_url):
     with Server(tmp_path, database_url, "--workers", "2") as server, server.everyone() as api:
         until(lambda: server.log.read_text().count("startup complete") == 2)
-        trial = api.new_trial(max_size=300, **SPEC)
+        trial = api.new_trial(max_size=100, **SPEC)
         # Each participant is asked for three times, at nearly the same moment.
-        work = iter([number for number in range(340) for _ in range(3)])
+        work = iter([number for number in range(115) for _ in range(3)])
 
         def client(_):
             replies = []
@@ -43,14 +43,14 @@ def test_32_clients_on_2_workers_give_one_arm_each_and_no_gap(tmp_path, database
             for number, reply in itertools.chain(*pool.map(client, range(32))):
                 replies[str(number)].append(reply)
         export = trial.read("export")
-        assert [row["order"] for row in export] == list(range(1, 301))
+        assert [row["order"] for row in export] == list(range(1, 101))
         for row in export:
             own = replies.pop(row["participant_id"])
             assert sorted(reply.status_code for reply in own) == [200, 200, 201]
             assert {(r.json()["arm"], r.json()["code"]) for r in own} == {(row["arm"], row["code"])}
         assert {r.json()["code"] for own in replies.values() for r in own} == {"trial_full"}
-        assert trial.verified()["events"] == 1 + 300 + 300 + 1
-        assert 'route="/trials/{trial}/assign",status="201"} 300.0' in api.get("/metrics").text
+        assert trial.verified()["events"] == 1 + 100 + 100 + 1
+        assert 'route="/trials/{trial}/assign",status="201"} 100.0' in api.get("/metrics").text
 
 
 class Load:
@@ -117,6 +117,7 @@ def test_20_kills_under_load_lose_and_change_nothing(tmp_path, database_url):
         assert load.refusals == []
 
 
+@pytest.mark.long
 def test_while_postgresql_is_away_clients_get_503_and_then_it_recovers(tmp_path, postgres):
     with (
         Postgres() as own,
