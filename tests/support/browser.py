@@ -8,6 +8,9 @@ from playwright.sync_api import expect, sync_playwright
 
 DESKTOP, PHONE = {"width": 1280, "height": 900}, {"width": 375, "height": 740}
 
+UNLABELLED = """[...document.querySelectorAll("input, select, textarea")]
+    .filter((e) => !e.labels.length && !e.ariaLabel).length"""
+
 expect.set_options(timeout=60_000)
 
 
@@ -23,9 +26,9 @@ def chromium():
 
 
 class Visit:
-    def __init__(self, browser, url, token=None, viewport=DESKTOP):
+    def __init__(self, browser, url, token=None, viewport=DESKTOP, **device):
         self.url, self.errors, self.requests = str(url).rstrip("/"), [], []
-        self.page = page = browser.new_page(viewport=viewport)
+        self.page = page = browser.new_context(viewport=viewport, **device).new_page()
         page.on("console", lambda m: m.type == "error" and self.errors.append(m.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.on("request", lambda request: self.requests.append(request))
@@ -49,6 +52,18 @@ class Visit:
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
 
+    def agree(self, name):
+        """Answer the question that the page asks before a grave step."""
+        self.page.get_by_role("dialog").get_by_role("button", name=name, exact=True).click()
+
+    def follow(self, name):
+        with self.page.expect_navigation():
+            self.page.get_by_role("link", name=name, exact=True).last.click()
+        return self.settle()
+
+    def tick(self, label):
+        self.page.get_by_label(label, exact=True).check()
+
     def fill(self, values, within=None):
         for label, value in values.items():
             control = (within or self.page).get_by_label(label, exact=True)
@@ -64,6 +79,14 @@ class Visit:
         expect(self.page.locator(".chart .cartesianlayer .trace").first).to_be_attached()
         expect(self.page.locator(".chart .cartesianlayer")).to_have_count(count)
 
-    def assert_clean(self):
-        assert self.errors == []
+    def hold_to_standards(self):
+        """Every field has a label, and nothing makes the page scroll sideways."""
+        assert self.page.evaluate(UNLABELLED) == 0, self.page.url
+        fits = "document.documentElement.scrollWidth <= innerWidth"
+        assert self.page.evaluate(fits), self.page.url
+
+    def assert_clean(self, *refusals):
+        """The browser complains of every refusal, so name the statuses that are expected."""
+        expected = [f"status of {status}" for status in refusals]
+        assert [e for e in self.errors if not any(text in e for text in expected)] == []
         assert [r.url for r in self.requests if not r.url.startswith((self.url, "blob:"))] == []

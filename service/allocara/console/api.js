@@ -7,6 +7,7 @@ import { session } from "./session.js";
 
 export { session };
 export const may = (permission) => session.me.permissions.includes(permission);
+export const mayCreate = () => may("manage_trials") && !session.me.trial;
 export const trialPath = (trial, rest = "") => `trials/${encodeURIComponent(trial.id)}${rest}`;
 
 export async function send(method, path, body, headers = {}) {
@@ -42,7 +43,7 @@ export const post = async (path, body = {}) => (await send("POST", path, body)).
 export async function runJob(path, body, region) {
   const bar = h("progress", { max: 1, value: 0, "aria-label": "Progress" });
   const status = soft(
-    "Starting. A first run compiles the simulator, which can take half a minute.",
+    "Starting. A first run compiles the simulator, which can take a minute or two.",
   );
   fill(region, bar, status);
   let job = await (await send("POST", path, body, { Prefer: "respond-async" })).json();
@@ -65,3 +66,9 @@ export function save(blob, name) {
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), 60_000);
 }
+
+/** What `work` gives, or undefined where the service knows no such participant. */
+export const orNobody = (work) =>
+  work.catch((error) => {
+    if (error.code !== "unknown_participant") throw error;
+  });

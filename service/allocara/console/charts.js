@@ -101,6 +101,24 @@ export const line = (name, x, y, color, dash) => ({
   line: { color, dash, width: 2 },
 });
 
+const COLOURS = [BLUE, "#7a3e9d", "#1f6b45", "#17262e", "#a12c22"];
+const SYMBOLS = [
+  "circle",
+  "square",
+  "diamond",
+  "triangle-up",
+  "triangle-down",
+  "cross",
+  "x",
+  "star",
+  "hexagon",
+];
+/** The look of the i-th of several arms. */
+export const series = (i) => ({
+  line: { color: COLOURS[i % COLOURS.length], width: 2 },
+  marker: { symbol: SYMBOLS[i % SYMBOLS.length], size: 10 },
+});
+
 function resizeAll(width) {
   for (const area of document.querySelectorAll(".chart")) {
     if (area.data) window.Plotly.relayout(area, { width: width ?? area.clientWidth });

@@ -92,3 +92,29 @@ export function later(work, region = h("div")) {
   work().then(show, (error) => show([problem(error), actions(retry)]));
   return region;
 }
+
+/** Rows that come in pages of {items, next}. `draw` gets all that have been fetched so far. */
+export function paged(fetchPage, first, draw) {
+  const region = h("div");
+  const show = (items, next) => {
+    const failure = h("div");
+    const onclick = () =>
+      fetchPage(next).then(
+        (page) =>
+          show([...items, ...page.items], page.next)
+            .querySelector(".scroll")
+            ?.focus({ preventScroll: true }),
+        (error) => fill(failure, problem(error)),
+      );
+    return fill(
+      region,
+      draw(items),
+      next && actions(h("button", { type: "button", onclick }, "Show more")),
+      failure,
+    );
+  };
+  return later(async () => {
+    const page = await fetchPage(first);
+    return show(page.items, page.next);
+  });
+}

@@ -196,3 +196,20 @@ export function copyable(secret, label) {
   };
   return h("div", { class: "copyable" }, shown, actions(button(label, copy), said));
 }
+
+export const REQUIRED = { required: true, pattern: ".*\\S.*" };
+export const AS_TYPED = { ...REQUIRED, autocapitalize: "off", spellcheck: "false" };
+export const participantId = (request) =>
+  text("Participant id", request, "participant_id", AS_TYPED);
+export const reason = (request) => text("Reason", request, "reason", REQUIRED);
+
+/** A card that shows one step at a time, so that nothing of the last step stays beside the next. */
+export function steps(start) {
+  const region = withoutDoubleClicks(h("section", { class: "card narrow" }));
+  const step = (title, ...content) => {
+    fill(region, h("h2", { tabindex: -1, class: "screen-only" }, title), content);
+    (region.querySelector("input") ?? region.firstChild).focus();
+  };
+  start(step, region);
+  return region;
+}

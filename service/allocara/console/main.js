@@ -1,51 +1,32 @@
 // The frame around every page, and which page an address shows.
 
-import { get, may, session } from "./api.js";
-import { card, empty, fill, h, later, soft } from "./dom.js";
-import { button } from "./forms.js";
-import { administer } from "./pages/administer.js";
-import { monitor } from "./pages/monitor.js";
-import { participant } from "./pages/participant.js";
-import { randomize } from "./pages/randomize.js";
-import { responses } from "./pages/responses.js";
-import { signIn } from "./pages/sign-in.js";
-import { tokens } from "./pages/tokens.js";
-import { badges, trials } from "./pages/trials.js";
-import { newTrial } from "./new-trial/page.js";
-import { plan } from "./plan/page.js";
-
-// Each page's address, name and view, and the permissions of which it needs one.
-const PAGES = [
-  ["trials", "Trials", trials, ["read_trials"]],
-  ["plan", "Plan", plan, ["simulate"]],
-  ["new-trial", "New trial", newTrial, ["manage_trials"]],
-  ["tokens", "Tokens", tokens, ["manage_tokens"]],
-];
-const TRIAL_PAGES = [
-  ["monitor", "Monitor", monitor, ["read_trials"]],
-  ["randomize", "Randomize", randomize, ["assign"]],
-  ["responses", "Responses", responses, ["respond"]],
-  ["participant", "Participant", participant, ["read_participants", "void"]],
-  ["administer", "Administer", administer, ["manage_trials", "read_results"]],
-];
+import { get, may, mayCreate, session } from "./api.js";
+import { card, empty, fill, h, later, note, soft } from "./dom.js";
+import { ask, button } from "./forms.js";
+import { invitation, signIn } from "./pages/sign-in.js";
+import { badges, trialName } from "./pages/trials.js";
+import { markPrintedPages } from "./reports/margins.js";
+import { ROLES } from "./roles.js";
+import { jobs, mainPages } from "./routes.js";
 
 const top = document.getElementById("top");
 const main = document.getElementById("page");
-const allowed = (pages) => pages.filter(([, , , needs]) => needs.some(may));
-const nothing = () =>
+const nothing = () => [
+  h("h1", {}, "No such page"),
   card(
     null,
     empty(
-      may("read_trials")
-        ? "There is no such page, or this token's roles do not include it."
-        : "This token is for /metrics alone.",
+      "There is no such page, or your role does not include it. ",
+      h("a", { href: "#/" }, "Go to your first page."),
     ),
-  );
+  ),
+];
+let lastRole; // a page that two roles share stays under the one that it was reached from
 
+const link = (href, name, current) => h("a", { href, "aria-current": current }, name);
 function links(label, pages, base, current) {
-  const link = ([id, name]) =>
-    h("a", { href: `${base}/${id}`, "aria-current": id === current && "page" }, name);
-  return h("nav", { "aria-label": label }, allowed(pages).map(link));
+  const one = ({ id, name }) => link(`${base}/${id}`, name, id === current && "page");
+  return h("nav", { "aria-label": label }, pages.filter((page) => !page.unlisted).map(one));
 }
 
 function frame(current) {
@@ -56,61 +37,108 @@ function frame(current) {
     h("img", { src: "console/icon.svg", alt: "" }),
     "Allocara",
   );
-  const name = me && h("span", { class: "soft" }, me.name, me.site && ` at ${me.site}`);
   const who =
     me &&
     h(
       "div",
       { class: "who" },
-      name,
-      button("Sign out", () => signOut(), "quiet"),
+      link("#/account", [me.name, me.site && ` at ${me.site}`], current === "account" && "page"),
+      button("Sign out", signOut, "quiet"),
     );
-  fill(top, h("div", {}, brand, me && links("Main", PAGES, "#", current), who));
+  fill(top, h("div", {}, brand, me && links("Main", mainPages(), "#", current), who));
 }
 
-function signOut(error) {
-  session.token = null;
+function outside(content) {
+  session.me = null;
+  document.title = "Allocara";
   frame();
-  fill(main, signIn(show, error));
+  fill(main, content);
 }
 
-async function trialPage(id, tab = "monitor") {
+async function signOut() {
+  const after =
+    "To come back you will need your token, or a new invitation. This device forgets you.";
+  if (!(await ask("Sign out?", after, "Sign out"))) return;
+  session.forget();
+  history.replaceState(null, "", "#/");
+  location.reload(); // pages keep drafts in memory, which the next person must not find
+}
+
+function refused(error) {
+  session.token = null;
+  outside(signIn(show, error));
+}
+
+async function trialPage([id, tab, rest], message) {
+  const address = location.hash;
   const trial = await get(`trials/${id}`);
-  const view = allowed(TRIAL_PAGES).find(([name]) => name === tab)?.[2] ?? nothing;
+  if (address !== location.hash) return null; // or it would mark the next page's printout as its own
+  const held = jobs();
+  const offering = held.filter(({ pages }) => !tab || pages.some((page) => page.id === tab));
+  const job = offering.find(({ role }) => role === lastRole) ?? offering[0];
+  if (!job) return nothing();
+  const page = job.pages.find((page) => page.id === tab) ?? job.pages[0];
+  const base = `#/trials/${id}`;
+  const toJob = ({ role, pages }) => {
+    const href = `${base}/${pages[0].id}`;
+    const onclick = () => {
+      lastRole = role;
+      if (href === location.hash) show();
+    };
+    return h("a", { href, onclick, "aria-current": role === job.role && "true" }, ROLES[role].name);
+  };
+  lastRole = job.role;
+  document.title = `${page.name} · ${trial.id}${page.unblinded ? " · Confidential" : ""}`;
+  markPrintedPages(trial, page.unblinded);
   return [
-    h("h1", {}, trial.title ?? trial.id),
-    soft(badges(trial), " ", trial.id),
-    links("Trial", TRIAL_PAGES, `#/trials/${id}`, tab),
-    view(trial, show),
+    h(
+      "div",
+      { class: "masthead screen-only" },
+      h("div", {}, h("h1", {}, trialName(trial)), soft(badges(trial), " ", trial.id)),
+      held.length > 1 && h("nav", { class: "jobs", "aria-label": "Role" }, held.map(toJob)),
+    ),
+    links("Trial", job.pages, base, page.id),
+    message && note("success", message),
+    page.view(trial, show, rest && decodeURIComponent(rest)),
   ];
 }
 
-async function page() {
+/** Someone with one trial, and no way to start another, has no use for a list. */
+async function home() {
+  if (!may("read_trials")) return "#/account";
+  const found = mayCreate() ? [] : await get("trials");
+  return found.length === 1 ? `#/trials/${found[0].id}` : "#/trials";
+}
+
+async function page(message) {
   try {
     session.me ??= await get("me");
   } catch (error) {
     if (error.status !== 401) throw error;
-    return signOut(error);
+    return refused(error);
   }
-  const [, section = "trials", id, tab] = location.hash.split("/");
+  if (!location.hash.split("/")[1]) history.replaceState(null, "", await home());
+  const [, section, ...rest] = location.hash.split("/");
   frame(section);
-  const [, name, view = nothing] = allowed(PAGES).find(([known]) => known === section) ?? [];
-  document.title = name ? `${name} · Allocara` : "Allocara";
-  return section === "trials" && id ? trialPage(id, tab) : view();
+  const found = mainPages().find(({ id }) => id === section);
+  document.title = found ? `${found.name} · Allocara` : "Allocara";
+  return section === "trials" && rest[0] ? trialPage(rest, message) : (found?.view ?? nothing)();
 }
 
-function show() {
-  // Browsers never send what follows # to a server, so this link keeps the token out of logs.
-  if (location.hash.startsWith("#token=")) {
-    session.token = location.hash.slice("#token=".length);
-    history.replaceState(null, "", "#/trials");
-  }
-  if (!session.token) return signOut();
+function show(message) {
+  document.querySelector("dialog")?.close();
+  markPrintedPages(null);
+  // Browsers never send what follows # to a server, so these links keep secrets out of logs.
+  const [, kind, secret] = location.hash.match(/^#(token|invitation)=(.*)/) ?? [];
+  if (kind) history.replaceState(null, "", "#/");
+  if (kind === "invitation") return outside(invitation(secret, show));
+  if (kind === "token") session.token = secret;
+  if (!session.token) return outside(signIn(show));
   if (!session.me) frame();
-  later(page, main);
+  later(() => page(message), main);
   main.focus({ preventScroll: true });
 }
 
-addEventListener("hashchange", show);
-addEventListener("signed-out", (event) => signOut(event.detail));
+addEventListener("hashchange", () => show());
+addEventListener("signed-out", (event) => refused(event.detail));
 show();

@@ -8,6 +8,10 @@ export const SPENDING = {
   pocock: "Pocock",
   hwang_shih_decani: "Hwang–Shih–DeCani",
 };
+export const DIRECTIONS = [
+  ["lower", "Lower, or fewer"],
+  ["higher", "Higher, or more"],
+];
 const METHODS = {
   permuted_block: "Permuted blocks",
   minimization: "Minimization",
@@ -86,7 +90,13 @@ export function fixedFacts(trial) {
         ? "Blinded: site staff get a code, not the arm"
         : "Open label: site staff see the arm",
     ],
-    ["Outcome", joined([outcome.name, outcome.type === "binary" ? "yes or no" : "a number"], ": ")],
+    [
+      "Outcome",
+      joined(
+        [outcome.name ?? "The response", outcome.type === "binary" ? "yes or no" : "a number"],
+        ": ",
+      ),
+    ],
     [
       "Factors",
       listed(
@@ -113,4 +123,42 @@ export function amendableFacts(trial) {
     ["Caps", listed(trial.caps.map(capInWords))],
     ["Analysis", analysisInWords(trial.design.analysis)],
   ];
+}
+
+/** An amendment as it was asked for, a line for each change. It names no arm. */
+export function changesInWords({
+  add_levels = {},
+  sites = {},
+  caps,
+  outcome = {},
+  analysis,
+  ...plain
+}) {
+  const NAMES = {
+    title: "Title",
+    planned_size: "Planned size",
+    max_size: "Size limit",
+    min: "Outcome's lowest value",
+    max: "Outcome's highest value",
+  };
+  const site = ([name, own]) => {
+    const said = [
+      "planned_size" in own &&
+        (own.planned_size ? `${count(own.planned_size)} planned` : "no plan"),
+      "max_size" in own && (own.max_size === null ? "no limit" : `at most ${count(own.max_size)}`),
+      "paused" in own && (own.paused ? "paused" : "recruiting"),
+    ];
+    return `Site ${name}: ${joined(said, ", ") || "opened"}`;
+  };
+  return [
+    ...Object.entries({ ...plain, ...outcome })
+      .filter(([key]) => key in NAMES)
+      .map(([key, value]) => `${NAMES[key]}: ${value ?? "none"}`),
+    ...Object.entries(sites).map(site),
+    ...Object.entries(add_levels).map(
+      ([name, levels]) => `New levels of ${name}: ${levels.join(", ")}`,
+    ),
+    caps && `Caps: ${joined(caps.map(capInWords)) || "none"}`,
+    analysis && `Analysis: ${analysisInWords(analysis) || "as the design's"}`,
+  ].filter(Boolean);
 }

@@ -7,14 +7,15 @@ import {
   headcount,
   measured,
   readNumber,
+  REQUIRED,
   select,
   several,
   text,
 } from "../forms.js";
-import { methodName, SPENDING } from "../protocol.js";
+import { DIRECTIONS, methodName, SPENDING } from "../protocol.js";
 import { takesRatio } from "./draft.js";
 
-const NAME = { required: true, pattern: ".*\\S.*", read: (typed) => typed.trim() };
+const NAME = { ...REQUIRED, read: (typed) => typed.trim() };
 const NUMBERS = {
   each: readNumber,
   check: (list) =>
@@ -87,19 +88,10 @@ function outcome(draft, redraw) {
     row(
       text("Outcome's name", draft.outcome, "name"),
       select("Kind", draft.outcome, "type", kinds, { changed: redraw }),
-      select(
-        "Better is",
-        draft.analysis,
-        "better",
-        [
-          ["lower", "Lower, or fewer"],
-          ["higher", "Higher, or more"],
-        ],
-        {
-          prompt: "Not stated",
-          required: Boolean(draft.looks?.length || draft.analysis.margin),
-        },
-      ),
+      select("Better is", draft.analysis, "better", DIRECTIONS, {
+        prompt: "Not stated",
+        required: Boolean(draft.looks?.length || draft.analysis.margin),
+      }),
     ),
     row(
       draft.outcome.type !== "binary" && [

@@ -1,30 +1,49 @@
-import { may, post, trialPath } from "../api.js";
-import { card, h, note, pair, soft } from "../dom.js";
-import { count } from "../format.js";
-import { form, select, text } from "../forms.js";
-import { auditTrail } from "./audit.js";
+// The trial's status, closing an arm, and participants who come in by file.
+
+import { post, trialPath } from "../api.js";
+import { actions, card, fill, h, pair, soft } from "../dom.js";
+import { counted } from "../format.js";
+import { ask, button, choose, form, reason, select } from "../forms.js";
 import { upload } from "./upload.js";
 
-// Each change, and the statuses from which it can be made.
 const CHANGES = [
-  ["pause", "Pause: no assignments for now", ["active"]],
-  ["resume", "Resume", ["paused"]],
-  ["close", "Close: no assignments, for good", ["active", "paused"]],
-  ["lock", "Lock: no changes, for good", ["closed"]],
+  {
+    route: "pause",
+    name: "Pause",
+    from: ["active"],
+    effect: "Nobody is randomized until you resume.",
+  },
+  { route: "resume", name: "Resume", from: ["paused"], effect: "Sites can randomize again." },
+  {
+    route: "close",
+    name: "Close",
+    from: ["active", "paused"],
+    effect: "Recruitment ends. Responses are still taken.",
+  },
+  { route: "reopen", name: "Reopen", from: ["closed"], effect: "Sites can randomize again." },
+  {
+    route: "lock",
+    name: "Lock",
+    from: ["closed"],
+    effect: "No data can ever change again. This cannot be undone.",
+    kind: "danger",
+  },
 ];
 
 function status(trial, reload) {
-  const choices = CHANGES.filter(([, , from]) => from.includes(trial.status));
-  const request = {};
+  const choices = CHANGES.filter(({ from }) => from.includes(trial.status)).map((change) => [
+    change,
+    `${change.name} the trial`,
+  ]);
+  const [wanted, request] = [{}, {}];
   const submit = async () => {
-    const final = ["close", "lock"].includes(request.action);
-    if (final && !confirm(`This cannot be undone. Really ${request.action} ${trial.id}?`)) return;
-    await post(trialPath(trial, `/${request.action}`), { reason: request.reason });
-    reload();
+    const { route, name, effect, kind } = wanted.change;
+    if (!(await ask(`${name} ${trial.id}?`, effect, name, kind))) return;
+    reload(`The trial is ${(await post(trialPath(trial, `/${route}`), request)).status}.`);
   };
   const fields = [
-    select("Change", request, "action", choices, { prompt: "Choose…", required: true }),
-    text("Reason", request, "reason", { required: true }),
+    select("Change", wanted, "change", choices, { prompt: "Choose…", required: true }),
+    reason(request),
   ];
   return card(
     "Status",
@@ -33,57 +52,62 @@ function status(trial, reload) {
   );
 }
 
-function verify(trial) {
+/** The arms' names appear only when they are asked for. */
+function closeArm(trial, reload) {
+  const open = trial.arms.slice(1).filter((arm) => !trial.closed_arms.includes(arm));
+  const effect =
+    "Nobody else gets it. Its participants stay, and still respond. This cannot be undone.";
   const request = {};
   const submit = async () => {
-    const { ok, events, head, problems } = await post(trialPath(trial, "/verify"), request);
-    if (ok)
-      return note(
-        "success",
-        `All ${count(events)} events verify. Keep this head elsewhere: `,
-        h("code", {}, head),
-      );
-    return note(
-      "error",
-      "The trial does not verify.",
-      h(
-        "ul",
-        {},
-        problems.map((p) => h("li", {}, p.message)),
-      ),
-    );
+    if (!(await ask(`Close the arm ${request.arm}?`, effect, "Close the arm", "danger"))) return;
+    await post(trialPath(trial, "/close-arm"), request);
+    reload(`The arm ${request.arm} is closed.`);
   };
-  const head = text("An earlier head (optional)", request, "head", {
-    read: (typed) => typed.trim(),
-    hint: "Shows that the log was not cut short since.",
-  });
+  const begin = () =>
+    fill(
+      region,
+      form([choose("Arm", request, "arm", open), reason(request)], "Close this arm", submit, {
+        kind: "danger",
+      }),
+    )
+      .querySelector("select")
+      .focus();
+  const region = h("div", {}, actions(button("Choose an arm", begin)));
   return card(
-    "Verify",
-    soft("Checks the hash chain, replays every draw, and recomputes participants and strata."),
-    form(head, "Verify", submit),
+    "Close an arm",
+    trial.closed_arms.length > 0 &&
+      h(
+        "p",
+        {},
+        `${counted(trial.closed_arms.length, "arm is", "arms are")} closed: ${trial.closed_arms.join(", ")}.`,
+      ),
+    open.length > 1
+      ? [soft(effect), region]
+      : soft("One comparison is left. To end it, close the trial."),
   );
 }
 
 export function administer(trial, reload) {
-  const imports = may("import") && ["active", "paused"].includes(trial.status);
-  const columns = ["participant_id", "arm", ...Object.keys(trial.factors), "value"].join(", ");
-  return [
-    pair(
-      may("manage_trials") && status(trial, reload),
-      imports &&
-        card(
-          "Import",
-          soft(`Participants randomized elsewhere. Columns: ${columns}.`),
-          upload(trial, "import"),
-        ),
-    ),
-    may("read_results") && [
-      verify(trial),
+  const recruiting = ["active", "paused"].includes(trial.status);
+  const columns = (second) => ["participant_id", second, ...Object.keys(trial.factors)].join(", ");
+  return pair(
+    status(trial, reload),
+    recruiting && trial.arms.length > 2 && closeArm(trial, reload),
+    recruiting &&
       card(
-        "Audit trail",
-        soft("Every change, and every look at an arm or a result, this one too."),
-        auditTrail(trialPath(trial, "/audit")),
+        "Import",
+        soft(
+          `Participants randomized elsewhere. Columns: ${columns("arm")}; optionally value, site and covariates.`,
+        ),
+        upload(trial, "import"),
       ),
-    ],
-  ];
+    trial.status === "paused" &&
+      card(
+        "Recover",
+        soft(
+          `After a restore from backup, the participants who were lost, from their slips. Columns: ${columns("code")}.`,
+        ),
+        upload(trial, "recover"),
+      ),
+  );
 }

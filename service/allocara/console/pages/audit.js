@@ -1,22 +1,12 @@
-// An audit trail, a page at a time.
+// An audit trail, a page at a time, and the check of a trial's.
 
-import { get } from "../api.js";
-import { actions, empty, h, later, nowrap, soft, table } from "../dom.js";
-import { stratum, time, words } from "../format.js";
-import { button } from "../forms.js";
+import { get, post, trialPath } from "../api.js";
+import { actions, bullets, card, empty, h, later, note, soft } from "../dom.js";
+import { count } from "../format.js";
+import { button, form, text } from "../forms.js";
+import { eventTable } from "./events.js";
 
 const PAGE = 15;
-const SHOWN = ["participant_id", "name", "roles", "trial", "site", "what"];
-
-function details({ type, data }) {
-  const value = (v) => (v === null ? "none" : typeof v === "object" ? stratum(v) : v);
-  const parts = SHOWN.filter((key) => data[key] != null).map((key) =>
-    [data[key]].flat().join(" + "),
-  );
-  if (type === "assigned" || type === "imported") parts.push(data.arm);
-  if ("new" in data) parts.push(`${value(data.old)} → ${value(data.new)}`);
-  return parts.join(", ");
-}
 
 /** It opens at the newest events. */
 export function auditTrail(path) {
@@ -27,20 +17,8 @@ export function auditTrail(path) {
       if (!end) return empty("Nothing has been logged yet.");
       const after = Math.max(0, end - PAGE);
       const { items } = await get(`${path}?after=${after}&until=${end}&limit=${PAGE}`);
-      const cells = (e) => [
-        e.seq,
-        nowrap(time(e.at)),
-        nowrap(words(e.type)),
-        details(e),
-        e.actor ? `${e.actor} (${e.token_name})` : e.token_name,
-        e.reason,
-      ];
       return [
-        table(
-          "Audit trail",
-          ["No.", "When", "What", "Details", "Who", "Why"],
-          items.reverse().map(cells),
-        ),
+        eventTable("Audit trail", items.reverse()),
         soft(`Events ${after + 1} to ${end}, the newest first.`),
         actions(
           after > 0 && button("Older", () => show(after)),
@@ -50,3 +28,35 @@ export function auditTrail(path) {
     }, region);
   return show();
 }
+
+function verify(trial) {
+  const request = {};
+  const submit = async () => {
+    const { ok, events, head, problems } = await post(trialPath(trial, "/verify"), request);
+    if (ok)
+      return note(
+        "success",
+        `All ${count(events)} events verify. Keep this head elsewhere: `,
+        h("code", {}, head),
+      );
+    return note("error", "The trial does not verify.", bullets(problems.map((p) => p.message)));
+  };
+  const head = text("An earlier head (optional)", request, "head", {
+    read: (typed) => typed.trim(),
+    hint: "Shows that the log was not cut short since.",
+  });
+  return card(
+    "Verify",
+    soft("Checks the hash chain, replays every draw, and recomputes participants and strata."),
+    form(head, "Verify", submit),
+  );
+}
+
+export const audit = (trial) => [
+  card(
+    "Audit trail",
+    soft("Every change, and every look at an arm or a result, this one too."),
+    auditTrail(trialPath(trial, "/audit")),
+  ),
+  verify(trial),
+];

@@ -15,9 +15,26 @@ function padded(values) {
 const settled = (points, values) =>
   padded(points.slice(Math.floor(points.length / 6)).flatMap(values));
 
-export function overTime(all) {
-  const points = all.filter((p) => p.estimate !== null);
-  if (new Set(points.map((p) => p.responded)).size < 3) return tooEarly();
+const of = (arm, { comparisons }) => comparisons.find((c) => c.arm === arm);
+
+/** A void takes responses away. Points that it overtook are dropped, or the line would double back. */
+function onward(points) {
+  let fewest = Infinity;
+  return points
+    .toReversed()
+    .filter(({ responded }) => {
+      const kept = responded < fewest;
+      fewest = Math.min(fewest, responded);
+      return kept;
+    })
+    .reverse();
+}
+
+export function overTime(all, arm) {
+  const points = onward(all)
+    .map((p) => ({ responded: p.responded, ...of(arm, p) }))
+    .filter((p) => p.estimate != null);
+  if (points.length < 3) return tooEarly();
   const series = (name, pick, color, dash) => {
     const known = points.filter((p) => pick(p) != null);
     return line(
@@ -51,12 +68,14 @@ export function overTime(all) {
   return chart("The estimate, its interval and its confidence sequence over time", traces, {
     x: RESPONSES,
     y,
-    height: 360,
+    height: 310,
     hovermode: "x unified",
   });
 }
 
-export function forest(result) {
+export function forest(result, arm) {
+  const strata = result.strata.map((s) => ({ ...s, ...of(arm, s) }));
+  const overall = of(arm, result);
   const dots = (rows, first, marker) => ({
     mode: "markers",
     x: rows.map((r) => r.effect),
@@ -64,10 +83,7 @@ export function forest(result) {
     hoverinfo: "x",
     marker: { color: BLUE, opacity: 1, ...marker },
   });
-  const rows = [
-    ...result.strata,
-    { effect: result.estimate, confidence_interval: result.confidence_interval },
-  ];
+  const rows = [...strata, { ...overall, effect: overall.estimate }];
   const whiskers = {
     ...line(
       "",
@@ -79,13 +95,13 @@ export function forest(result) {
   };
   const traces = [
     whiskers,
-    dots(result.strata, 0, {
+    dots(strata, 0, {
       symbol: "square",
-      size: result.strata.map((s) => 6 + 12 * Math.sqrt(s.weight)),
+      size: strata.map((s) => 6 + 12 * Math.sqrt(s.weight)),
     }),
-    dots(rows.slice(-1), result.strata.length, { symbol: "diamond", size: 16, color: AMBER }),
+    dots(rows.slice(-1), strata.length, { symbol: "diamond", size: 16, color: AMBER }),
   ];
-  const names = [...result.strata.map((s) => stratum(s.factors)), "Overall"];
+  const names = [...strata.map((s) => stratum(s.factors)), "Overall"];
   return rowChart(
     "Forest plot of the effect in each stratum",
     names,
@@ -98,18 +114,18 @@ export function forest(result) {
   );
 }
 
-export function shares({ strata }) {
+export function shares({ strata }, arm) {
   const traces = [
     bars(
       "Share",
-      strata.map((s) => s.share),
+      strata.map((s) => s.shares[arm]),
     ),
     diamonds(
       "Target",
-      strata.map((s) => s.target),
+      strata.map((s) => s.targets[arm]),
     ),
   ];
-  const x = { title: "Share on treatment", range: [0, 1], tickformat: ".0%" };
+  const x = { title: "Share of the stratum", range: [0, 1], tickformat: ".0%" };
   return rowChart(
     "Each stratum's share and target",
     strata.map((s) => stratum(s.factors)),
@@ -119,7 +135,7 @@ export function shares({ strata }) {
 }
 
 export function variance(all) {
-  const points = all.filter((p) => p.achieved > 0);
+  const points = onward(all).filter((p) => p.achieved > 0);
   if (points.length < 2) return tooEarly();
   // Times the responses, a variance levels off, and a gap of a few percent can be seen.
   const scaled = (p, key) => (p[key] === null ? null : p[key] * p.responded);

@@ -1,6 +1,6 @@
-// Enrolment for everyone; for a statistician, the report for a monitoring committee.
+// The statistician's view of the results so far.
 
-import { get, may, runJob, save, send, session, trialPath } from "../api.js";
+import { get, runJob, save, send, trialPath } from "../api.js";
 import {
   actions,
   card,
@@ -8,65 +8,17 @@ import {
   h,
   later,
   note,
-  nowrap,
   pair,
+  row,
   soft,
-  stats,
-  table,
   warnings,
   withClass,
 } from "../dom.js";
-import { count, interval, number, percent, pValue, stratum, time, words } from "../format.js";
-import { button, task } from "../forms.js";
+import { count, pValue } from "../format.js";
+import { redrawable, select, task } from "../forms.js";
+import { afterStopping, effect, strata } from "./effects.js";
 import { forest, overTime, shares, variance } from "./monitor-charts.js";
 import { enrolment } from "./trials.js";
-
-function headline(trial, result) {
-  const what = trial.outcome.type === "binary" ? "the rate of" : "mean";
-  return card(
-    "Treatment effect",
-    soft(
-      `The difference in ${what} ${trial.outcome.name ?? "response"}: ${result.arm} minus ${result.versus}.`,
-    ),
-    stats([
-      ["Estimate", number(result.estimate), `standard error ${number(result.std_error)}`],
-      [
-        "95% confidence sequence",
-        interval(result.confidence_sequence),
-        "for interim looks; asymptotic",
-      ],
-      ["95% interval", interval(result.confidence_interval), "for one planned analysis"],
-      [
-        `${words(result.test.method)} test, p`,
-        pValue(result.test.p_value),
-        "for one planned analysis",
-      ],
-      ["Efficiency", percent(result.efficiency.ratio), "bound ÷ achieved variance"],
-    ]),
-    result.warnings.length ? warnings(result.warnings) : soft("There are no warnings."),
-  );
-}
-
-function strata(result) {
-  const names = [result.versus, result.arm];
-  const arm = (a) =>
-    nowrap(`${number(a.mean)} (${number(a.sd)}), ${a.responded} of ${a.randomized}`);
-  const cells = (s) => [
-    stratum(s.factors),
-    percent(s.weight),
-    ...names.map((name) => arm(s.arms[name])),
-    number(s.effect),
-    nowrap(interval(s.confidence_interval)),
-    percent(s.share),
-    percent(s.target),
-  ];
-  const headers = ["Stratum", "Weight", ...names, "Effect", "95% interval", "Share", "Target"];
-  return card(
-    "Strata",
-    soft("Each arm: mean (standard deviation), and responses of those randomized."),
-    table("Strata", headers, result.strata.map(cells)),
-  );
-}
 
 function tools(trial) {
   const outcome = h("div");
@@ -76,61 +28,77 @@ function tools(trial) {
   };
   const test = async (region) => {
     const result = await runJob(trialPath(trial, "/rerandomization-test"), {}, region);
-    const p = `p ${pValue(result.p_value).replace(/^\d/, "= $&")}`;
-    const said = `Re-randomization test: ${p} (${count(result.replicates)} runs, seed ${result.seed}).`;
-    return [result.p_value !== null && note("info", said), warnings(result.warnings)];
+    const p = (value) => `p ${pValue(value).replace(/^\d/, "= $&")}`;
+    const said = `Re-randomization test: ${p(result.p_value)} (${count(result.replicates)} runs, seed ${result.seed}).`;
+    const each =
+      result.comparisons.length > 1 &&
+      result.comparisons.map((c) => ` ${c.arm}: adjusted ${p(c.adjusted_p_value)}.`);
+    return [result.p_value !== null && note("info", said, each), warnings(result.warnings)];
   };
-  return [
-    actions(
-      button("Print report", () => print(), "primary"),
-      task("Re-randomization test", outcome, test),
-      task("Export CSV", outcome, download("csv")),
-      task("Export xlsx", outcome, download("xlsx")),
+  return withClass(
+    "screen-only",
+    card(
+      "Data and tests",
+      actions(
+        task("Re-randomization test", outcome, test),
+        task("Export CSV", outcome, download("csv")),
+        task("Export xlsx", outcome, download("xlsx")),
+      ),
+      outcome,
     ),
-    outcome,
-  ];
+  );
 }
 
-async function report(trial) {
-  const [result, { points }] = await Promise.all([
-    get(trialPath(trial, "/estimate")),
-    get(trialPath(trial, "/history?points=80")),
+export const overTimeCard = (result, points, arm) =>
+  card(
+    result.arm ? "The estimate over time" : `The estimate over time: ${arm}`,
+    soft("The sequence allows for looking as often as you like. The interval does not."),
+    overTime(points, arm),
+  );
+
+function comparisonCharts(result, points) {
+  const wanted = {};
+  const arms = result.comparisons.map(({ arm }) => [arm, arm]);
+  wanted.arm = arms[0][0];
+  return redrawable((redraw) => [
+    arms.length > 1 && row(select("Charts for", wanted, "arm", arms, { changed: redraw })),
+    overTimeCard(result, points, wanted.arm),
+    pair(
+      card(
+        "Effect by stratum",
+        soft("With 95% intervals, not adjusted for their number."),
+        forest(result, wanted.arm),
+      ),
+      card("Share against target", soft(`The share on ${wanted.arm}.`), shares(result, wanted.arm)),
+    ),
   ]);
+}
+
+export const results = (trial) =>
+  Promise.all([get(trialPath(trial, "/estimate")), get(trialPath(trial, "/history?points=80"))]);
+export const hasEstimate = (result) => result.comparisons.some((c) => c.estimate !== null);
+
+async function report(trial) {
+  const [result, { points }] = await results(trial);
   if (!result.randomized)
     return card("Treatment effect", empty("Results appear here once participants have responded."));
   return [
-    headline(trial, result),
-    result.estimate !== null && [
-      card(
-        "The estimate over time",
-        soft("The sequence allows for looking as often as you like. The interval does not."),
-        overTime(points),
-      ),
-      pair(
-        card(
-          "Effect by stratum",
-          soft("With 95% intervals, not adjusted for their number."),
-          forest(result),
-        ),
-        card("Share against target", soft(`The share on ${result.arm}.`), shares(result)),
-      ),
+    afterStopping(result),
+    effect(trial, result),
+    hasEstimate(result) && [
+      comparisonCharts(result, points),
       card(
         "Variance against the bound",
         soft("The bound is the least that any design could reach, at the estimates of the time."),
         variance(points),
       ),
     ],
-    strata(result),
+    strata(trial, result),
     tools(trial),
   ];
 }
 
-export function monitor(trial) {
-  const unblinded = may("read_results");
-  const heading = `Confidential: unblinded report, prepared ${time(new Date().toISOString())} by ${session.me.name}.`;
-  return [
-    unblinded && withClass("print-only", note("info", heading)),
-    card("Enrolment", enrolment(trial)),
-    unblinded ? later(() => report(trial)) : soft("Results are for the trial's statistician only."),
-  ];
-}
+export const monitor = (trial) => [
+  card("Recruitment", enrolment(trial)),
+  later(() => report(trial)),
+];

@@ -1,18 +1,16 @@
 import { post, trialPath } from "../api.js";
 import { card, empty, note, pair, soft } from "../dom.js";
-import { checkbox, form, numeric, select, text } from "../forms.js";
+import { range } from "../format.js";
+import { checkbox, form, measured, participantId, select, text } from "../forms.js";
 import { upload } from "./upload.js";
 
-export function responses(trial) {
+export function responses(trial, reload, id) {
   if (trial.status === "locked")
     return card(null, empty("The trial is locked, so responses cannot change."));
-  const entry = {};
+  const entry = { participant_id: id };
   const { type, name, min, max } = trial.outcome;
-  const range = [min != null && `at least ${min}`, max != null && `at most ${max}`]
-    .filter(Boolean)
-    .join(" and ");
   const fields = [
-    text("Participant id", entry, "participant_id", { required: true, autocapitalize: "off" }),
+    participantId(entry),
     type === "binary"
       ? select(
           name ?? "Response",
@@ -24,21 +22,23 @@ export function responses(trial) {
           ],
           { prompt: "Choose…" },
         )
-      : numeric(name ?? "Response", entry, "value", {
-          hint: range ? `A number, ${range}.` : "A number.",
+      : measured(name ?? "Response", entry, "value", {
+          min,
+          max,
+          hint: `${["A number", range(trial.outcome)].filter(Boolean).join(", ")}.`,
         }),
     text("Reason (for a change)", entry, "reason"),
     checkbox("Withdraw the response instead", entry, "withdraw"),
   ];
   const submit = async () => {
     const { withdraw, value, ...rest } = entry;
-    if (!withdraw && typeof value !== "number")
-      throw new Error("Give the response. A number is written like 1500 or 1.5.");
+    if (!withdraw && typeof value !== "number") throw new Error("Give the response.");
     const receipt = await post(trialPath(trial, "/responses"), {
       ...rest,
       value: withdraw ? null : value,
     });
     // A reason left in the form would let the next slip of the hand overwrite a response.
+    one.querySelector("input").removeAttribute("value");
     one.querySelector("form").reset();
     for (const key of Object.keys(entry)) delete entry[key];
     one.querySelector("input").focus();

@@ -1,6 +1,18 @@
-import { get, session } from "../api.js";
-import { h, problem, soft } from "../dom.js";
-import { form, text } from "../forms.js";
+// The two ways in: a token, or an invitation that is exchanged for one.
+
+import { get, post, session } from "../api.js";
+import { actions, fill, h, note, problem, soft } from "../dom.js";
+import { button, checkbox, copyable, form, text } from "../forms.js";
+import { accounts, reach } from "../roles.js";
+
+const panel = (...content) => h("section", { class: "card narrow centred" }, content);
+
+export const remember = (object, key, options) => [
+  checkbox("Remember this device", object, key, options),
+  soft(
+    "Only on your own locked phone or computer: anyone who uses this browser can then act in your name.",
+  ),
+];
 
 export function signIn(done, error) {
   const typed = {};
@@ -8,6 +20,7 @@ export function signIn(done, error) {
     type: "password",
     required: true,
     autofocus: true,
+    autocomplete: "current-password",
   });
   const submit = async () => {
     session.token = encodeURI((typed.token ?? "").trim());
@@ -17,13 +30,44 @@ export function signIn(done, error) {
       session.token = null;
       throw refusal;
     }
+    if (typed.remember) session.remembered = true;
     done();
   };
-  return h(
-    "section",
-    { class: "card narrow centred" },
+  return panel(
     h("h1", {}, "Sign in"),
-    soft("Paste the token that your trials unit gave you. It is forgotten when this tab closes."),
-    form(token, "Sign in", submit, { outcome: h("div", {}, error && problem(error)) }),
+    soft("Paste your token. If you have none, ask the trial's manager for an invitation link."),
+    form([token, remember(typed, "remember")], "Sign in", submit, {
+      outcome: h("div", {}, error && problem(error)),
+    }),
   );
+}
+
+/** It is accepted by a button, or a mail scanner that opens the link would use it up. */
+export function invitation(secret, done) {
+  const wanted = {};
+  const accept = async () => {
+    const issued = await post("invitations/accept", { invitation: secret });
+    session.token = issued.token;
+    if (wanted.remember) session.remembered = true;
+    fill(
+      region,
+      h("h1", { tabindex: -1 }, `Welcome, ${issued.name}`),
+      soft(`You have access ${reach(issued)}.`),
+      accounts(issued.roles),
+      note(
+        wanted.remember ? "info" : "warning",
+        wanted.remember
+          ? "This device will remember you. To sign in on another, keep this token in a password manager."
+          : "You are signed in until this tab closes. To sign in again, keep this token in a password manager.",
+        copyable(issued.token, "Copy token"),
+      ),
+      actions(button("Start", () => done(), "primary")),
+    ).firstChild.focus();
+  };
+  const region = panel(
+    h("h1", {}, "You are invited"),
+    soft("This link works once. Accept it on the device that you will use for the trial."),
+    form(remember(wanted, "remember"), "Accept the invitation", accept),
+  );
+  return region;
 }

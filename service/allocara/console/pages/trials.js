@@ -1,33 +1,48 @@
-import { get, may } from "../api.js";
-import { badge, card, empty, h, soft, stats } from "../dom.js";
+import { get, mayCreate } from "../api.js";
+import { badge, card, empty, h, linkButton, soft, stats } from "../dom.js";
 import { count, words } from "../format.js";
+
+export const trialName = (trial) => trial.title ?? trial.id;
 
 export const badges = (trial) => [
   badge(words(trial.status), trial.status === "paused"),
-  badge(trial.blinded ? "Blinded" : "Open label"),
+  badge(trial.blinded ? "Blinded trial" : "Open label"),
   trial.test_trial && badge("Test trial", true),
 ];
 
-export const enrolment = (trial) => [
+/** `counts` are a trial's, or one site's. */
+export const enrolment = (counts) => [
   stats([
-    ["Randomized", count(trial.randomized), `of ${count(trial.planned_size)} planned`],
-    ["Responses in", count(trial.responded)],
-    ["Outstanding", count(trial.outstanding)],
-    trial.voided > 0 && ["Voided", count(trial.voided)],
+    [
+      "Randomized",
+      count(counts.randomized),
+      counts.planned_size && `of ${count(counts.planned_size)} planned`,
+    ],
+    ["Responses in", count(counts.responded)],
+    ["Outstanding", count(counts.outstanding)],
+    counts.voided > 0 && ["Voided", count(counts.voided)],
   ]),
-  h("progress", { max: trial.planned_size, value: trial.randomized, "aria-label": "Enrolment" }),
+  counts.planned_size &&
+    h("progress", {
+      max: counts.planned_size,
+      value: counts.randomized,
+      "aria-label": "Recruitment",
+    }),
 ];
 
 export async function trials() {
   const found = await get("trials");
   const one = (trial) => {
-    const link = h("a", { href: `#/trials/${trial.id}/monitor` }, trial.title ?? trial.id);
+    const link = h("a", { href: `#/trials/${trial.id}` }, trialName(trial));
     return card(link, soft(badges(trial), " ", trial.id), enrolment(trial));
   };
-  const start = may("simulate") && h("a", { href: "#/plan" }, "Plan one.");
   return [
-    h("h1", {}, "Trials"),
-    soft("The trials that your token reaches."),
-    found.length ? found.map(one) : card(null, empty("There are no trials yet. ", start)),
+    h(
+      "div",
+      { class: "masthead" },
+      h("div", {}, h("h1", {}, "Trials"), soft("The trials that you have access to.")),
+      mayCreate() && linkButton("Create a trial", "#/new-trial", "primary"),
+    ),
+    found.length ? found.map(one) : card(null, empty("There are no trials yet.")),
   ];
 }

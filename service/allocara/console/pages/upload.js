@@ -1,36 +1,88 @@
 // A file is checked by a dry run, and stored only after its preview has been seen.
 
 import { post, trialPath } from "../api.js";
-import { actions, fill, h, note, row, soft, table, warnings } from "../dom.js";
-import { stratum } from "../format.js";
+import { actions, facts, fill, h, note, row, soft, table, warnings } from "../dom.js";
+import { count, counted, stratum } from "../format.js";
 import { form, labelled, select, task, text } from "../forms.js";
+
+const FORMATS = ".csv,.tsv,.txt,.xlsx,.dta,.sav,.zsav,.xpt,.sas7bdat";
+const LEFT_OUT = {
+  where: "by your filter",
+  voided: "as voided",
+  no_arm: "without an arm",
+  other_arm: "in another arm",
+};
+
+function understood({ format, rows, used, joined, left_out, columns, event }) {
+  const counts = [
+    `${count(used)} of ${count(rows)} used`,
+    joined > 0 && `${count(joined)} joined to another of the same record`,
+    ...Object.entries(left_out).map(
+      ([cause, n]) => n > 0 && `${count(n)} left out ${LEFT_OUT[cause]}`,
+    ),
+  ];
+  return facts([
+    ["Read as", format],
+    ["Rows", counts.filter(Boolean).join("; ")],
+    [
+      "Columns",
+      Object.entries(columns)
+        .map(([field, header]) => `${field} from “${header}”`)
+        .join("; "),
+    ],
+    ["Counts as yes", event.join(", ")],
+  ]);
+}
+
+/** An option that can be repeated: one on each line, since a value may hold any punctuation. */
+function lines(label, options, key, hint) {
+  const oninput = ({ target }) =>
+    (options[key] = target.value.split("\n").map((line) => line.trim()));
+  return labelled(
+    label,
+    h("textarea", { rows: 2, spellcheck: "false", autocapitalize: "off", oninput }),
+    `One on each line, such as ${hint}`,
+  );
+}
 
 function summary(report) {
   const counts = [
     [report.imported, "imported"],
+    [report.recovered, "recovered"],
     [report.recorded, "with a new response"],
     [report.corrected, "corrected"],
     [report.unchanged, "unchanged"],
     [report.missing, "without a value"],
   ];
-  return `${report.rows} rows: ${counts
+  return `${counted(report.rows, "row")}: ${counts
     .filter(([n]) => n)
     .map((part) => part.join(" "))
     .join(", ")}.`;
 }
+
+const shown = (cell) =>
+  cell && typeof cell === "object"
+    ? Object.keys(cell).length
+      ? stratum(cell)
+      : "–"
+    : (cell ?? "–");
 
 function preview(report) {
   const headers = {
     row: "Row",
     participant_id: "Participant",
     factors: "Factors",
+    covariates: "Covariates",
+    site: "Site",
+    code: "Code",
     arm: "Arm",
     value: "Value",
     result: "Effect",
   };
-  const keys = Object.keys(headers).filter((key) => key in (report.preview[0] ?? {}));
-  const cells = (item) =>
-    keys.map((key) => (key === "factors" ? stratum(item[key]) : (item[key] ?? "–")));
+  const keys = Object.keys(headers).filter((key) =>
+    report.preview.some((item) => shown(item[key]) !== "–"),
+  );
+  const cells = (item) => keys.map((key) => shown(item[key]));
   return [
     table(
       "Preview",
@@ -45,9 +97,9 @@ function preview(report) {
 export function upload(trial, route) {
   const options = {};
   const outcome = h("div");
-  const input = h("input", { type: "file", required: true, accept: ".csv,.tsv,.txt,.xlsx" });
+  const input = h("input", { type: "file", required: true, accept: FORMATS });
   const fields = [
-    labelled("File", input, "CSV, TSV or xlsx."),
+    labelled("File", input, "CSV, Excel (xlsx), Stata, SPSS or SAS."),
     text("Reason for this file (optional)", options, "reason", {
       hint: route === "responses" && "Needed if it changes responses.",
     }),
@@ -66,15 +118,25 @@ export function upload(trial, route) {
           ],
           { prompt: "Detect" },
         ),
-        text("Code for missing", options, "missing"),
         text("Sheet", options, "sheet"),
         text("Encoding", options, "encoding"),
       ),
+      lines("Codes for missing", options, "missing", "-99"),
+      lines("Only rows where", options, "where", "visit=12 or site!=Leeds"),
+      lines("Recode values", options, "recode", "died:2=no"),
+      lines("Other headers", options, "column", "participant_id=record_id"),
     ),
   ];
   const check = async () => {
     const file = new Blob([await input.files[0].arrayBuffer()]); // what is stored is what was seen
-    const query = new URLSearchParams(Object.entries(options).filter(([, value]) => value));
+    const query = new URLSearchParams(
+      Object.entries(options).flatMap(([key, given]) =>
+        [given]
+          .flat()
+          .filter(Boolean)
+          .map((value) => [key, value]),
+      ),
+    );
     const path = trialPath(trial, `/${route}?${query}`);
     const report = await post(`${path}&dry_run=true`, file);
     const failure = h("div");
@@ -82,6 +144,7 @@ export function upload(trial, route) {
       void fill(outcome, note("success", `Stored. ${summary(await post(path, file))}`));
     return [
       note("info", `Nothing is stored yet. ${summary(report)}`),
+      understood(report.understood),
       warnings(report.warnings),
       preview(report),
       actions(task("Store these rows", failure, store, "primary")),

@@ -1,0 +1,79 @@
+// What a manager does about one participant: void, reinstate, transfer or correct.
+
+import { may, post, trialPath } from "../api.js";
+import { card, empty, pair, soft } from "../dom.js";
+import { ask, choose, form, participantId, reason, REQUIRED, text } from "../forms.js";
+import { baselineFields, hasBaseline } from "./baseline.js";
+
+/** Without `id`, the form asks for one. */
+export function correctionForm(trial, reload, id) {
+  const request = { participant_id: id, factors: {}, covariates: {} };
+  const submit = async () => {
+    if (
+      Object.values({ ...request.factors, ...request.covariates }).every(
+        (value) => value === undefined,
+      )
+    )
+      throw new Error("Give the right value of at least one detail.");
+    const now = await post(trialPath(trial, "/correct-factors"), request);
+    reload(`The details of ${now.participant_id} are corrected. Their arm stays as it was.`);
+  };
+  return form(
+    [!id && participantId(request), baselineFields(trial, request, true), reason(request)],
+    "Record the correction",
+    submit,
+  );
+}
+
+function siteField(trial, request) {
+  const known = Object.keys(trial.sites);
+  return known.length
+    ? choose("New site", request, "site", known)
+    : text("New site", request, "site", REQUIRED);
+}
+
+export function corrections(trial, reload) {
+  if (trial.status === "locked")
+    return card(null, empty("The trial is locked, so nothing can change."));
+
+  function action(route, title, effect, done, { kind, more } = {}) {
+    const request = {};
+    const submit = async () => {
+      if (!(await ask(`${title} ${request.participant_id}?`, effect, title, kind))) return;
+      const now = await post(trialPath(trial, `/${route}`), request);
+      reload(`${now.participant_id} is ${done(now)}.`);
+    };
+    const fields = [participantId(request), more?.(trial, request), reason(request)];
+    return card(title, soft(effect), form(fields, `${title} the participant`, submit, { kind }));
+  }
+
+  return pair(
+    action(
+      "void",
+      "Void",
+      "For someone randomized in error, not for a withdrawal. They leave the analysis, and the pharmacy's list says not to dispense.",
+      () => "voided",
+      { kind: "danger" },
+    ),
+    action(
+      "reinstate",
+      "Reinstate",
+      "Undoes a void. Their arm, code and response count again.",
+      () => "reinstated",
+    ),
+    may("manage_trials") &&
+      action(
+        "transfer",
+        "Transfer",
+        "The new site's staff take them over. Their arm stays as it was.",
+        (p) => `now at ${p.current_site}`,
+        { more: siteField },
+      ),
+    hasBaseline(trial) &&
+      card(
+        "Correct details",
+        soft("The arm and the stratum stay as randomized."),
+        correctionForm(trial, reload),
+      ),
+  );
+}

@@ -1,0 +1,196 @@
+// Letting people and systems in, and taking their access away.
+
+import { get, post, send, session } from "../api.js";
+import { badge, card, empty, fill, h, later, note, nowrap, row, soft, table } from "../dom.js";
+import { day, time } from "../format.js";
+import {
+  ask,
+  checkbox,
+  copyable,
+  form,
+  redrawable,
+  REQUIRED,
+  select,
+  task,
+  text,
+} from "../forms.js";
+import { reach, roleNames, ROLES } from "../roles.js";
+import { auditTrail } from "./audit.js";
+
+const EVERY = "*"; // no trial can have this id
+const WAYS = [
+  ["invitations", "A person: an invitation link"],
+  ["tokens", "A system: a token"],
+];
+
+function scopeFields(trials, entry, redraw) {
+  const known = Object.keys(trials.find(({ id }) => id === entry.trial)?.sites ?? {});
+  const changed = () => ((entry.site = undefined), redraw());
+  const chosen = { prompt: "Choose…", required: true };
+  return [
+    !entry.fixed &&
+      select(
+        "Trial",
+        entry,
+        "trial",
+        [...trials.map(({ id }) => [id, id]), [EVERY, "Every trial"]],
+        { ...chosen, changed },
+      ),
+    known.length
+      ? select(
+          "Site",
+          entry,
+          "site",
+          [...known.map((name) => [name, name]), [null, "Every site"]],
+          chosen,
+        )
+      : text("Site (optional)", entry, "site", { hint: "Blank for every site." }),
+  ];
+}
+
+function roleFields(roles) {
+  const one = ([role, { name, account }]) => {
+    const box = checkbox(name, roles, role, { "aria-describedby": `role-${role}` });
+    return h("div", {}, box, h("small", { id: `role-${role}` }, account));
+  };
+  return h(
+    "fieldset",
+    {},
+    h("legend", {}, "Roles"),
+    h("div", { class: "roles" }, Object.entries(ROLES).map(one)),
+  );
+}
+
+function granted(issued) {
+  const holder = `For ${issued.name}, as ${roleNames(issued.roles).toLowerCase()}, ${reach(issued)}. `;
+  if (issued.token)
+    return note(
+      "success",
+      holder,
+      "Copy it now: it is shown this once.",
+      copyable(issued.token, "Copy token"),
+    );
+  const address = `${location.origin}${location.pathname}#invitation=${issued.invitation}`;
+  return note(
+    "success",
+    holder,
+    `Send them this link. It works once, until ${time(issued.accept_by)}, and is not shown again.`,
+    copyable(address, "Copy link"),
+  );
+}
+
+/** The next form keeps the trial, but no role or site: those could unblind the wrong person. */
+function invite(trials, start, changed, region = h("div"), last = null) {
+  const entry = { ...start };
+  const roles = {};
+  const fields = [
+    row(
+      text("Name", entry, "name", { ...REQUIRED, hint: "As the audit trail will show it." }),
+      select("Access for", entry, "way", WAYS),
+      text("Last day (optional)", entry, "expires_at", {
+        type: "date",
+        read: (date) => new Date(`${date}T23:59:59`).toISOString(),
+      }),
+    ),
+    redrawable((redraw) => row(scopeFields(trials, entry, redraw))),
+    roleFields(roles),
+  ];
+  const submit = async () => {
+    const { way, fixed, trial, ...request } = entry;
+    const chosen = Object.keys(ROLES).filter((role) => roles[role]);
+    if (!chosen.length) throw new Error("Choose at least one role.");
+    const wide = chosen.filter((role) => ROLES[role].everySite);
+    if (request.site && wide.length)
+      throw new Error(`${roleNames(wide)} cannot work at one site only. Give them every site.`);
+    const issued = await post(way, {
+      ...request,
+      roles: chosen,
+      trial: trial === EVERY ? null : trial,
+    });
+    invite(
+      trials,
+      { fixed, trial: trial === EVERY ? undefined : trial },
+      changed,
+      region,
+      granted(issued),
+    );
+    region.querySelector(".copyable button").focus();
+    changed();
+  };
+  return fill(region, form(fields, "Give access", submit, { outcome: h("div", {}, last) }));
+}
+
+const past = (moment) => moment && new Date(moment) < new Date();
+const ended = (t) =>
+  t.revoked_at
+    ? "Revoked"
+    : past(t.expires_at)
+      ? "Expired"
+      : past(t.accept_by) && "Invitation lapsed";
+
+async function list(trial, changed) {
+  const found = (await get("tokens"))
+    .filter((t) => !trial || [trial, null].includes(t.trial))
+    .reverse();
+  const outcome = h("div");
+  const revoker = (token) => {
+    const revoke = async () => {
+      if (
+        !(await ask(
+          `Revoke ${token.name}?`,
+          "Their access ends at once, on every device.",
+          "Revoke",
+          "danger",
+        ))
+      )
+        return;
+      await send("DELETE", `tokens/${token.id}`);
+      changed();
+    };
+    return Object.assign(task("Revoke", outcome, revoke, "quiet"), {
+      ariaLabel: `Revoke ${token.name}`,
+    });
+  };
+  const cells = (t) => [
+    t.name,
+    roleNames(t.roles),
+    t.trial ?? "Every",
+    t.site ?? "Every",
+    nowrap(day(t.expires_at) ?? "None"),
+    ended(t) || (t.accept_by ? badge("Invited", true) : badge("Active")),
+    !ended(t) && revoker(t),
+  ];
+  if (!found.length) return empty("Nobody has been invited yet.");
+  return [
+    table("People", ["Name", "Roles", "Trial", "Site", "Last day", "Status", ""], found.map(cells)),
+    outcome,
+  ];
+}
+
+function access(trials, only, changed) {
+  const listed = h("div");
+  const refresh = () => (later(() => list(only, refresh), listed), changed?.());
+  refresh();
+  return [
+    card(
+      "Invite someone",
+      soft("Give each person or system their own access, with only the roles they need."),
+      invite(trials, { trial: only, fixed: Boolean(only) }, refresh),
+    ),
+    card("Who has access", listed),
+  ];
+}
+
+export const people = (trial) => access([trial], trial.id);
+
+export async function everyone() {
+  const log = h("div");
+  const relog = () =>
+    !session.me.trial && fill(log, card("Changes to access", auditTrail("audit")));
+  return [
+    h("h1", {}, "People"),
+    soft("Everyone with access to the trials that you manage."),
+    access(await get("trials"), session.me.trial, relog),
+    log,
+  ];
+}

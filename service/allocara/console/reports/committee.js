@@ -1,0 +1,92 @@
+// The two reports for a data monitoring committee. The open one fetches nothing by arm.
+
+import { get, session, trialPath } from "../api.js";
+import { actions, card, facts, h, later, note, soft } from "../dom.js";
+import { time, words } from "../format.js";
+import { button } from "../forms.js";
+import { amendmentTable } from "../pages/amendments.js";
+import { baseline, consort, unblindings } from "../pages/balance.js";
+import { afterStopping, effect, strata } from "../pages/effects.js";
+import { latestAdvice, looksCard } from "../pages/looks.js";
+import { hasEstimate, overTimeCard, results } from "../pages/monitor.js";
+import { recruitmentCards } from "../pages/recruitment.js";
+import { trialName } from "../pages/trials.js";
+import { amendableFacts, fixedFacts, looksInWords } from "../protocol.js";
+
+/** `sections` is given a way to read the trial's routes. */
+function report(trial, kind, notice, sections) {
+  return later(async () => {
+    const content = await sections((route) => get(trialPath(trial, route)));
+    return [
+      actions(
+        button("Print or save as PDF", () => print(), "primary"),
+        soft("Chrome and Edge put the trial, date, page number and confidentiality on every page."),
+      ),
+      h(
+        "article",
+        { class: "report" },
+        h("p", { class: "kicker" }, `${kind} report to the data monitoring committee`),
+        h("h2", { class: "title" }, trialName(trial)),
+        notice,
+        trial.test_trial && note("warning", "A test trial: not real participants."),
+        facts([
+          ["Trial", trial.id],
+          ["Status", words(trial.status)],
+          ["Data as of", time(new Date())],
+          ["Prepared by", session.me.name],
+        ]),
+        content,
+      ),
+    ];
+  });
+}
+
+export const openReport = (trial) =>
+  report(
+    trial,
+    "Open",
+    note("info", "All participants together. This report holds no arm and no result."),
+    async (read) => {
+      const [progress, amendments] = await Promise.all([read("/enrolment"), read("/amendments")]);
+      const { interim } = trial.design;
+      return [
+        recruitmentCards(trial, progress),
+        interim && card("Planned interim looks", h("p", {}, `${looksInWords(interim)}.`)),
+        card("Amendments", amendmentTable(amendments)),
+      ];
+    },
+  );
+
+export const closedReport = (trial) =>
+  report(
+    trial,
+    "Closed",
+    note(
+      "warning",
+      h("strong", {}, "Confidential and unblinded. "),
+      "Not for investigators, site staff or the trial's management.",
+    ),
+    async (read) => {
+      const [[result, { points }], balance, amendments, taken] = await Promise.all([
+        results(trial),
+        read("/balance"),
+        read("/amendments"),
+        trial.design.interim && read("/looks"),
+      ]);
+      return [
+        taken && latestAdvice(taken),
+        consort(trial, balance),
+        baseline(trial, balance),
+        taken && (await looksCard(trial, taken)),
+        afterStopping(result),
+        effect(trial, result),
+        hasEstimate(result) && [
+          result.comparisons.map(({ arm }) => overTimeCard(result, points, arm)),
+          strata(trial, result),
+        ],
+        unblindings(balance),
+        card("Amendments", amendmentTable(amendments)),
+        card("The design", facts([...fixedFacts(trial), ...amendableFacts(trial)])),
+      ];
+    },
+  );
