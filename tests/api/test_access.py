@@ -64,6 +64,7 @@ ALLOWED = {
             "post /pilot",
             "post /bound",
             "post /simulate",
+            "post /report",
             "get /simulations/{job}",
             "delete /simulations/{job}",
         )

@@ -64,6 +64,13 @@ EXAMPLES: dict[str, Any] = {
         "replicates": 2_000,
         "seed": 1,
     },
+    "report": {
+        "title": "An example",
+        "scenario": _SCENARIO,
+        "designs": {"adaptive": _DESIGN},
+        "n": 300,
+        "replicates": 200,
+    },
     "bound": {"scenario": _SCENARIO, "design": _DESIGN, "n": 200, "power": 0.9},
 }
 

@@ -15,7 +15,9 @@ from allocara.api.lanes import in_lane
 from allocara.api.subpath import public_path
 from allocara.errors import AllocaraError, Conflict, Unavailable
 from allocara.jobs import records
+from allocara.protocol.findings import candidates
 from allocara.schemas import planning, views
+from allocara.schemas.protocol import DesignReport, ReportRequest
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.study import studies
 from allocara.trials import results
@@ -74,6 +76,19 @@ async def simulate(
     return await _result_or_job(call, http, job, ended, prefer)
 
 
+@router.post("/report", response_model=DesignReport, responses=_LATER)
+async def report(
+    call: Planner,
+    request: Annotated[ReportRequest, example("report")],
+    http: Request,
+    prefer: Prefer = "",
+) -> Response:
+    """Admin or statistician. A design report for the protocol, as one page of HTML."""
+    await in_lane(candidates, request)
+    job, ended = await in_lane(call.jobs.submit, call.who, (request,))
+    return await _result_or_job(call, http, job, ended, prefer)
+
+
 @router.post(
     "/trials/{trial}/rerandomization-test",
     response_model=planning.Rerandomization,
@@ -96,7 +111,7 @@ async def rerandomization_test(
 
 @router.get("/simulations/{job}")
 def get_job(call: Planner, job: str) -> views.Job:
-    """A simulation's or re-randomization test's progress, and then its result."""
+    """A simulation's, report's or re-randomization test's progress, and then its result."""
     return records.get(call.database, call.who, job)
 
 
