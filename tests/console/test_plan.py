@@ -105,7 +105,7 @@ def test_rates_are_in_percent_with_several_arms_and_a_margin(visit):
     visit.sees("for each arm against control, at one-sided alpha 2.5%")
     visit.page.get_by_text("The bound and the targets").click()
     visit.sees(f"treatment : {MARKUP}")
-    assert visit.page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+    visit.hold_to_standards()
     assert visit.page.locator("main img").count() == 0
 
 
@@ -206,13 +206,18 @@ def test_the_papers_population_gives_its_bound_and_a_simulation(visit, compiled)
 
 
 @pytest.mark.long
-def test_from_a_pilots_spreadsheet_to_a_report_and_a_trial(visit, lite, compiled, tmp_path):
+def test_from_a_pilots_spreadsheet_to_a_report_a_trial_and_a_participant(
+    visit, browser, lite, compiled, tmp_path
+):
     book, page = Workbook(), visit.page
     for row in csv.reader(PILOT.read_text().splitlines()):
         book.active.append([float(cell) if cell[0].isdigit() else cell for cell in row])
+    book.copy_worksheet(book.active).title = "checked"
     book.save(tmp_path / "pilot.xlsx")
     visit.fill({"Start from": "A pilot's file", "Difference worth finding": "8"})
     page.get_by_label("Pilot's file").set_input_files(tmp_path / "pilot.xlsx")
+    complains(visit, "Sheet", "checked")
+    visit.fill({"Sheet": "checked"})
     visit.fill({"Arm column": "group", "Control": "placebo", "Outcome column": "ldl"})
     group(visit, "Stratify by").get_by_label("risk").check()
     group(visit, "Baselines to adjust for").get_by_label("ldl_baseline").check()
@@ -236,4 +241,20 @@ def test_from_a_pilots_spreadsheet_to_a_report_and_a_trial(visit, lite, compiled
     assert (trial["arms"], trial["factors"]) == (["placebo", "drug"], {"risk": ["high", "low"]})
     assert trial["design"]["estimates"] == "pooled"
     assert trial["design"]["analysis"]["adjust_for"] == ["ldl_baseline"]
-    visit.assert_clean()
+
+    visit.fill({"Name": "night nurse"})
+    visit.tick("Site staff")
+    visit.press("Give access")
+    nurse = Visit(browser, lite.base_url, viewport=PHONE)
+    nurse.page.goto(page.locator(".copyable code").inner_text())
+    nurse.press("Accept the invitation")
+    nurse.press("Start")
+    nurse.fill({"Participant id": "P-1", "risk": "high", "ldl_baseline": "141"})
+    nurse.press("Continue")
+    nurse.press("Confirm and randomize")
+    nurse.sees("Print slip")
+    (first,) = lite.read("/trials/from-a-pilot/export")
+    expect(nurse.page.locator(".slip .result")).to_have_text(first["arm"])
+    assert first["covariates"] == {"ldl_baseline": 141}
+    visit.assert_clean(422)
+    nurse.assert_clean()
