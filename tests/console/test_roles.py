@@ -219,7 +219,7 @@ def test_a_manager_amends_and_corrects_without_seeing_an_arm(visit_as, trial):
         manager.agree(action)
         manager.sees(f"I5 is {done}")
     manager.follow("Activity").fill({"Show": "Corrections"})
-    expect(page.locator("td:nth-child(3)")).to_have_text(["Transferred", "Reinstated", "Voided"])
+    expect(page.locator("td:nth-child(2)")).to_have_text(["Transferred", "Reinstated", "Voided"])
     assert_blind(manager)
 
     manager.follow("Status and import").press("Choose an arm")

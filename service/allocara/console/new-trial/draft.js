@@ -69,7 +69,8 @@ function byName(what, rows, value) {
 
 export function toBody(draft) {
   const { site, sites, covariates, outcome } = draft;
-  const siteIsFactor = sites.length > 0 && (site.stratify || site.isFactor);
+  const siteIsFactor =
+    sites.length > 0 && (site.stratify || site.isFactor || ruleOf(draft).method === "minimization");
   const factors = [
     ...(siteIsFactor ? [{ ...site, levels: sites.map(({ name }) => name) }] : []),
     ...draft.factors,

@@ -9,6 +9,21 @@ import { discard, keep, restore, toBody } from "./draft.js";
 import { fields } from "./fields.js";
 import { powerCheck } from "./power.js";
 
+// The service's remedies name fields of its API.
+const REMEDIES = {
+  small_strata: [
+    /Instead, .*/,
+    "Untick “Stratify by” for the factors that matter least. Minimization balances them all the same.",
+  ],
+  site_factor_unnamed: [
+    /Unless .*/,
+    "If it is, list its levels under Sites instead, or one site's staff can randomize at any other.",
+  ],
+};
+const forTheForm = ({ code, message }) => ({
+  message: REMEDIES[code] ? message.replace(...REMEDIES[code]) : message,
+});
+
 function cautions(trial) {
   const unbounded =
     trial.outcome.type !== "binary" && (trial.outcome.min == null || trial.outcome.max == null);
@@ -18,7 +33,7 @@ function cautions(trial) {
         "warning",
         "This is a practice trial. Its draws can be foreseen, so it is not for real participants.",
       ),
-    warnings(trial.warnings),
+    warnings(trial.warnings.map(forTheForm)),
     unbounded &&
       note(
         "warning",
@@ -77,7 +92,7 @@ export function newTrial() {
       "Review the trial",
       soft("Nothing has been created yet."),
       cautions(trial),
-      powerCheck(trial, draft.assumed),
+      powerCheck(trial, draft),
       pair(
         card(
           "What cannot change",

@@ -8,7 +8,7 @@ import { apart, outlook } from "../outlook.js";
 const ENOUGH = 0.8;
 const rates = (...percents) => percents.map((p) => ({ distribution: "bernoulli", p: p / 100 }));
 
-async function verdict(trial, distributions, what) {
+async function verdict(trial, distributions, what, proviso = "For that effect") {
   const { power_curve, comparisons } = await outlook(trial, ...distributions);
   const [{ n, powers }] = power_curve;
   const power = Math.min(...Object.values(powers));
@@ -26,44 +26,43 @@ async function verdict(trial, distributions, what) {
       h(
         "strong",
         {},
-        power < 0.5 ? "This trial is likely too small. " : "The power is below the usual 80%. ",
+        power < 0.5
+          ? `${proviso}, this trial is likely too small. `
+          : `${proviso}, the power is below the usual 80%. `,
       ),
     `${n > trial.planned_size ? "Even " : ""}${count(n)} participants give ${shown} power${each} ${what}. `,
     `${percent(ENOUGH)} takes ${count(Math.max(...sizes))}.`,
   );
 }
 
-async function byYardstick(trial) {
-  const unchecked = note("warning", "The power has not been checked against your own assumptions.");
+function yardstick(trial) {
   const { margin, better } = trial.design.analysis;
   if (trial.outcome.type === "binary")
-    return [
-      unchecked,
-      await (margin
-        ? verdict(trial, rates(50, 50), "to show non-inferiority if every arm's rate is 50%")
-        : verdict(
-            trial,
-            better === "lower" ? rates(50, 30) : rates(30, 50),
-            "for a difference as large as 30% against 50%",
-          )),
-    ];
-  return [
-    unchecked,
-    await (margin
-      ? verdict(
-          trial,
-          apart(trial, 0, 2 * margin),
-          "to show non-inferiority if the margin is half a standard deviation",
-        )
-      : verdict(
-          trial,
-          apart(trial, 0.5, 1),
-          "for a difference as large as half a standard deviation",
-        )),
-  ];
+    return margin
+      ? [rates(50, 50), "to show non-inferiority if every arm's rate is 50%"]
+      : [
+          better === "lower" ? rates(50, 30) : rates(30, 50),
+          "for a difference like 30% against 50%",
+        ];
+  return margin
+    ? [
+        apart(trial, 0, 2 * margin),
+        "to show non-inferiority if the margin is half a standard deviation",
+      ]
+    : [apart(trial, 0.5, 1), "for a difference of half a standard deviation"];
 }
 
-export function powerCheck(trial, assumed) {
+const byYardstick = async (trial, fromPlan) => [
+  fromPlan
+    ? note(
+        "info",
+        "Plan gave the power under your own assumptions. What follows is only a yardstick.",
+      )
+    : note("warning", "The power has not been checked against your own assumptions."),
+  await verdict(trial, ...yardstick(trial), "By a common yardstick"),
+];
+
+export function powerCheck(trial, { assumed, planned }) {
   const binary = trial.outcome.type === "binary";
   const { analysis, interim } = trial.design;
   const keys = binary ? ["control", "treated"] : ["difference", "sd"];
@@ -81,7 +80,7 @@ export function powerCheck(trial, assumed) {
     : [{ min: 0 }, { min: 1e-12 }];
   const check = async () => {
     const [a, b] = keys.map((key) => assumed[key]);
-    if (typeof a !== "number" || typeof b !== "number") return byYardstick(trial);
+    if (typeof a !== "number" || typeof b !== "number") return byYardstick(trial, Boolean(planned));
     return binary
       ? verdict(trial, rates(a, b), `for ${a}% against ${b}%`)
       : verdict(

@@ -27,11 +27,11 @@ function details({ type, data }) {
 export function eventTable(label, events) {
   const cells = (e) => [
     e.seq,
-    nowrap(time(e.at)),
     nowrap(NAMES[e.type] ?? words(e.type)),
     details(e),
+    nowrap(time(e.at)),
     author(e),
     e.reason,
   ];
-  return table(label, ["No.", "When", "What", "Details", "Who", "Why"], events.map(cells));
+  return table(label, ["No.", "What", "Details", "When", "Who", "Why"], events.map(cells));
 }

@@ -55,7 +55,7 @@ function againstBoundaries(trial, taken, planned) {
     {
       x: { title: "Share of the planned responses", range: [0, 1.05 * end], tickformat: ".0%" },
       y: { title: "z, positive for benefit", rangemode: "tozero" },
-      height: 340,
+      height: 380,
       showlegend: true,
     },
   );
@@ -96,13 +96,13 @@ export function latestAdvice(taken) {
   const said = {
     efficacy: "has crossed the efficacy boundary",
     futility: "is below the futility boundary, which does not bind",
-    continue: "has crossed no boundary",
   };
-  const each = look.comparisons.map((c) => `${c.arm} ${said[c.recommendation]}`);
+  const crossed = look.comparisons.filter((c) => c.recommendation !== "continue");
+  const each = crossed.map((c) => `${c.arm} ${said[c.recommendation]}`);
   return note(
     "info",
     h("strong", {}, `At look ${look.number}, on ${day(look.at)}: `),
-    `${each.join("; ")}.`,
+    `${each.join("; ") || "no boundary was crossed"}.`,
   );
 }
 

@@ -103,6 +103,9 @@ function byWeek(trial, progress) {
     yaxis2: {
       title: { text: "In the week" },
       overlaying: "y",
+      tickmode: "auto",
+      tickformat: "d",
+      nticks: 4,
       side: "right",
       range: [0, 3 * Math.max(...weeks.map((week) => week.randomized))],
       showgrid: false,
