@@ -56,7 +56,7 @@ export const looksInWords = ({ looks, spending, gamma, alpha, futility }) =>
   ]);
 
 /** Also for an amendment's part of one. */
-export const analysisInWords = ({ method, stratify_by, adjust_for, better, margin }) =>
+const analysisInWords = ({ method, stratify_by, adjust_for, better, margin }) =>
   joined([
     method && `${words(method)} inference`,
     stratify_by &&
@@ -66,7 +66,7 @@ export const analysisInWords = ({ method, stratify_by, adjust_for, better, margi
     margin != null && (margin ? `non-inferiority margin ${margin}` : "superiority"),
   ]);
 
-export const siteInWords = (name, { planned_size, max_size, paused }) => {
+const siteInWords = (name, { planned_size, max_size, paused }) => {
   const said = [
     planned_size && `${count(planned_size)} planned`,
     max_size != null && `at most ${count(max_size)}`,

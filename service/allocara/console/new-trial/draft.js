@@ -5,13 +5,13 @@ import { isAdaptive } from "../protocol.js";
 const HANDED_OVER = "allocara.new-trial"; // a part of a body, left by Plan
 const DRAFT = "allocara.new-trial.draft";
 
-export const RULES = {
+const RULES = {
   blocks: { method: "permuted_block" },
   minimization: { method: "minimization" },
   simple: { method: "complete" },
   adaptive: { method: "dbcd", target: { rule: "optimal" }, estimates: "pooled" },
 };
-export const ruleOf = (draft) => (draft.rule === "planned" ? draft.planned : RULES[draft.rule]);
+const ruleOf = (draft) => (draft.rule === "planned" ? draft.planned : RULES[draft.rule]);
 export const takesRatio = (draft) => !isAdaptive(ruleOf(draft)) && ruleOf(draft).method !== "efron";
 
 function fromBody({ arms, factors = {}, covariates = {}, sites = {}, outcome, design, ...plain }) {
