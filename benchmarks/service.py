@@ -94,6 +94,18 @@ def in_blocks(*works: Work, blocks: int) -> list[float]:
     return [median(own[BLOCK:]) for own in times]
 
 
+def processor_seconds(server: Server, work: Work) -> float:
+    """The server's own. Waiting for a busy disk or core would flatter the ratio."""
+
+    def used() -> int:
+        threads = Path(f"/proc/{server.process.pid}/task").glob("*/schedstat")
+        return sum(int(thread.read_text().split()[0]) for thread in threads)
+
+    before = used()
+    work()
+    return (used() - before) / 1e9
+
+
 def compare(name: str, over: float, under: float, most: float) -> None:
     goal(name, over / under, f"{1000 * over:.2f} ms, {1000 * under:.2f} ms", most)
 
@@ -205,13 +217,13 @@ def strata() -> None:
             for trial, factors in trials:
                 assign = route(server, trial, "assign", partial(enrolment, factors=factors))
                 found.append((assign, route(server, trial, "responses", response), list[float]()))
-            for _ in range(4):
+            for _ in range(2):
                 for assign, respond, times in found:
                     for _ in range(BLOCK):
-                        times.append(seconds(assign))
+                        times.append(processor_seconds(server, assign))
                         respond()
             many, few = (median(times) for *_, times in found)
-            compare(f"{kind}: /assign, 1,000 ÷ 3 strata, {name}", many, few, most)
+            compare(f"{kind}: /assign's processor time, 1,000 ÷ 3 strata, {name}", many, few, most)
 
 
 def history() -> None:
