@@ -71,7 +71,7 @@ def intervals() -> None:
 
 def sequences() -> None:
     def rows() -> Rows:
-        for name in [*s.SKEWED][1::3]:
+        for name in ([*s.SKEWED][place] for place in (1, 4, 7, 11, 14)):
             scenario, n = s.SKEWED[name]
             found = (summary(scenario, d, n, 10_000, monitor=True) for d in (BLOCKS, PLAIN, POOLED))
             yield [name, *(percent(d.stratified.sequence_miss_rate.value) for d in found)]
@@ -136,6 +136,7 @@ def several_arms() -> None:
         "normal, sds 1, 1, 2, 3; 800": (equal_strata(*(normal(0, sd) for sd in (1, 1, 2, 3))), 800),
         "normal, sds 2, 1, 1, 4; 800": (equal_strata(*(normal(0, sd) for sd in (2, 1, 1, 4))), 800),
         "lognormal, 4 arms; 400": (equal_strata(*[s.LOGNORMAL] * 4), 400),
+        "gamma, shape 0.3, 8 arms; 400": (equal_strata(*[s.gamma(0.3)] * 8), 400),
         "binary 0.2, 6 arms; 600": (s.rates(*[0.2] * 6), 600),
         "normal, 10 arms; 300": (equal_strata(*[normal(0, 1)] * 10), 300),
     }

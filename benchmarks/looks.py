@@ -34,7 +34,7 @@ def errors() -> None:
         "4 arms, sds 1, 1, 2, 3": (equal_strata(*(normal(0, sd) for sd in (1, 1, 2, 3))), {}),
         "4 arms, lognormal": (equal_strata(*[s.LOGNORMAL] * 4), {}),
         "4 arms, lognormal, lower is better": (equal_strata(*[s.LOGNORMAL] * 4), lower),
-        "4 arms, gamma 2, lower is better": (equal_strata(*[s.gamma(2)] * 4), lower),
+        "4 arms, gamma 0.3, lower is better": (equal_strata(*[s.gamma(0.3)] * 4), lower),
         "4 arms, binary 0.2, lower is better": (s.rates(*[0.2] * 4), lower),
         "4 arms, binary 0.2": (s.rates(*[0.2] * 4), {}),
         "gamma, shapes 0.25 and 1": (equal_strata(s.gamma(0.25, 4), s.gamma(1)), {}),
@@ -44,7 +44,9 @@ def errors() -> None:
         n = 150 * len(scenario["arms"])
         error = summary(scenario, design, n, 100_000).familywise_error.value
         codes = {w.code for w in allocara.bound(scenario=scenario, design=design, n=n).warnings}
-        warns = bool(codes & {"skewed_test", "looks_with_steep_target"})
+        warns = bool(
+            codes & {"skewed_test", "looks_with_steep_target", "few_events", "heavy_tails"}
+        )
         return judged(f"{error:.2%}{', warns' * warns}", warns or error <= 0.028)
 
     def rows() -> Rows:
@@ -52,6 +54,11 @@ def errors() -> None:
             yield [name, *(cell(scenario, with_looks(d, **analysis)) for d in (BLOCKS, POOLED))]
         steep = {"target": {"rule": "bandyopadhyay_biswas", "scale": 0.5, "better": "higher"}}
         yield ["normal, a steep target", "", cell(cases["normal"][0], with_looks(POOLED | steep))]
+        yield [
+            "binary 0.05, 3:1",
+            cell(s.rates(0.05, 0.05), with_looks(BLOCKS | {"ratio": [3, 1]})),
+            "",
+        ]
         yield ["lognormal, 1:3", cell(skewed, with_looks(BLOCKS | {"ratio": [1, 3]})), ""]
 
     title = "Crossings with no effect; 150 to an arm, 100,000 trials each"

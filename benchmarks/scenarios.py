@@ -59,6 +59,19 @@ def with_baseline(scenario: Json, slope: float, z: Json | None = None) -> Json:
     return scenario | {"strata": [stratum | more for stratum in scenario["strata"]]}
 
 
+def covariate_names(count: int) -> list[str]:
+    return [f"z{place}" for place in range(count)]
+
+
+def with_covariates(scenario: Json, count: int, slope: float = 2) -> Json:
+    """Of which only the first matters."""
+    more = {
+        "covariates": dict.fromkeys(covariate_names(count), normal(0, 1)),
+        "slopes": {arm: {"z0": slope} for arm in scenario["arms"]},
+    }
+    return scenario | {"strata": [stratum | more for stratum in scenario["strata"]]}
+
+
 def skewed_without_effect(arm: str) -> Json:
     """The paper's continuous population, with both arms like this one."""
     return {
@@ -123,6 +136,8 @@ _COSTS = np.where(_rng.random(2000) < 0.6, 0, _rng.lognormal(0, 1.2, 2000))
 _SCORES = np.minimum(100, np.round(_rng.normal(98, 12, 2000)))
 _TYPOS = _rng.normal(140, 20, 2000) * np.where(np.arange(2000) < 10, 10, 1)
 
+MOSTLY_NOTHING = resampled(np.array([0] * 90 + [1, 2, 3, 5, 8, 13, 21, 34, 55, 89]))
+
 # With no effect. Each is a scenario and its size.
 SKEWED: dict[str, tuple[Json, int]] = {
     "lognormal, sdlog 1; 2 strata; 100": (equal_strata(LOGNORMAL), 100),
@@ -133,6 +148,7 @@ SKEWED: dict[str, tuple[Json, int]] = {
     "normal; 2 strata; 60": (equal_strata(normal(0, 1)), 60),
     "normal, sd 1 and 3; 2 strata; 60": (equal_strata(normal(0, 1), normal(0, 3)), 60),
     "costs, 60% of them 0; 3 strata; 300": (equal_strata(resampled(_COSTS), count=3), 300),
+    "90% of them 0, the rest skewed; 1 stratum; 300": (equal_strata(MOSTLY_NOTHING, count=1), 300),
     "a score, 45% at its ceiling; 4 strata; 120": (equal_strata(resampled(_SCORES), count=4), 120),
     "1 value in 200 ten times too large; 2 strata; 200": (equal_strata(resampled(_TYPOS)), 200),
     "Poisson, mean 0.5; 10 strata; 200": (

@@ -101,3 +101,15 @@ def test_a_cut_gives_the_level_and_the_number_is_kept(lite):
         trial.send("assign", 409, participant_id="B", covariates={"age": 66})["code"]
         == "covariates_differ"
     )
+
+
+def test_a_mistyped_covariate_gets_a_warning_that_names_it(local):
+    x, arm, z, y = generated(100)
+    for typo in (False, True):
+        z[7, 1] *= 10 if typo else 1
+        found = [
+            w.message
+            for w in analysed(local, x, arm, z, y).warnings
+            if w.code == "covariate_outlier"
+        ]
+        assert [message[:4] for message in found] == ["'z1'"] * typo

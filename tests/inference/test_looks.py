@@ -115,3 +115,25 @@ def test_looks_that_cannot_be_taken_are_refused():
         with pytest.raises(Conflict) as refusal:
             take_look(now, earlier)
         assert refusal.value.code == code
+
+
+def test_a_trial_that_ends_short_can_still_take_its_final_look():
+    now = data(135, 0, 0.246)
+    plain = take_look(now, [])
+    last = take_look(now, [plain], final=True)
+    assert take_look(now, [plain]) is plain and take_look(now, [plain, last], final=True) is last
+    assert [look.comparisons[0].recommendation for look in (plain, last)] == [
+        "continue",
+        "efficacy",
+    ]
+
+
+def test_advice_to_stop_for_futility_ends_only_a_trial_that_is_closed():
+    look, later = take_look(data(50, 0, 0, futility=0.2), []), data(90, 0, 0.4)
+    assert look.comparisons[0].recommendation == "futility"
+    assert after(later, [look]) is None and after(later, [look], ended=True).responses_since == 80
+
+
+def test_arms_that_differ_and_have_no_spread_are_not_called_futile():
+    with pytest.raises(Conflict, match="do not vary"):
+        take_look(data(150, 0, 5, sd=0), [])

@@ -97,3 +97,40 @@ def test_designs_that_break_the_boundaries_get_warnings():
         )
         found = summary(scenario, design, 300, 10_000)
         assert ("skewed_test" in codes(found)) == (found.familywise_error.value > 0.028) == warned
+
+
+@pytest.mark.parametrize(
+    ("scenario", "design", "code"),
+    [
+        (s.rates(0.05, 0.05), with_looks(BLOCKS | {"ratio": [3, 1]}), "few_events"),
+        (s.rates(0.05, 0.05), with_looks(BLOCKS), None),
+        (equal_strata(s.MOSTLY_NOTHING, count=1), POOLED, "heavy_tails"),
+        (equal_strata(s.LOGNORMAL), POOLED, None),
+        (EFFECT, with_looks(BLOCKS, better="lower"), "no_benefit"),
+    ],
+)
+def test_a_plan_is_warned_of_what_would_go_wrong(scenario, design, code):
+    assert codes(allocara.bound(scenario=scenario, design=design, n=300)) == {code} - {None}
+
+
+def test_four_arms_of_a_very_skewed_outcome_hold_the_error():
+    found = summary(
+        equal_strata(*[s.gamma(0.3)] * 4), with_looks(POOLED, better="lower"), 600, 5000
+    )
+    assert found.familywise_error.value < 0.033  # 2.5%, and over three Monte Carlo errors
+
+
+@pytest.mark.parametrize(
+    ("scenario", "design"),
+    [
+        (
+            s.with_covariates(equal_strata(normal(0, 1), normal(0.6, 1)), 10),
+            with_looks(BLOCKS, 0.1, adjust_for=s.covariate_names(10)),
+        ),
+        (equal_strata(normal(0, 1), normal(0.8, 3), accrual_rate=1, delay=normal(150, 0)), POOLED),
+    ],
+    ids=["ten covariates and futility", "very late responses"],
+)
+def test_the_planned_size_has_its_power(scenario, design):
+    n = allocara.bound(scenario=scenario, design=design, n=100).sample_size
+    assert 0.775 <= summary(scenario, design, n, 4000).stratified.rejection_rate.value < 0.9

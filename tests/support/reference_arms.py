@@ -53,8 +53,8 @@ def kurtosis(cells):
     return 3 + excess * sum((m - 1) ** 2 / m for m in sizes) / freedom
 
 
-def shrunk(d, kurtoses, freedoms):
-    v = (max(3, *kurtoses) - 1) * sum(1 / freedom for freedom in freedoms) / 4
+def shrunk(d, kurtoses, freedoms, comparisons):
+    v = (2 + comparisons * (max(3, *kurtoses) - 3)) * sum(1 / freedom for freedom in freedoms) / 4
     return d * max(0, 1 - 9 * v / d**2) if d else 0
 
 
@@ -88,14 +88,22 @@ def pooled_sds(arms, levels):
     for arm in arms[1:]:
         d, pair = 0, (control, arm)
         if min(a.freedom for a in pair) >= 9:
-            tails = [kurtosis(list(a.cells.values())) for a in pair]
+            tails = [kurtosis(list(a.cells.values())) for a in arms if a.freedom >= 9]
             d = shrunk(
-                math.log(arm.variance / control.variance) / 2, tails, [a.freedom for a in pair]
+                math.log(arm.variance / control.variance) / 2,
+                tails,
+                [a.freedom for a in pair],
+                len(arms) - 1,
             )
         own = [a.cells.get(levels, []) for a in pair]
         if min(map(len, own)) >= 5:
             rest = math.log(arm.variance_in(levels) / control.variance_in(levels)) / 2 - d
-            d += shrunk(rest, [kurtosis([cell]) for cell in own], [len(cell) - 1 for cell in own])
+            d += shrunk(
+                rest,
+                [kurtosis([cell]) for cell in own],
+                [len(cell) - 1 for cell in own],
+                len(arms) - 1,
+            )
         sds.append(math.exp(d))
     return sds
 

@@ -40,14 +40,16 @@ def fit_pools(rule: Rule, state: State) -> None:
         if not fits[arm]["current"]:
             _fit_arm(state.pool[arm], state.pool_joint[arm], swept[arm], fits[arm])
             changed = True
+    heaviest = 0.0
+    for arm in range(len(fits) if changed else 0):
+        if fits[arm]["freedom"] >= evidence.TRIAL_FREEDOM:
+            heaviest = max(heaviest, fits[arm]["kurtosis"])
     for arm in range(1, len(fits) if changed else 0):
         own, control = fits[arm], fits[0]
         own["log_ratio"] = 0.0
         if min(own["freedom"], control["freedom"]) >= evidence.TRIAL_FREEDOM:
             d = evidence.log_ratio(control["variance"], own["variance"])
-            doubt = evidence.doubt(
-                d, control["kurtosis"], own["kurtosis"], control["freedom"], own["freedom"]
-            )
+            doubt = evidence.doubt(d, heaviest, control["freedom"], own["freedom"], len(fits))
             own["log_ratio"] = d * (1 - doubt)
 
 
@@ -69,8 +71,8 @@ def _pool_variances(
             own, d = cells[arm]["responded"] - 1, fits[arm]["log_ratio"]
             if arm > 0 and min(own, control) >= evidence.STRATUM_FREEDOM:
                 rest = evidence.log_ratio(own_control, views[arm]["variance"]) - d
-                tails0, tails1 = _cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm])
-                d += rest * (1 - evidence.doubt(rest, tails0, tails1, control, own))
+                heaviest = max(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
+                d += rest * (1 - evidence.doubt(rest, heaviest, control, own, len(cells)))
             ratio = math.exp(2 * d) if d else 1.0
             squares += max(own, 0.0) * views[arm]["variance"] / ratio
             freedom += max(own, 0.0)

@@ -37,13 +37,14 @@ def log_ratio(variance0: Numbers, variance1: Numbers) -> Numbers:
 
 @jitable
 def doubt(
-    d: Numbers, kurtosis0: Numbers, kurtosis1: Numbers, freedom0: Numbers, freedom1: Numbers
+    d: Numbers, heaviest: Numbers, freedom0: Numbers, freedom1: Numbers, arms: int
 ) -> Numbers:
     """9v/d², up to 1, where v is the sampling variance of d.
 
-    Both arms take the larger kurtosis: one that has yet to meet a large value looks light-tailed.
+    All arms take the heaviest kurtosis: one that has yet to meet a large value looks light-tailed.
+    The more arms, the likelier it is that one does, so the excess counts once for each comparison.
     """
-    heavier = np.maximum(np.maximum(kurtosis0, kurtosis1), 3.0)
+    heavier = 3 + np.maximum(heaviest - 3, 0.0) * (arms - 1)
     first, second = np.maximum(freedom0, 1.0), np.maximum(freedom1, 1.0)
     noise = 2.25 * (heavier - 1) * (first + second)  # 9v × first × second
     return noise / np.maximum(d * d * first * second, noise)

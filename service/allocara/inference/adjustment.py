@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocara.design.jitable import Floats
+from allocara.design.jitable import Flags, Floats
 from allocara.design.regression import residual_squares, sweep
 from allocara.inference.cells import Cells
 
@@ -38,7 +38,7 @@ class Shifts(NamedTuple):
     """What adjusting does to a pair of arms. All but the first are parts of a variance."""
 
     mean: Floats | float = 0.0  # [arm, stratum, trial]
-    slope_error: Floats | float = 0.0  # from having estimated the slopes
+    slope_error: Floats | float = 0.0  # from having estimated the slopes, less what `spread` counts
     spread: Floats = np.zeros((2, 2, 1))  # Cov(mⱼ, mₖ)/N, within strata
     cross: Floats = np.zeros((2, 2, 1))  # Cov(arm j's residuals, mₖ)/N; 0 if the model is right
     gap: Floats = np.zeros((0, 1))  # [column, trial]: the difference in slopes
@@ -51,6 +51,7 @@ class Slopes:
     swept: Floats  # [column, column, arm, 1, trial]
     rank: Floats  # [arm, 1, trial]: the slopes that were fitted
     inflation: Floats  # for the degrees of freedom that they took
+    waiting: Flags  # for more of those, before it fits any
 
     @classmethod
     def of(cls, cells: Cells, flagged: bool) -> "Slopes":
@@ -58,11 +59,13 @@ class Slopes:
         freedom = np.maximum(cells.responded - 1, 0).sum(axis=1, keepdims=True)
         whole = cells.products.sum(axis=3, keepdims=True)
         if not len(whole):
-            return cls(cells, whole, 0 * freedom, 1 + 0 * freedom)
+            return cls(cells, whole, 0 * freedom, 1 + 0 * freedom, freedom < 0)
         cells = filled(cells) if flagged else cells
         swept = cells.products.sum(axis=3, keepdims=True)
         rank = sweep(swept, whole, freedom)
-        return cls(cells, swept, rank, np.maximum(freedom, 1) / np.maximum(freedom - rank, 1))
+        inflation = np.maximum(freedom, 1) / np.maximum(freedom - rank, 1)
+        varying = (np.einsum("ii...->i...", whole)[:-1] > 0).sum(axis=0)
+        return cls(cells, swept, rank, inflation, (rank == 0) & (freedom <= 2 * varying))
 
     def squares(self, cells: Cells) -> Floats:
         """Each cell's residual sum of squares, for its m − 1 degrees of freedom."""
@@ -98,11 +101,15 @@ class Slopes:
         leaning = (weight * left / np.maximum(m[pair], 1)).sum(axis=2) / size
         gap = slopes[:, 1] - slopes[:, 0]
         leverage = np.einsum("iat,ijat,jat->at", imbalance, inverse, imbalance)
+        # The slopes' noise makes them differ between the arms, which is in `spread` already.
+        noise = np.einsum("ijat,ijt->at", inverse, covariance)
+        counted, own = (np.where(v > 0, variance * v, 0.0).sum(axis=0) for v in (noise, leverage))
+        pull = np.einsum("ijt,jt->it", covariance, gap)
         return Shifts(
             mean=(slopes[:, :, None] * gaps).sum(axis=0),
-            slope_error=np.where(leverage > 0, variance * leverage, 0.0).sum(axis=0),
+            slope_error=own - np.minimum(counted, (gap * pull).sum(axis=0)),
             spread=np.einsum("iat,ijt,jbt->abt", slopes, covariance, slopes),
             cross=np.einsum("iat,ibt->abt", leaning, slopes),
             gap=gap,
-            pull=np.einsum("ijt,jt->it", covariance, gap),
+            pull=pull,
         )

@@ -35,6 +35,7 @@ class Contrast:
     merged: Flags  # [stratum, trial], of the strata as they were
     clusters: Floats | float  # [trial]: the variance that merging adds
     shifts: Shifts
+    unadjusted: Flags  # [trial]: an arm has too few responses yet for its slopes
     plug_in: Floats | float  # the part of each variance that Cov(φ)/N has
 
 
@@ -89,6 +90,7 @@ def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
         merged=merged,
         clusters=clusters,
         shifts=shifts,
+        unadjusted=np.asarray(slopes.waiting[pair].any(axis=(0, 1))),
         plug_in=slopes.plug_in(m, pair),
     )
 

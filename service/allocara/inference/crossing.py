@@ -19,8 +19,8 @@ _REACH = 8.5  # standard deviations
 # The lattice's step, in those of the narrowest move. Sinc weights then err by about 1e-11.
 _STEP = 0.3
 # Looks that are nearer than this part of their information are taken as so far apart, which
-# keeps the lattice small and can only raise a boundary. For one comparison, and for several.
-_NEAREST = (4e-4, 1e-2)
+# keeps the lattice small and can only raise a boundary.
+_NEAREST = 0.01
 # Below this, a look's own tail is as near to its chance of crossing as the lattice is.
 _TINY = 1e-9
 
@@ -41,7 +41,7 @@ class Paths:
     """Those that are still under way, at each of these information times in turn."""
 
     def __init__(self, times: Sequence[float], count: int = 1, correlation: float = 0.0) -> None:
-        least = 1 + _NEAREST[count > 1]
+        least = 1 + _NEAREST
         self._times = [0.0, *itertools.accumulate(times, lambda old, new: max(new, old * least))]
         self._count = count
         self._shared = math.sqrt(correlation) if count > 1 else 0.0
@@ -88,14 +88,16 @@ class Paths:
         self._next()
 
 
-def root(function: Callable[[float], float], low: float, high: float) -> float:
+def root(
+    function: Callable[[float], float], low: float, high: float, within: float = 1e-9
+) -> float:
     """Of a function that rises. It is an end of the range if it lies beyond."""
     from scipy.optimize import brentq  # slow to load
 
     cached = functools.cache(function)
     if cached(low) >= 0:
         return low
-    return high if cached(high) <= 0 else float(brentq(cached, low, high, xtol=1e-9))
+    return high if cached(high) <= 0 else float(brentq(cached, low, high, xtol=within))
 
 
 @functools.lru_cache(maxsize=4096)
@@ -135,8 +137,7 @@ def exits(
     A statistic's mean is drift × √time.
     """
     paths, reached, crossed = Paths(times, count, correlation), [], []
-    for look, time in enumerate(times):
-        mean = drift * math.sqrt(time)
+    for look, mean in enumerate((drift * np.sqrt(times)).tolist()):
         reached.append(paths.above(-math.inf))
         crossed.append(paths.above(highs[look] - mean))
         if look < len(times) - 1:

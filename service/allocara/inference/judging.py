@@ -40,7 +40,7 @@ class Verdict:
     timetables: list[Timetable]
     which: Ints  # each trial's timetable
     high: Floats
-    low: Floats  # at the final look, the upper boundary
+    low: Floats  # [comparison, trial]
     final: Flags
 
     @property
@@ -75,4 +75,6 @@ def judge(
         limits.append((upper, upper if last else own.futility_boundary(interim)))
     statistic = np.array([fit.setup.benefit * fit.z for fit in fits])
     high, low = np.array(limits)[which.ravel()].T
-    return Verdict(statistic, timetables, which.ravel(), high, low, final)
+    # A trend that lacks its covariates as yet says too little to give up on.
+    lows = np.where([fit.contrast.unadjusted for fit in fits], -np.inf, low)
+    return Verdict(statistic, timetables, which.ravel(), high, lows, final)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,15 +21,24 @@ from allocara.schemas.looks import AfterStopping, Look, LookComparison, StageWis
 from allocara.schemas.results import Estimate
 
 
+def is_stale(data: TrialData, earlier: Sequence[Look]) -> bool:
+    """Whether there are just as many responses as at the last look."""
+    responded = sum(cell.responded for cells in data.sums.values() for cell in cells)
+    return bool(earlier) and responded == earlier[-1].responded
+
+
 def take_look(data: TrialData, earlier: Sequence[Look], final: bool = False) -> Look:
-    """With no new response it is the last of `earlier`. At the planned size it is final."""
+    """At the planned size it is final.
+
+    With no new response it is the last of `earlier`, unless that leaves the final one to take.
+    """
     interim = data.plan.design.interim
     if interim is None:
         message = "The design has no interim looks. The confidence sequence is valid at any time."
         raise Conflict(message, "no_interim")
     standing = Standing(data, 0.95)
     fits, responded = standing.fits, int(standing.cells.responded.sum())
-    if earlier and responded == earlier[-1].responded:
+    if is_stale(data, earlier) and (earlier[-1].final or not final):
         return earlier[-1]
     final = final or responded >= data.planned_size
     _check_order(earlier, responded, final)
@@ -36,6 +46,11 @@ def take_look(data: TrialData, earlier: Sequence[Look], final: bool = False) -> 
     if not judging.has_enough(fits, is_open, last).item():
         fewest = judging.FEWEST_AT_THE_END if final else judging.FEWEST
         raise Conflict(f"This look needs {fewest} responses in each open arm.", "too_little_data")
+    if any(
+        fit.within == 0 and np.isnan(fit.z) and fit.estimate != 0 for fit in compress(fits, is_open)
+    ):
+        message = "The responses do not vary within the arms, so there is no statistic."
+        raise Conflict(message, "too_little_data")
     past = np.reshape(
         [(look.responded / data.planned_size, look.alpha_spent) for look in earlier], (-1, 2, 1)
     )
@@ -82,7 +97,7 @@ def _comparison(interim: Interim, verdict: Verdict, k: int, arm: str, fit: Fit) 
         std_error=known(fit.std_error),
         statistic=z,
         efficacy_boundary=high,
-        futility_boundary=None if verdict.final.item() else known(verdict.low),
+        futility_boundary=None if verdict.final.item() else known(verdict.low[k]),
         conditional_power=timetable.conditional_power(interim, z or 0.0) if goes_on else None,
         repeated_interval=None if high is None else known_pair(fit.interval(high)),
         recommendation="efficacy"
@@ -119,9 +134,9 @@ def allow_for_looks(result: Estimate, data: TrialData, looks: Sequence[Look], en
         return
     stop = next((look for look in looks if _crosses(look)), looks[-1] if looks else None)
     advice = "Decide by a look's boundary, and report its repeated interval."
-    if stop and (
-        _crosses(stop) or _is_futile(stop) or (ended and stop.responded == result.responded)
-    ):
+    # Advice to stop for futility does not bind, so only closing the trial shows that it was taken.
+    closed_on_it = stop and ended and (_is_futile(stop) or stop.responded == result.responded)
+    if stop and (_crosses(stop) or stop.final or closed_on_it):
         comparisons = _as_stopped(looks, [c.arm for c in result.comparisons])
         one = comparisons if len(result.comparisons) == 1 else []
         result.after_stopping = AfterStopping(

@@ -15,7 +15,7 @@ from allocara.inference.contrast import Contrast
 
 def _kept(d: Floats, kurtosis: Floats, freedom: Floats, least: int) -> Floats:
     """d·max(0, 1 − (9v/d²)³): it shrinks less than a target's, as it must keep the power."""
-    doubt = evidence.doubt(d, kurtosis[0], kurtosis[1], freedom[0], freedom[1])
+    doubt = evidence.doubt(d, kurtosis.max(axis=0), freedom[0], freedom[1], 2)
     return np.where(freedom.min(axis=0) >= least, d * (1 - doubt**3), 0.0)
 
 

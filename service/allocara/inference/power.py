@@ -60,7 +60,7 @@ class Outlook:
         ]
 
     @quietly
-    def drift(self, sizes: Floats, z: float) -> Floats:
+    def drift(self, sizes: Floats, z: Floats | float) -> Floats:
         """The mean of a normal statistic that would pass z as often as the real one does."""
         error, tests = self.errors(sizes)
         limits = [

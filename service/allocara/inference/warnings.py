@@ -9,6 +9,7 @@ from allocara.design.jitable import Flags
 from allocara.design.moments import CellSums
 from allocara.inference import advice
 from allocara.inference.advice import Names, labels
+from allocara.inference.cells import Cells
 from allocara.inference.estimator import quietly
 from allocara.inference.standing import Standing
 from allocara.models import Notice, notices_due
@@ -140,6 +141,7 @@ def _about_covariates(standing: Standing) -> list[Notice]:
         return []
     swept = standing.slopes.swept[..., 0, 0]
     unused = [name for c, name in enumerate(names) if (swept[c, c] >= 0).any()]
+    wild = [name for c, name in enumerate(names) if _is_uneven(standing.slopes.cells, c)]
     flags = (cells.centres[len(names) : -1] * cells.responded).sum(axis=(1, 2, 3)) / total
     gaps = [f"{quoted(n)} for {part:.0%}" for n, part in zip(names, flags, strict=True) if part > 0]
     return notices_due(
@@ -151,12 +153,31 @@ def _about_covariates(standing: Standing) -> list[Notice]:
             "is still valid.",
         ),
         (
+            wild,
+            "covariate_outlier",
+            f"{listed(wild)} varies far more in one arm than in another, which randomization "
+            "cannot explain. A value is probably mistyped, and it can wreck the adjusted estimate. "
+            "Check the highest and lowest in the export against the source.",
+        ),
+        (
             gaps,
             "covariate_missing",
             f"Among those who responded, a covariate is missing: {', '.join(gaps)}. They stay in "
             "the estimate. Enter the values that exist with correct-factors, to gain precision.",
         ),
     )
+
+
+def _is_uneven(cells: Cells, covariate: int) -> bool:
+    """Whether its variance differs between arms by far more than a skewed covariate's would."""
+    freedom = np.maximum(cells.responded - 1, 0).sum(axis=(1, 2))
+    enough = freedom >= _SPARSE
+    variances = (cells.products[covariate, covariate].sum(axis=(1, 2)) / np.maximum(freedom, 1))[
+        enough
+    ]
+    if enough.sum() < 2 or variances.min() <= 0:
+        return False
+    return bool(np.log(variances.max() / variances.min()) > 1 + 8 / np.sqrt(freedom[enough].min()))
 
 
 @quietly

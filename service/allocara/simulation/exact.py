@@ -3,6 +3,7 @@
 import math
 
 from allocara.inference.report import known, repeated, the_one
+from allocara.models import Notice, notices_due
 from allocara.schemas.planning import Bound, BoundRequest, ComparisonBound, InterimBound, PowerPoint
 from allocara.simulation.large_trial import Exact
 from allocara.simulation.population import Population
@@ -41,7 +42,7 @@ def compute_bound(request: BoundRequest) -> Bound:
         alpha=alpha,
         interim=_interim(exact, the_one(sizes), request.power, alpha) if interim else None,
         power_curve=[_power_point(exact, size, alpha) for size in request.sizes],
-        warnings=exact.warnings(n),
+        warnings=exact.warnings(n) + _about_effects(study),
     )
 
 
@@ -54,17 +55,16 @@ def _power_point(exact: Exact, size: int, alpha: float) -> PowerPoint:
 
 def _interim(exact: Exact, size: int | None, power: float, alpha: float) -> InterimBound | None:
     """`size` is the largest, if there are two arms and an effect to find."""
-    study, scenario = exact.study, exact.study.population.scenario
+    study = exact.study
     sizer = Sizer(study, shares_by(study, size, exact.shares) if size else exact.shares, alpha)
     if (looks := sizer.sequential) is None:
         return None
     inflation, drift = looks.inflation(power, sizer.z), looks.drift_for(power)
-    late = (
-        max(scenario.delay.moments()[0], 0) * (scenario.accrual_rate or 0) if scenario.delay else 0
-    )
 
     def expected(drift: float) -> float | None:
-        return size * looks.expected_fraction(drift, late / size) if size else None
+        return (
+            size * looks.expected_fraction(drift, study.population.overrun / size) if size else None
+        )
 
     return InterimBound(
         information_fractions=list(looks.timetable.times),
@@ -75,4 +75,23 @@ def _interim(exact: Exact, size: int | None, power: float, alpha: float) -> Inte
         expected_inflation=inflation * looks.expected_fraction(drift),
         expected_size=expected(drift),
         expected_size_without_effect=expected(0.0),
+    )
+
+
+def _about_effects(study: Study) -> list[Notice]:
+    setup = study.setup()
+    adverse = setup.sides == 1 and (setup.evidence(study.effects - setup.null) < 0).all()
+    message = (
+        "No arm is better than control, or within the margin, in the direction that "
+        "analysis.better names. So there is no sample size."
+    )
+    racing = study.plan.design.interim and (~study.true_nulls(setup)).sum() > 1
+    return notices_due(
+        (adverse, "no_benefit", message),
+        (
+            racing,
+            "arms_stop_each_other",
+            "Each comparison is sized as if no other arm stopped the trial first. Here several "
+            "have an effect, so the weaker ones have less power than that. Simulate the design.",
+        ),
     )

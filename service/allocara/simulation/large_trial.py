@@ -6,11 +6,12 @@ import numpy as np
 
 from allocara.design.jitable import Floats
 from allocara.inference import advice, bound
-from allocara.inference.estimator import Fit, quietly
+from allocara.inference.estimator import Fit
 from allocara.inference.power import VAST
 from allocara.inference.report import the_one
-from allocara.models import Notice, notices_due
+from allocara.models import Notice
 from allocara.schemas.planning import StratumTarget
+from allocara.simulation.cautions import cautions
 from allocara.simulation.study import Study
 
 
@@ -67,62 +68,7 @@ class Exact:
         return found
 
     def warnings(self, n: int) -> list[Notice]:
-        study, plan = self.study, self.study.plan
-        names = [plan.named(stratum) for stratum in study.strata]
-        weights = np.bincount(study.analysis_groups, study.moments.weight).astype(float)
-        return [
-            *advice.about_targets(
-                study.rule, names, self.shares, self._met and self.optimal is not None
-            ),
-            *advice.about_design(plan, n, weights),
-            *advice.about_tails(plan, self._is_heavy(n)),
-            *notices_due(
-                (
-                    self._leans(n),
-                    "skewed_test",
-                    "The outcome is more skewed in one arm than in the other. A one-sided test "
-                    "then finds benefit too often. Use a transformed outcome, and "
-                    "simulate the design with no effect.",
-                ),
-                (
-                    study.population.scenario.drift,
-                    "drift_ignored",
-                    "The bound, variances and targets leave drift out. A simulation includes it.",
-                ),
-                (
-                    study.population.mixed,
-                    "mixed_outcomes",
-                    "Only some outcomes are yes or no, so the outcome is treated as continuous.",
-                ),
-            ),
-        ]
-
-    @quietly
-    def _leans(self, n: int) -> bool:
-        """By Edgeworth's expansion, a skewness of −0.04 adds 0.3 points to an error of 2.5%.
-
-        Where only unequal shares skew the estimate, the moderated variance makes up for it.
-        """
-        cells, setup = self.study.cells, self.study.setup()
-        shares = np.stack([self.shares.T, self.equal_shares.T], axis=-1)
-        second, third = (cells.squares / shares).sum(axis=1), (cells.cubes / shares**2).sum(axis=1)
-        skewness = (third[1:] - third[0]) / (second[1:] + second[0]) ** 1.5 / n**0.5
-        return (
-            setup.sides == 1
-            and not setup.binary
-            and bool((setup.benefit * skewness[:, : 1 + setup.finite] < -0.04).all(axis=1).any())
-        )
-
-    @quietly
-    def _is_heavy(self, n: int) -> bool:
-        """Skewness ties a cell's mean to its variance, and the more so the smaller the cell."""
-        cells = self.study.cells
-        weight = cells.responded
-        variance = cells.squares / weight
-        skewness, kurtosis = (
-            np.abs(cells.cubes / weight) / variance**1.5,
-            cells.quartics / weight / variance**2,
-        )
-        small = skewness**2 > 0.12 * n * weight / len(weight)
-        heavy = (skewness > 2.5) | (kurtosis > 40) | ((skewness > 1.5) & small)
-        return bool(((heavy * weight).sum(axis=1) >= 0.25).any())
+        study, feasible = self.study, self._met and self.optimal is not None
+        names = [study.plan.named(stratum) for stratum in study.strata]
+        about_targets = advice.about_targets(study.rule, names, self.shares, feasible)
+        return about_targets + cautions(study, self.shares, n)

@@ -47,6 +47,9 @@ class Population:
         if any(not -1e-12 <= rate + scenario.drift <= 1 + 1e-12 for rate in rates):
             raise Invalid("The scenario's drift takes a bernoulli p outside 0 to 1.")
         self.missing = self._missing()
+        # Those who are enrolled while one response is on its way.
+        delay = max(scenario.delay.moments()[0], 0) if scenario.delay else 0
+        self.overrun = delay * (scenario.accrual_rate or 0)
 
     def _covariates(self, stratum: ScenarioStratum) -> list[Distribution | None]:
         names = self.layout.covariates

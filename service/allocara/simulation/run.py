@@ -138,7 +138,7 @@ def _about_errors(study: Study, sheet: Sheet, level: float) -> list[Notice]:
     value, error = found.value or 0, 1 if found.mc_error is None else found.mc_error
     message = (
         f"An effect that is not there was found in {value:.1%} of trials, where {100 * due:.3g}% "
-        "is allowed. Try equal shares or pooled estimates, or a transformed outcome."
+        "is allowed. Try blocks with equal shares, or a transformed outcome."
     )
     inflated = value > max(1.1 * due, due + 3 * error) and sheet.count("false") >= 100
     return notices_due((inflated, "error_inflated", message))

@@ -1,11 +1,13 @@
 """What a design's interim looks do to its power and its size, computed without simulation."""
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import special
 
 from allocara.design.interim import Interim
+from allocara.design.jitable import Floats
 from allocara.inference.crossing import exits, root
 from allocara.inference.timetable import Timetable
 
@@ -28,6 +30,17 @@ class Sequential:
 
     def power(self, drift: float) -> float:
         return min(float(exits(self.times.tolist(), self.highs, self.lows, drift)[1].sum()), 1.0)
+
+    def power_with(self, mean: Callable[[Floats, Floats], Floats]) -> float:
+        """For a statistic whose mean, at these times, depends on the limit that it must pass."""
+
+        def relative(limits: Sequence[float]) -> list[float]:
+            own = np.array(limits)
+            means = mean(self.times[: len(own)], np.clip(own, -8, 8))
+            return [float(limit) for limit in own - np.clip(np.nan_to_num(means), -40, 40)]
+
+        crossed = exits(self.times.tolist(), relative(self.highs), relative(self.lows))[1]
+        return min(float(crossed.sum()), 1.0)
 
     def drift_for(self, power: float) -> float:
         return root(lambda drift: self.power(drift) - power, 0.0, 40.0)

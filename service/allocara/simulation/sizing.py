@@ -1,13 +1,17 @@
 """Sample sizes: for the design as it behaves at that size, and for the test that it will use."""
 
+import math
+
 import numpy as np
 from scipy import special
 
 from allocara.design.aiming import new_scratch, update_targets
 from allocara.design.cells import count_in_pool, pool_weights
+from allocara.design.evidence import TRIAL_FREEDOM
 from allocara.design.jitable import Floats
 from allocara.design.rule import COMPLETE, MINIMIZATION, new_state
 from allocara.inference import judging, multiplicity
+from allocara.inference.crossing import root
 from allocara.inference.power import Outlook
 from allocara.simulation.sequential import Sequential
 from allocara.simulation.study import Study
@@ -16,15 +20,17 @@ from allocara.simulation.study import Study
 def shares_by(study: Study, size: float, limit: Floats) -> Floats:
     """About the shares that a trial of this size ends with, on its way to `limit`.
 
-    Every stratum spends its burn-in at equal shares, and pooled targets wait for evidence.
+    Every stratum is at equal shares until its burn-in has responded, and pooled targets wait for
+    evidence.
     """
     design, rule, moments = study.plan.adaptive, study.rule, study.moments
     if design is None or not study.setup().finite:
         return limit
     shares, stratum = limit, moments.weight[:, None] * size
+    waiting = min(study.population.overrun / size, 1.0)
     if rule.aim.pooled:
         rule = rule._replace(aim=rule.aim._replace(adjusted=False, waits=0 * rule.aim.waits))
-        state, m = new_state(rule), stratum * limit * (1 - study.population.missing)
+        state, m = new_state(rule), stratum * limit * (1 - study.population.missing) * (1 - waiting)
         freedom, tails, body = pool_weights(m)
         raw = study.cells.squares[..., 0].T / moments.weight[:, None]
         kurtosis = (
@@ -39,7 +45,11 @@ def shares_by(study: Study, size: float, limit: Floats) -> Floats:
                 count_in_pool(pool, cell, 1.0)
         update_targets(rule, state, new_scratch(rule), 0, len(cells))
         shares = state.targets.views["target"]
-    least = np.minimum(design.burn_in / stratum, 1 / shares.shape[1])
+    # Late responses also put off the day on which each arm has enough for a pooled ratio.
+    burn_in = (
+        design.burn_in + rule.aim.pooled * (waiting > 0) * TRIAL_FREEDOM * moments.weight[:, None]
+    )
+    least = np.minimum(burn_in / stratum + waiting / shares.shape[1], 1 / shares.shape[1])
     above = np.maximum(shares - least, 1e-12)
     return np.asarray(
         least + above / above.sum(axis=1, keepdims=True) * (1 - least * shares.shape[1])
@@ -76,24 +86,32 @@ class Sizer:
 
     def size(self, comparison: int, power: float) -> int | None:
         """With looks, the largest."""
-        z = self.z
-        if self.sequential:  # the power that the last look would have alone
-            z = self.sequential.highs[-1]
-            power = float(special.ndtr(self.sequential.drift_for(power) - z))
-        return self.outlooks[comparison].size(power, z)
+        outlook, looks = self.outlooks[comparison], self.sequential
+        if looks is None:
+            return outlook.size(power, self.z)
+        z = looks.highs[-1]
+        size = outlook.size(float(special.ndtr(looks.drift_for(power) - z)), z)
+        if size is None:
+            return None
+        # In a small trial, the early looks have less than their share of the information.
+        return math.ceil(
+            root(lambda n: self.power(comparison, n) - power, 0.9 * size, 4 * size, 1e-3)
+        )
 
     def sizes(self, power: float) -> list[int | None]:
         return [self.size(comparison, power) for comparison in range(len(self.outlooks))]
 
+    def power(self, comparison: int, size: float) -> float:
+        outlook, looks, z = self.outlooks[comparison], self.sequential, self.z
+        if looks is None:
+            drift = float(np.nan_to_num(outlook.drift(np.array([float(size)]), z).item()))
+            return float(
+                special.ndtr(drift - z) + (self.fits[0].setup.sides == 2) * special.ndtr(-drift - z)
+            )
+        return looks.power_with(lambda times, limits: outlook.drift(size * times, limits))
+
     def powers(self, size: int) -> list[float]:
-        z = self.sequential.highs[-1] if self.sequential else self.z
-        drifts = (
-            float(np.nan_to_num(o.drift(np.array([float(size)]), z).item())) for o in self.outlooks
-        )
-        if self.sequential:
-            return [self.sequential.power(min(max(drift, -40), 40)) for drift in drifts]
-        sides = self.fits[0].setup.sides
-        return [float(special.ndtr(d - z) + (sides == 2) * special.ndtr(-d - z)) for d in drifts]
+        return [self.power(comparison, size) for comparison in range(len(self.outlooks))]
 
 
 def sample_sizes(study: Study, limit: Floats, power: float, alpha: float) -> list[int | None]:
