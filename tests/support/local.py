@@ -8,6 +8,7 @@ from allocara.schemas import requests
 from allocara.trials import (
     assignment,
     batches,
+    closures,
     imports,
     lifecycle,
     participants,
@@ -60,7 +61,7 @@ class LocalTrial:
         self._do(participants.correct_factors, requests.FactorCorrection, **body)
 
     def close_arm(self, arm):
-        self._do(lifecycle.close_arm, requests.ArmClosure, arm=self.arms[arm], **WHY)
+        self._do(closures.close_arm, requests.ArmClosure, arm=self.arms[arm], **WHY)
 
     def estimate(self):
         return results.estimate(*self.place, 0.95)

@@ -201,7 +201,11 @@ def test_an_amendment_that_would_do_harm_is_refused_with_the_reason(running, cha
     refusal = running.api.post(f"{running.path}/amendments", json=changes | {"reason": "x"}).json()
     assert refusal["code"] == code and cause in refusal["detail"]
     assert "271" not in refusal["detail"] and "P1" not in refusal["detail"]
-    assert running.read("activity", limit=1) == before
+    (last,) = running.read("activity", limit=1)["items"]
+    if code == "excludes_response":
+        assert (last["type"], last["data"]) == ("amendment_refused", {"changes": changes})
+    else:
+        assert [last] == before["items"]
 
 
 def test_amendments_are_listed_and_the_definition_at_any_event_can_be_shown(api):
@@ -223,7 +227,7 @@ def test_amendments_are_listed_and_the_definition_at_any_event_can_be_shown(api)
     plain = trial.read("estimate")["estimate"]
     second = trial.send("amendments", 201, analysis={"adjust_for": ["z"], "margin": 1}, reason="3")
     assert second["results_viewed"] and second["warnings"][0]["code"] == "after_results"
-    assert trial.send("amendments", 200, **wider) == first
+    assert trial.send("amendments", 200, **wider)["event"] == first["event"]
     assert trial.read("amendments") == [first, second]
 
     adjusted = trial.read("estimate")["estimate"]
@@ -256,6 +260,25 @@ def test_a_retry_gets_its_first_answer_whatever_was_amended_since(lite):
         reason="x",
     )
     assert [trial.send("assign", 200, **request) for request in requests] == first
+
+
+def test_a_late_retry_of_an_amendment_undoes_no_later_one(lite):
+    trial = lite.new_trial(sites={"N": {}})
+    opening = {"sites": {"N": {"paused": False, "max_size": 50}}, "reason": "Version 2."}
+    first = trial.send("amendments", 201, **opening)
+    trial.send("amendments", 201, sites={"N": {"paused": True}}, reason="Safety.")
+    again = trial.send("amendments", 200, **opening)
+    assert (again["event"], again["warnings"][0]["code"]) == (first["event"], "not_applied_again")
+    assert trial.read()["sites"]["N"]["paused"]
+    trial.send("amendments", 201, **opening | {"reason": "Safe again."})
+
+
+def test_a_level_cannot_be_corrected_against_its_number(lite):
+    trial = lite.new_trial(factors={"age": ["young", "old"]}, covariates={"age": {"cuts": [65]}})
+    trial.send("assign", participant_id="P", covariates={"age": 56})
+    older = {"participant_id": "P", "factors": {"age": "old"}, "reason": "x"}
+    assert trial.send("correct-factors", 422, **older)["code"] == "level_mismatch"
+    trial.send("correct-factors", 200, **older, covariates={"age": None})
 
 
 def test_a_new_trial_can_be_checked_without_creating_it(lite):

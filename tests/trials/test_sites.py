@@ -42,7 +42,8 @@ def test_each_site_has_its_own_cap_and_pause_whatever_the_factor_is_called(lite,
     assign(trial, 2, "York")
     assign(trial.seen_by(lite.holding("edc", trial=trial.id, site="Bath")), 3, None)
     moved = {"participant_id": 2, "reason": "x"}
-    assert trial.send("transfer", 409, **moved, site="Leeds")["code"] == "site_full"
+    full = trial.send("transfer", 409, **moved, site="Leeds")
+    assert full["code"] == "site_full" and "1" not in full["detail"]
     assert trial.send("transfer", 422, **moved, site="Hull")["code"] == "unknown_site"
     trial.send("transfer", participant_id=1, site="Bath", reason="x")
     assign(trial, 4, "Leeds")

@@ -46,17 +46,18 @@ def _by_arm(layout: Layout, one: float | None, packed: str | None) -> dict[str, 
 
 def everything(trial: StoredTrial, row: Row) -> dict[str, Any]:
     """The fields of `views.ExportRow`. For statisticians only."""
-    corrected = row.corrected_profile
+    corrected, names = row.corrected_profile, trial.layout.arms.names
     return {
         "order": row.number,
         "participant_id": row.participant_id,
         "code": row.code,
-        "arm": trial.layout.arms.names[row.arm],
+        "arm": names[row.arm],
         "value": row.value,
         "probability": row.probability,
         "target": row.target,
         "probabilities": _by_arm(trial.layout, row.probability, row.probabilities),
         "targets": _by_arm(trial.layout, row.target, row.targets),
+        "closed": {names[arm]: row.number > last for arm, last in trial.totals.closed.items()},
         "covariates": unpacked(trial.layout.covariates, row.covariates),
         "factors": trial.layout.named(decode(row.profile)),
         "corrected_factors": None if corrected is None else trial.layout.named(decode(corrected)),
@@ -94,6 +95,7 @@ def awaited_view(trial: StoredTrial, row: Row) -> Awaited:
 # What a blinded manager may read of each event, beside whom it concerns. A new type shows no more.
 _HARMLESS: dict[type[events.Change], tuple[str, ...]] = {
     events.Amended: ("changes",),
+    events.AmendmentRefused: ("changes",),
     events.StatusChanged: ("old", "new"),
     events.ArmClosed: ("arm",),
     events.ResultsViewed: ("what",),

@@ -214,7 +214,9 @@ def close_arm(
 ) -> None:
     """Give nobody else this arm, for good. Its participants stay, and still respond."""
     with Client(url) as client:
-        emit(client.close_arm(trial, arm, reason), as_json, listings.show_trial)
+        changed = client.close_arm(trial, arm, reason)
+    emit(changed, as_json, listings.show_trial)
+    warn(changed.warnings)
 
 
 _Action = Literal["pause", "resume", "close", "reopen", "lock"]

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from allocara.cli.options import Actor, Trial, Url, Why
-from allocara.cli.output import AsJson, emit, example, say
+from allocara.cli.output import AsJson, emit, example, say, warn
 from allocara.client import Client
 
 app = typer.Typer()
@@ -58,3 +58,4 @@ def unblind(
         found = client.unblind(trial, participant, reason, code=code, actor=actor)
     mark = " (TEST TRIAL)" * found.test_trial
     emit(found, as_json, lambda _: say(f"{found.participant_id}, {found.code}: {found.arm}{mark}"))
+    warn(found.warnings)

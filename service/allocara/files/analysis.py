@@ -1,8 +1,10 @@
 """Analyses a finished trial, whose design is not known."""
 
+from collections.abc import Container
 from typing import Literal
 
 from allocara.design.analysis import Analysis
+from allocara.design.layout import Profile
 from allocara.design.methods.dbcd import Dbcd
 from allocara.design.moments import CellSums, as_columns
 from allocara.design.plan import Plan
@@ -31,22 +33,31 @@ def analyze_trial(trial: FinishedTrial, analysis: Analysis, level: float) -> Fil
         raise Invalid("The level must be from 0.5 to 0.999999, such as 0.95.")
     analysis = analysis.model_copy(update={"adjust_for": trial.layout.covariates.names})
     plan = Plan(Dbcd(analysis=analysis), trial.layout, trial.binary)
-    sums = {profile: [CellSums() for _ in arms] for profile, arms in trial.cells.items()}
-    responses: list[list[Extreme]] = [[] for _ in trial.layout.arms.names]
+    sums, responses = _sums(trial), [list[Extreme]() for _ in trial.layout.arms.names]
     for profile, arms in trial.cells.items():
-        for arm, (cell, people) in enumerate(zip(sums[profile], arms, strict=True)):
-            cell.randomized = len(people)
-            for row, name, value, covariates in people:
+        for arm, people in enumerate(arms):
+            for row, name, value, _ in people:
                 if value is not None:
-                    cell.count_response(value, row, 1, as_columns(covariates))
                     who = f"participant {quoted(name)} in row {row}" if name else f"row {row}"
                     responses[arm].append(Extreme(who, profile, arm, value))
+    closed = {arm: _sums(trial, late) for arm, late in trial.late.items()}
     ends = [end(own, key=lambda r: r.value) for own in responses if own for end in (min, max)]
     size = sum(cell.randomized for own in sums.values() for cell in own)
-    result = report(TrialData(plan, sums, size), level, ends)
+    result = report(TrialData(plan, sums, size, closed), level, ends)
     kept = [_for_a_file(notice) for notice in result.warnings if notice.code not in _ABOUT_DESIGN]
     result.warnings = trial.notices + kept
     return FileEstimate(**dict(result), understood=trial.understood)
+
+
+def _sums(trial: FinishedTrial, left_out: Container[int] = ()) -> dict[Profile, list[CellSums]]:
+    sums = {profile: [CellSums() for _ in arms] for profile, arms in trial.cells.items()}
+    for profile, arms in trial.cells.items():
+        for cell, people in zip(sums[profile], arms, strict=True):
+            for row, _, value, covariates in (p for p in people if p.row not in left_out):
+                cell.randomized += 1
+                if value is not None:
+                    cell.count_response(value, row, 1, as_columns(covariates))
+    return sums
 
 
 def _for_a_file(notice: Notice) -> Notice:

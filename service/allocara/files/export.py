@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import json
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
@@ -20,18 +21,26 @@ _BEFORE = ("order", "participant_id", "code", "arm", "value", "probability", "ta
 _AFTER = ("site", "assigned_at", "responded_at", "imported", "voided", "unblinded", "test_trial")
 FIXED_COLUMNS = _BEFORE + _AFTER
 _OWN = (*FIXED_COLUMNS, "current_site")  # which exports of release 0.1 lack
-_PREFIXES = ("factor.", "corrected.", "covariate.", "probability.", "target.")
+_PREFIXES = ("factor.", "corrected.", "covariate.", "probability.", "target.", "closed.")
 _PIECE = 1_000
 
 
 def factor_header(name: str) -> str:
     """A factor's name, with a prefix where it could be taken for another column."""
     taken = loosely(name) in map(loosely, _OWN) and fold(name) != "site"
-    return f"factor.{name}" if taken or fold(name).startswith(("factor.", "corrected.")) else name
+    return (
+        f"factor.{name}"
+        if taken or fold(name).startswith(("factor.", "corrected.", "closed."))
+        else name
+    )
 
 
 def corrected_header(name: str) -> str:
     return f"corrected.{name}"
+
+
+def closed_header(arm: str) -> str:
+    return f"closed.{arm}"
 
 
 def covariate_header(name: str, layout: Layout) -> str:
@@ -54,6 +63,8 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
     factors, shares = layout.factors.names, share_headers(layout)
     after = [name for name in _AFTER if name != "site" or "site" not in map(fold, factors)]
     arms = layout.arms.names if len(layout.arms) > 2 else []
+    rows = iter(rows)
+    first = list(itertools.islice(rows, 1))  # it says which arms are closed
     yield [
         *_BEFORE,
         *map(factor_header, factors),
@@ -62,8 +73,9 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
         *(covariate_header(name, layout) for name in layout.covariates.names),
         *(header for headers in shares.values() for header in headers),
         "current_site",
+        *(closed_header(arm) for row in first for arm in row["closed"]),
     ]
-    for row in rows:
+    for row in itertools.chain(first, rows):
         corrected = row["corrected_factors"] or {}
         yield [
             *(row[name] for name in _BEFORE),
@@ -73,6 +85,7 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
             *(row["covariates"][name] for name in layout.covariates.names),
             *((row[field] or {}).get(arm) for field in shares for arm in arms),
             row["current_site"],
+            *row["closed"].values(),
         ]
 
 

@@ -1,5 +1,6 @@
 """Reads any finished trial's file, given which columns hold the arm, outcome and strata."""
 
+import itertools
 import math
 import re
 import unicodedata
@@ -13,7 +14,7 @@ from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid, RowProblems
 from allocara.files import columns, measures
 from allocara.files.columns import key
-from allocara.files.export import corrected_header, factor_header
+from allocara.files.export import closed_header, corrected_header, factor_header
 from allocara.files.grid import places
 from allocara.files.options import Upload
 from allocara.files.outcome import OutcomeType, read_outcome
@@ -59,6 +60,7 @@ class FinishedTrial:
     layout: Layout
     binary: bool
     cells: dict[Profile, list[list[Person]]]  # by stratum and arm
+    late: dict[int, set[int]]  # for each closed arm, the other arms' rows from after its time
     understood: Understood
     notices: list[Notice]
 
@@ -84,6 +86,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     select(table, [roles.outcome])
     _leave_out_voided(table, taken)
     names, arms = _arms(table, roles)
+    arms, late = _closures(table, names, arms)
     ids = identities(table, roles.id, arms, taken)
     place = table.find(roles.outcome, field="outcome")
     outcome = read_outcome(table, place, roles.event, roles.outcome_type, arms)
@@ -104,7 +107,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     layout = Layout(names, dict(zip(roles.strata, spelled, strict=True)), roles.adjust_for)
     understood = table.conclude(outcome.binary, outcome.events)
     return FinishedTrial(
-        layout, outcome.binary, dict(sorted(cells.items())), understood, table.notices
+        layout, outcome.binary, dict(sorted(cells.items())), late, understood, table.notices
     )
 
 
@@ -185,6 +188,25 @@ def _arms(table: Table, roles: Roles) -> tuple[list[str], list[int]]:
             "lone_arm",
         )
     return [found[own] for own in order], [arm for arm in arms if arm is not None]
+
+
+def _closures(
+    table: Table, names: Sequence[str], arms: list[int]
+) -> tuple[list[int], dict[int, set[int]]]:
+    """An export says who came after an arm had closed. They are not compared with it."""
+    late = {}
+    for arm, name in enumerate(names):
+        if arm and table.place(closed_header(name)) is not None:
+            marks = columns.flags(table, table.find(closed_header(name)))
+            marked = zip(table.rows, marks, arms, strict=True)
+            late[arm] = {line for (line, _), mark, own in marked if mark and own != arm}
+    if len(late) < len(names) - 1:
+        return arms, late
+    if len(late) > 1:
+        raise Invalid("Every arm but control is closed. Name one with treatment.", "unknown_arm")
+    kept = [line not in late[1] for line, _ in table.rows]
+    table.keep(kept, "after_closure")
+    return list(itertools.compress(arms, kept)), {}
 
 
 def _leave_out_armless(

@@ -6,7 +6,13 @@ from typing import Any, NamedTuple, TypeVar
 from allocara.design.layout import Layout
 from allocara.errors import RowProblems
 from allocara.files import columns, measures
-from allocara.files.export import corrected_header, covariate_header, factor_header, share_headers
+from allocara.files.export import (
+    closed_header,
+    corrected_header,
+    covariate_header,
+    factor_header,
+    share_headers,
+)
 from allocara.files.grid import ID, loosely
 from allocara.files.options import Upload
 from allocara.files.selection import select
@@ -197,11 +203,17 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
         }
         for field, headers in share_headers(layout).items()
     }
+    closed = {
+        arm: columns.flags(table, table.find(closed_header(arm)))
+        for arm in layout.arms.names
+        if table.place(closed_header(arm)) is not None
+    }
     moved = table.place("current_site")
     moved = None if moved in table.read.values() else table.find("current_site")
     return {field: _by_row(by_arm, len(table.rows)) for field, by_arm in shares.items()} | {
         "probability": measures.responses(table, table.find("probability"), binary=False),
         "target": measures.responses(table, table.find("target"), binary=False),
+        "closed": _by_row(closed, len(table.rows)),
         "current_site": columns.names(table, moved),
         "corrected_factors": _by_row(corrected, len(table.rows)),
         "assigned_at": columns.texts(table, table.find("assigned_at")),

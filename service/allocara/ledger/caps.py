@@ -62,5 +62,6 @@ class Caps:
         for key, count in more.items():
             most, name, code = self.limits[key]
             if count > 0 and filled[key] + count > most:
+                # Without its size: the caller may be of another site.
                 wanted = "one more" if count == 1 else f"{count} more"
-                raise Conflict(f"The cap of {most} for {name} leaves no room for {wanted}.", code)
+                raise Conflict(f"The cap for {name} leaves no room for {wanted}.", code)

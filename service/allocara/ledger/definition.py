@@ -68,7 +68,7 @@ class Definition:
                 elif given != level:
                     raise Invalid(
                         f"{quoted(name)} of {value:.15g} has the level {quoted(levels[level])}, "
-                        f"not {quoted(levels[given])}. Send the number alone.",
+                        f"not {quoted(levels[given])}. Send the right number alone.",
                         "level_mismatch",
                     )
         return factors

@@ -57,6 +57,14 @@ class Amended(Defined):
     changes: dict[str, Any]  # as they were asked for
     old: dict[str, Any]  # the definition's fields that changed
     results_viewed: bool
+    restored: bool = False  # so the log cannot tell whether they were
+
+
+class AmendmentRefused(Change):
+    """For excluding a response. That tells the admin something of the responses."""
+
+    kind = "amendment_refused"
+    changes: dict[str, Any]
 
 
 class StatusChanged(Change):
@@ -103,6 +111,9 @@ class ParticipantViewed(Personal):
 
 class Unblinded(Personal):
     kind = "unblinded"
+    # Only for a draw that was lost in a restore, where the same id was then drawn again.
+    code: str | None = None
+    arm: str | None = None
 
 
 class FactorsCorrected(Personal):

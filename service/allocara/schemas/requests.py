@@ -245,6 +245,9 @@ class ImportRow(KnownParticipant):
     probabilities: ByArm | None = None
     targets: ByArm | None = None
     corrected_factors: Levels | None = None
+    closed: dict[Key, bool] = Field(
+        {}, max_length=limits.ARMS, description="Arms to close: true once one had closed."
+    )
     current_site: Name | None = Field(None, description="If they have been transferred.")
     assigned_at: Moment | None = None
     responded_at: Moment | None = None

@@ -53,7 +53,9 @@ class Amendment(Result):
     changes: dict[str, Any] = Field(description="As they were asked for.")
     old: dict[str, Any] = Field(description="The definition's fields that changed, as they were.")
     new: dict[str, Any]
-    results_viewed: bool = Field(description="Whether a statistician had seen results before it.")
+    results_viewed: bool = Field(
+        description="Whether results had been seen before it, or may have been before a restore."
+    )
     warnings: list[Notice]
 
 
@@ -92,6 +94,7 @@ class ExportRow(Participant):
     target: float | None
     probabilities: dict[str, float] | None = Field(description="By arm, at the draw.")
     targets: dict[str, float] | None
+    closed: dict[str, bool] = Field(description="For each closed arm: had it closed by their time?")
 
 
 class ParticipantPage(Result):
@@ -111,6 +114,8 @@ class Unblinding(Result):
     participant_id: str
     arm: str
     code: str
+    voided: bool
+    warnings: list[Notice]
     test_trial: bool
 
 

@@ -151,6 +151,11 @@ class LockedTrial(StoredTrial):
         if own.limits:
             own.require_room(self.filled, Counter(key for at in placed for key in own.over(*at)))
 
+    def waive_caps(self) -> None:
+        """For the changes so far."""
+        self.filled.update(self._admitted)
+        self._admitted.clear()
+
     def census(self) -> list[tuple[Profile, str | None, int]]:
         """How many there are of each profile at each site. This reads every participant."""
         groups = _people.c.profile, _people.c.site_key
@@ -179,18 +184,14 @@ class LockedTrial(StoredTrial):
 
     def enrol(self, author: Author, change: events.Enrolled) -> Row:
         plan, profile = self.definition.plan, self.layout.profile(change.factors)
-        lost = isinstance(change, events.Recovered)  # and told an arm, so no cap keeps them out
-        if (
-            change.site or not lost
-        ):  # a batch was checked before the lock, under an older definition
-            change.site = self.definition.sites.for_newcomer(change.site)
+        # A batch was checked before the lock, so perhaps under an older definition.
+        change.site = self.definition.sites.for_newcomer(change.site)
         self.state.load(plan.stratum(profile))
         if change.slot is None and len(plan.slots) > len(self.layout.arms):
             change.slot = self.state.ledger.spare_slot(profile, self.layout.arms.find(change.arm))
         event = self.record(author, change, self.totals.enrolled + 1)
         row = self._changed[self.totals.enrolled] = rows.first_row(self.layout, event, change)
-        tally = self.filled if lost else self._admitted
-        tally.update(self.definition.caps.over(profile, row.site_key))
+        self._admitted.update(self.definition.caps.over(profile, row.site_key))
         return row
 
     def change(self, row: Row, kind: type[events.Personal], author: Author, **details: Any) -> Row:

@@ -18,7 +18,7 @@ from allocara.models import notices_due
 from allocara.schemas import views
 from allocara.schemas.requests import NewAmendment, TrialSpec
 from allocara.store.database import Database
-from allocara.store.log import Event
+from allocara.store.log import Author, Event
 from allocara.store.tables import participants
 from allocara.text import fold, listed, quoted
 from allocara.trials.aggregate import LockedTrial, locked
@@ -29,14 +29,14 @@ def amend(
 ) -> tuple[views.Amendment, bool]:
     """The amendment, and whether it is new."""
     changes = request.model_dump(mode="json", exclude_unset=True, exclude={"reason", "actor"})
+    author = who.author(request.actor, request.reason)
     with locked(database, who, trial_id) as trial:
         earlier = about_trial(trial.connection, trial.key, events.Amended)
+        if retried := _retried(earlier, changes, author):
+            return retried, False
         definition = amended(trial.definition, request)
         before, spec = (d.spec.model_dump(mode="json") for d in (trial.definition, definition))
         if spec == before:
-            for number, (event, change) in reversed(list(enumerate(earlier, 1))):
-                if change.changes == changes:  # a retry
-                    return _view(number, event, change), False
             raise Invalid("The trial is like this already, so nothing changes.", "nothing_amended")
         trial.require_unlocked()
         if definition.plan.design != trial.definition.plan.design and trial.looks():
@@ -46,15 +46,41 @@ def amend(
                 "look_taken",
             )
         filled = _fit_participants(trial, definition)
-        _fit_responses(trial, definition)
-        change = events.Amended(
-            changes=changes,
-            old={name: value for name, value in before.items() if value != spec[name]},
-            spec=spec,
-            results_viewed=_results_viewed(trial),
-        )
-        event = trial.amend(who.author(request.actor, request.reason), change, filled)
-    return _view(len(earlier) + 1, event, change), True
+        if not _excludes_a_response(trial, definition):
+            viewed, restored = _results_viewed(trial), bool(trial.totals.epoch)
+            change = events.Amended(
+                changes=changes,
+                old={name: value for name, value in before.items() if value != spec[name]},
+                spec=spec,
+                results_viewed=viewed or restored,
+                restored=restored and not viewed,
+            )
+            return _view(len(earlier) + 1, trial.amend(author, change, filled), change), True
+        trial.record(author, events.AmendmentRefused(changes=changes))
+    raise Conflict(
+        "A stored response is outside this range. If it is wrong, have it corrected first.",
+        "excludes_response",
+    )
+
+
+def _retried(
+    earlier: list[tuple[Event, events.Amended]], changes: dict[str, Any], author: Author
+) -> views.Amendment | None:
+    """Applied again, a late retry would undo whatever was amended since."""
+    for number, (event, change) in enumerate(earlier, 1):
+        if (change.changes, event.token_id, event.reason) == (
+            changes,
+            author.token_id,
+            author.reason,
+        ):
+            found = _view(number, event, change)
+            message = (
+                f"This is amendment {number} again, so nothing was changed, and later amendments "
+                "stand. To make the same change anew, give another reason."
+            )
+            found.warnings += notices_due((number < len(earlier), "not_applied_again", message))
+            return found
+    return None
 
 
 def _fit_participants(trial: LockedTrial, new: Definition) -> Filled:
@@ -106,18 +132,15 @@ def _sizes(definition: Definition) -> dict[str, int | None]:
     }
 
 
-def _fit_responses(trial: LockedTrial, new: Definition) -> None:
-    """The voided count too, as they may be reinstated. An admin is told no value, and not whose."""
+def _excludes_a_response(trial: LockedTrial, new: Definition) -> bool:
+    """The voided count too, as they may be reinstated."""
     allowed, value = new.spec.outcome, participants.c.value
     beyond = [] if allowed.min is None else [value < allowed.min]
     beyond += [] if allowed.max is None else [value > allowed.max]
-    if beyond and allowed != trial.spec.outcome:
-        query = select(participants.c.number).filter_by(trial=trial.key).where(or_(*beyond))
-        if trial.connection.execute(query.limit(1)).first():
-            raise Conflict(
-                "A stored response is outside this range. If it is wrong, have it corrected first.",
-                "excludes_response",
-            )
+    if not beyond or allowed == trial.spec.outcome:
+        return False
+    query = select(participants.c.number).filter_by(trial=trial.key).where(or_(*beyond))
+    return trial.connection.execute(query.limit(1)).first() is not None
 
 
 def _results_viewed(trial: LockedTrial) -> bool:
@@ -131,10 +154,13 @@ def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:
     old, new = logged_definition(change.spec | change.old), logged_definition(change.spec)
     strata = [about_strata_size(d.plan, d.planned_size) for d in (old, new)]
     analysed: list[Any] = [(d.planned_size, d.plan.design.analysis) for d in (old, new)]
+    when = "results had been viewed"
+    if change.restored:
+        when = "a restore, which may have lost a look or a view of the results"
     late = (
         change.results_viewed and analysed[0] != analysed[1],
         "after_results",
-        "The planned size or the analysis changed after results had been viewed. Tests and "
+        f"The planned size or the analysis changed after {when}. Tests and "
         "intervals keep their error rates only if the results played no part in that decision.",
     )
     return views.Amendment(

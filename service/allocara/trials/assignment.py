@@ -92,6 +92,8 @@ def _check_covariates(trial: LockedTrial, row: Row, given: dict[str, float | Non
         for text in (row.covariates, row.first_covariates)
         if text
     ]
+    if row.imported:  # a recovery may have come without the number
+        given = {n: v for n, v in given.items() if any(k[n] is not None for k in known)}
     if differing := [
         n for n, v in given.items() if v is not None and all(k[n] != v for k in known)
     ]:

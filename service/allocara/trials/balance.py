@@ -102,7 +102,9 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
         covariates={name: _covariate(layout, arms, name) for name in layout.covariates.names},
         unblindings=[
             progress.Unblinded(
-                **event._asdict(), **dict(change), arm=unblinded[event.participant or 0]
+                **event._asdict(),
+                participant_id=change.participant_id,
+                arm=change.arm or unblinded[event.participant or 0],
             )
             for event, change in requests
         ],

@@ -3,6 +3,7 @@
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
 from allocara.errors import Conflict, Invalid, RowProblems
+from allocara.files.export import closed_header
 from allocara.files.options import Upload
 from allocara.files.rows import import_rows
 from allocara.ledger import codes, events
@@ -13,7 +14,8 @@ from allocara.schemas.batches import BatchReport
 from allocara.schemas.requests import ImportRow
 from allocara.store.database import Database
 from allocara.store.log import Author
-from allocara.text import quoted
+from allocara.text import listed, quoted
+from allocara.trials import closures
 from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
 from allocara.trials.participants import set_factors, set_site
@@ -51,6 +53,7 @@ def import_participants(
                 taken = getattr(row, name)
                 error = Conflict(f"{quoted(taken)} is in the trial already.", "participant_exists")
                 problems.add(lines[key], name, taken, error)
+        closing = _closures(trial, rows, problems)
         problems.refuse_if_any()
         trial.require_room(sum(not row.voided for _, row in rows))
         places = ((row.factors, row.current_site or row.site) for _, row in rows if not row.voided)
@@ -60,8 +63,14 @@ def import_participants(
                 trial.new_codes(uncoded, given),
                 who.author(batch.actor, batch.reason),
             )
-            for _, new in rows:
-                _import_one(trial, new, new.code or new_codes[new.participant_id], author)
+            for place in range(len(rows) + 1):
+                for arm in (arm for arm, before in closing.items() if before == place):
+                    closures.close(trial, arm, author)
+                for _, new in rows[place : place + 1]:
+                    _import_one(trial, new, new.code or new_codes[new.participant_id], author)
+    closed = listed(arms.names[arm] for arm in closing)
+    message = f"The file closes {closed}, at the place where the exported trial did."
+    notices += notices_due((closing, "closes_arms", message))
     answered = sum(row.value is not None for _, row in rows)
     return BatchReport(
         dry_run=batch.dry_run,
@@ -97,6 +106,29 @@ def _check_rows(
                         setattr(row, name, value)
         if row.code is not None and _proven_arm(trial, row) is not None:
             row.code = codes.as_printed(row.code)
+
+
+def _closures(
+    trial: LockedTrial, rows: list[tuple[int, ImportRow]], problems: RowProblems
+) -> dict[int, int]:
+    """The arms that an export closes, and how many of its rows come before each closure."""
+    found, shut = dict[int, int](), set(trial.totals.closed)
+    for place, (line, row) in enumerate(rows):
+        for name, closed in row.closed.items():
+            with noting(problems, line, closed_header(name), closed):
+                arm = trial.layout.arms.find(name)
+                if arm not in shut:
+                    found[arm] = place if closed else len(rows)
+                    shut |= {arm} if closed else set()
+                elif not closed:
+                    raise Invalid(
+                        "This participant came before the arm closed, but it is closed by this "
+                        "row. Keep the export's order, and leave the closing to the import.",
+                        "closure_order",
+                    )
+    if found:
+        closures.require_closable(trial, shut | found.keys())
+    return found
 
 
 def _check_sites(

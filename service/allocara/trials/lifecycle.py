@@ -16,7 +16,7 @@ from allocara.ledger import caps, draws, events, ledger
 from allocara.ledger.definition import Definition
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
-from allocara.schemas.requests import ArmClosure, NewTrial, Reasoned
+from allocara.schemas.requests import NewTrial, Reasoned
 from allocara.store import tables
 from allocara.store.database import Database, lock_service
 from allocara.store.log import Chain
@@ -115,25 +115,4 @@ def _move(
                 raise Conflict(message, f"trial_{old}")
             author = who.author(why.actor, why.reason)
             trial.record(author, events.StatusChanged(old=old, new=status))
-    return trial_view(trial, who)
-
-
-def close_arm(
-    database: Database, who: Principal, trial_id: str, request: ArmClosure
-) -> views.Trial:
-    """Closing an arm that is closed is a retry, and changes nothing."""
-    with locked(database, who, trial_id) as trial:
-        arms, closed = trial.layout.arms, trial.totals.closed
-        arm = arms.find(request.arm)
-        if arm == 0:
-            message = "Control cannot be closed, since every comparison needs it. Close the trial."
-            raise Conflict(message, "control_arm")
-        if arm not in closed:
-            trial.require_status("active", "paused", action="change to its arms")
-            if len(arms) - len(closed) == 2:
-                message = "This is the last open arm beside control. Close the trial instead."
-                raise Conflict(message, "last_arm")
-            trial.state.load(None)
-            author = who.author(request.actor, request.reason)
-            trial.record(author, events.ArmClosed(arm=arms.names[arm]))
     return trial_view(trial, who)

@@ -1,7 +1,7 @@
 """Taking and reading interim looks. A look advises: it never changes the trial's status."""
 
 from allocara.access.roles import Principal
-from allocara.inference.looks import take_look
+from allocara.inference.looks import is_stale, take_look
 from allocara.ledger import events
 from allocara.ledger.state import whole_ledger
 from allocara.schemas.requests import LookRequest
@@ -20,7 +20,9 @@ def take(
         data = trial_data(trial.definition, whole_ledger(trial.connection, trial))
         logged = trial.looks()
         earlier = [change.look for _, change in logged]
-        look = take_look(data, earlier, request.final)
+        # While more responses can come, a stray request must not spend the last of the alpha.
+        may_end = trial.totals.status in ("closed", "locked") or not is_stale(data, earlier)
+        look = take_look(data, earlier, request.final and may_end)
         author = who.author(request.actor)
         if look.number <= len(earlier):
             trial.record(author, events.ResultsViewed(what="looks"))

@@ -140,10 +140,10 @@ def correct_factors(
         row = trial.participant(request.participant_id)
         author = who.author(request.actor, request.reason)
         covariates = trial.definition.checked_covariates(request.covariates)
-        row = set_factors(
-            trial, row, trial.definition.with_cuts(request.factors, covariates), author
-        )
-        row = _set_covariates(trial, row, covariates, author)
+        factors = trial.definition.with_cuts(request.factors, covariates)
+        stored = unpacked(trial.layout.covariates, row.covariates)
+        trial.definition.with_cuts(factors, stored | covariates)  # a level follows its number
+        row = set_covariates(trial, set_factors(trial, row, factors, author), covariates, author)
         return _shown_after_change(trial, row)
 
 
@@ -153,7 +153,7 @@ def _shown_after_change(trial: LockedTrial, row: Row) -> views.Participant:
     return participant_view(trial, row, trial.who)
 
 
-def _set_covariates(
+def set_covariates(
     trial: LockedTrial, row: Row, given: dict[str, float | None], author: Author
 ) -> Row:
     """Unlike a corrected factor, a corrected covariate is the one that counts from then on."""

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sqlalchemy import Connection, select, update
+from sqlalchemy import Connection, func, select, update
 
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
@@ -10,16 +10,17 @@ from allocara.errors import Conflict, Invalid, RowProblems
 from allocara.files.options import Upload
 from allocara.files.rows import recovery_rows
 from allocara.ledger import codes, draws, events
-from allocara.ledger.rows import Row
-from allocara.models import Notice
+from allocara.ledger.rows import Row, decode, unpacked
+from allocara.models import Notice, notices_due
 from allocara.schemas.batches import BatchReport
 from allocara.schemas.requests import RecoveryRow
 from allocara.store import backup, tables
 from allocara.store.database import Database
-from allocara.store.log import Chain, log_service_event
+from allocara.store.log import Author, Chain, log_service_event
 from allocara.text import fold, quoted
-from allocara.trials.aggregate import locked
+from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
+from allocara.trials.participants import set_covariates, set_site
 
 
 def restore(database: Database, who: Principal, path: Path) -> list[str]:
@@ -48,7 +49,7 @@ def restore(database: Database, who: Principal, path: Path) -> list[str]:
 
 
 def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> BatchReport:
-    """Rows that are in the trial already change nothing, so an EDC's whole list may be sent."""
+    """Rows that are in the trial already only fill blanks, so an EDC's whole list may be sent."""
     stored = read_trial(database, who, trial_id)
     problems, notices, names = RowProblems(), list[Notice](), stored.layout.arms.names
     if isinstance(batch.source, Upload):
@@ -62,12 +63,19 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
     arms = [codes.proven_arm(stored.secret, r.participant_id, r.code, len(names)) for _, r in rows]
     with locked(database, who, trial_id) as trial:
         by_key, by_code = trial.find_many("key", keys), trial.find_many("code", given)
-        lost = {}
+        lost, author = {}, who.author(batch.actor, batch.reason)
+        trial.dry_run, completed = batch.dry_run, 0
         for (line, row), arm in zip(rows, arms, strict=True):
             present = by_key.get(fold(row.participant_id))
             if present is None or codes.as_printed(present.code) != row.code:
                 with noting(problems, line, "code", row.code):
                     lost[line] = _lost_arm(row, arm, present, by_code.get(row.code))
+                if trial.definition.sites.factor is None:  # else it was checked as a level
+                    with noting(problems, line, "site", row.site):
+                        trial.definition.sites.for_newcomer(row.site)
+            elif present.imported and not present.voided:
+                with noting(problems, line, "participant_id", row.participant_id):
+                    completed += _fill_blanks(trial, present, row, author) != present
         problems.refuse_if_any()
         if lost:
             trial.require_unlocked()  # but no max_size: they were told, so they are in the trial
@@ -75,17 +83,58 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
             if line in lost:
                 fields = row.model_dump(exclude={"arm", "test_trial"})
                 change = events.Recovered(**fields, arm=names[lost[line]])
-                trial.enrol(who.author(batch.actor, batch.reason), change)
+                trial.enrol(author, change)
+        trial.waive_caps()
+        notices += _advice(trial, [row for line, row in rows if line in lost])
     shown = {"participant_id", "factors", "site", "code"}
     return BatchReport(
         dry_run=batch.dry_run,
         rows=len(rows),
         recovered=len(lost),
-        unchanged=len(rows) - len(lost),
+        corrected=completed,
+        unchanged=len(rows) - len(lost) - completed,
         preview=[{"row": line, **row.model_dump(include=shown)} for line, row in rows[:PREVIEW]],
         understood=understood,
         warnings=notices,
         test_trial=trial.test,
+    )
+
+
+def _fill_blanks(trial: LockedTrial, row: Row, given: RecoveryRow, author: Author) -> Row:
+    """The site and the covariates that an earlier recovery lacked."""
+    if row.site_key is None and given.site is not None:
+        row = set_site(trial, row, given.site, author)
+    stored = unpacked(trial.layout.covariates, row.covariates)
+    # One that a correction has made missing stays so.
+    first = unpacked(trial.layout.covariates, row.first_covariates or row.covariates)
+    blanks = {n: v for n, v in given.covariates.items() if stored[n] is None and first[n] is None}
+    levels = trial.layout.named(decode(row.corrected_profile or row.profile))
+    trial.definition.with_cuts(levels, blanks)  # a number must fit its level
+    return set_covariates(trial, row, blanks, author)
+
+
+def _advice(trial: LockedTrial, lost: list[RecoveryRow]) -> list[Notice]:
+    siteless = sum(row.site is None for row in lost)
+    people, tokens = tables.participants.c, tables.tokens.c
+    with_sites = (
+        select(people.number).where(people.trial == trial.key, people.site_key.is_not(None)),
+        select(tokens.id).where(
+            tokens.site.is_not(None), func.coalesce(tokens.trial, trial.spec.id) == trial.spec.id
+        ),
+    )
+    return notices_due(
+        (
+            siteless and any(trial.connection.execute(q.limit(1)).first() for q in with_sites),
+            "no_site",
+            f"{siteless} rows have no site, so no site's token can unblind them or send their "
+            "responses. Send them again with their sites.",
+        ),
+        (
+            lost and len(trial.layout.arms) > 2,
+            "closure_order",
+            "If an arm was closed after the backup, the order matters: recover those who were "
+            "randomized before that, then close the arm, then recover the rest.",
+        ),
     )
 
 

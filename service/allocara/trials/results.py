@@ -30,6 +30,7 @@ from allocara.store import log, tables
 from allocara.store.database import Database
 from allocara.text import quoted
 from allocara.trials.aggregate import LockedTrial, locked
+from allocara.trials.closures import about_closures
 
 _COUNTED = (events.CellChange, events.ArmClosed, events.Amended)
 _COUNTED_KINDS = [kind for change in _COUNTED for kind in change.kinds()]
@@ -51,6 +52,7 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
         summary = whole_ledger(trial.connection, trial)
         trial.record(who.author(), events.ResultsViewed(what="estimate"))
         looks = [change.look for _, change in trial.looks()]
+        doubts = about_closures(trial)
         ends = [] if trial.definition.binary else trial.extreme_responses()
     plan = trial.definition.plan
     extremes = [
@@ -66,6 +68,7 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
     data = trial_data(trial.definition, summary)
     result = report(data, level, extremes)
     allow_for_looks(result, data, looks, ended=trial.totals.status in ("closed", "locked"))
+    result.warnings += doubts
     result.test_trial = trial.test
     return result
 

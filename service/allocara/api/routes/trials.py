@@ -9,7 +9,7 @@ from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.schemas import views
 from allocara.schemas.requests import ArmClosure, NewAmendment, NewTrial, Reasoned, TrialSpec
-from allocara.trials import amendments, lifecycle
+from allocara.trials import amendments, closures, lifecycle
 
 router = guarded_router("trials")
 # Apart, so that the docs list these last: after them the other examples would be refused.
@@ -85,7 +85,7 @@ def close_arm(
     call: Admin, trial: TrialId, request: Annotated[ArmClosure, example("close-arm")]
 ) -> views.Trial:
     """Admin. Nobody else gets this arm. Its participants stay, and still respond."""
-    return lifecycle.close_arm(call.database, call.who, trial, request)
+    return closures.close_arm(call.database, call.who, trial, request)
 
 
 @status_router.post("/trials/{trial}/pause")
