@@ -236,6 +236,7 @@ def test_the_released_client_works_against_this_server(tmp_path, lite, compiled)
     archive = ["git", "archive", "--output", tmp_path / "released.tar", RELEASED, "service"]
     if not shutil.which("git") or subprocess.run(archive, cwd=ROOT).returncode:
         pytest.skip(f"This copy has no commit {RELEASED}.")
+    lite.new_trial(arms=["a", "b", "c"], design={"method": "complete"})  # someone else's
     subprocess.run(["tar", "xf", "released.tar"], cwd=tmp_path, check=True)
     done = subprocess.run(
         [sys.executable, "-c", WITH_THE_RELEASED_CLIENT, tmp_path, json.dumps(CONTINUOUS)],

@@ -73,7 +73,9 @@ def create_trial(
 def list_trials(database: Database, who: Principal) -> list[views.Trial]:
     with database.read() as connection:
         rows = connection.execute(select(tables.trials).order_by(tables.trials.c.created_at)).all()
-    return [trial_view(StoredTrial(row), who) for row in rows if who.reaches_trial(row.key)]
+    found = [trial_view(StoredTrial(row), who) for row in rows if who.reaches_trial(row.key)]
+    # The client of release 0.1 cannot read such a design, and would lose the whole list.
+    return [t if len(t.arms) == 2 else t.model_copy(update={"design": None}) for t in found]
 
 
 def trial_keys(database: Database) -> list[str]:
