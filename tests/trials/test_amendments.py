@@ -262,15 +262,16 @@ def test_a_retry_gets_its_first_answer_whatever_was_amended_since(lite):
     assert [trial.send("assign", 200, **request) for request in requests] == first
 
 
-def test_a_late_retry_of_an_amendment_undoes_no_later_one(lite):
+def test_a_late_retry_of_an_amendment_undoes_no_pause_and_a_second_pause_holds(lite):
     trial = lite.new_trial(sites={"N": {}})
     opening = {"sites": {"N": {"paused": False, "max_size": 50}}, "reason": "Version 2."}
-    first = trial.send("amendments", 201, **opening)
+    assert trial.send("amendments", 201, **opening) == trial.send("amendments", 200, **opening)
     trial.send("amendments", 201, sites={"N": {"paused": True}}, reason="Safety.")
-    again = trial.send("amendments", 200, **opening)
-    assert (again["event"], again["warnings"][0]["code"]) == (first["event"], "not_applied_again")
+    assert trial.send("amendments", 409, **opening)["code"] == "repeated_amendment"
     assert trial.read()["sites"]["N"]["paused"]
     trial.send("amendments", 201, **opening | {"reason": "Safe again."})
+    trial.send("amendments", 201, sites={"N": {"paused": True}}, reason="Safety.")
+    assert trial.read()["sites"]["N"]["paused"]
 
 
 def test_a_level_cannot_be_corrected_against_its_number(lite):

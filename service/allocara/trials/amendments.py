@@ -32,10 +32,17 @@ def amend(
     author = who.author(request.actor, request.reason)
     with locked(database, who, trial_id) as trial:
         earlier = about_trial(trial.connection, trial.key, events.Amended)
-        if retried := _retried(earlier, changes, author):
-            return retried, False
+        same = _sent_before(earlier, changes, author)
         definition = amended(trial.definition, request)
         before, spec = (d.spec.model_dump(mode="json") for d in (trial.definition, definition))
+        if spec == before and same:
+            return same, False
+        if same and _reopens_a_site(trial.definition, definition):
+            raise Conflict(
+                f"This repeats amendment {same.number}, and would open a site that was paused "
+                "since. If that is meant, give a new reason.",
+                "repeated_amendment",
+            )
         if spec == before:
             raise Invalid("The trial is like this already, so nothing changes.", "nothing_amended")
         trial.require_unlocked()
@@ -63,24 +70,23 @@ def amend(
     )
 
 
-def _retried(
+def _sent_before(
     earlier: list[tuple[Event, events.Amended]], changes: dict[str, Any], author: Author
 ) -> views.Amendment | None:
-    """Applied again, a late retry would undo whatever was amended since."""
-    for number, (event, change) in enumerate(earlier, 1):
-        if (change.changes, event.token_id, event.reason) == (
-            changes,
+    """The latest with these changes, from this token and for this reason."""
+    for number, (event, change) in reversed(list(enumerate(earlier, 1))):
+        if change.changes == changes and (event.token_id, event.reason) == (
             author.token_id,
             author.reason,
         ):
-            found = _view(number, event, change)
-            message = (
-                f"This is amendment {number} again, so nothing was changed, and later amendments "
-                "stand. To make the same change anew, give another reason."
-            )
-            found.warnings += notices_due((number < len(earlier), "not_applied_again", message))
-            return found
+            return _view(number, event, change)
     return None
+
+
+def _reopens_a_site(old: Definition, new: Definition) -> bool:
+    """A late retry cannot be told from a repeat, and must not undo a pause."""
+    now = new.sites.settings
+    return any(site.paused and not now[name].paused for name, site in old.sites.settings.items())
 
 
 def _fit_participants(trial: LockedTrial, new: Definition) -> Filled:

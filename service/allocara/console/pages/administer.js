@@ -60,8 +60,9 @@ function closeArm(trial, reload) {
   const request = {};
   const submit = async () => {
     if (!(await ask(`Close the arm ${request.arm}?`, effect, "Close the arm", "danger"))) return;
-    await post(trialPath(trial, "/close-arm"), request);
-    reload(`The arm ${request.arm} is closed.`);
+    const { warnings } = await post(trialPath(trial, "/close-arm"), request);
+    const order = warnings.filter((w) => w.code === "closure_order").map((w) => w.message);
+    reload([`The arm ${request.arm} is closed.`, ...order].join(" "));
   };
   const begin = () =>
     fill(

@@ -1,5 +1,5 @@
 import { orNobody, post, trialPath } from "../api.js";
-import { actions, fill, h, note, soft } from "../dom.js";
+import { actions, note, soft, warnings } from "../dom.js";
 import { AS_TYPED, button, checkbox, form, reason, steps, text } from "../forms.js";
 import { withCode } from "./finder.js";
 import { briefly, slip } from "./slip.js";
@@ -31,21 +31,11 @@ export function unblinding(trial) {
       ];
       const submit = async () => {
         const told = await reveal(request);
-        const caution = h("div");
-        // The arm does not wait for this, and stands if it fails.
-        const warn = ({ items }) =>
-          items.some((p) => p.participant_id === told.participant_id && p.voided) &&
-          fill(
-            caution,
-            note(
-              "error",
-              "This participant is voided: do not dispense. They may have been treated before that.",
-            ),
-          );
-        withCode(trial, told.code).then(warn, () => {});
+        const voided =
+          "This participant is voided: do not dispense. They may have been treated before that.";
         step(
           "Unblinded",
-          caution,
+          [told.voided && note("error", voided), warnings(told.warnings)],
           briefly(slip(trial, told), enter),
           soft("It is logged. Tell only those who need to know."),
           actions(button("Hide the arm", enter)),
