@@ -4,7 +4,7 @@ import pytest
 from hypothesis import settings
 from sqlalchemy import event
 
-from allocara.simulation.warming import compile_all
+from allocara.simulation.warming import compile_all, compile_simulator, compile_the_rest
 from allocara.store import schema
 from allocara.store.database import Database
 from tests.support.browser import chromium, find_chromium
@@ -70,6 +70,13 @@ def browser():
     need(find_chromium(), "Chromium is not installed, so the console was NOT tested")
     with chromium() as running:
         yield running
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _share_the_compiling(worker_id):
+    """Left to their tests, both workers would compile everything, at the same time."""
+    if part := {"gw0": compile_simulator, "gw1": compile_the_rest}.get(worker_id):
+        part()
 
 
 @pytest.fixture(scope="session")

@@ -43,6 +43,7 @@ def test_a_long_job_is_seen_and_cancelled_from_another_server(tmp_path, server, 
     assert api.read(location)["status"] == "cancelled"
 
 
+@pytest.mark.long
 def test_no_job_stays_running_when_its_process_is_gone(tmp_path, database_url):
     with Server(tmp_path, database_url) as server, server.everyone() as api:
         location = start(api, LONG)

@@ -25,6 +25,7 @@ PILOT = [
 ]
 
 
+@pytest.mark.long
 def test_pilot_data_becomes_a_scenario_a_simulation_and_a_trial(tmp_path, lite, compiled):
     plan, result = tmp_path / "plan.yaml", tmp_path / "result.json"
     assert "fewer patients" in run("scenario", *PILOT, "-o", plan).stderr
@@ -105,6 +106,7 @@ def test_errors_come_without_a_traceback(tmp_path, arguments, settings, cause):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.long
 def test_the_first_start_prints_an_admin_token_once_and_a_lost_one_can_be_replaced(tmp_path):
     with Server(tmp_path, ALLOCARA_ADMIN_TOKEN="") as server:
         assert "already in use" in run("serve", "--port", server.port, cwd=tmp_path).stderr

@@ -70,6 +70,7 @@ def test_the_migrations_make_the_tables_that_the_code_expects(database_url):
             assert compare_metadata(MigrationContext.configure(connection), tables.metadata) == []
 
 
+@pytest.mark.long
 def test_a_database_from_a_newer_release_is_refused(database_url):
     assert run("migrate", ALLOCARA_DATABASE_URL=database_url).returncode == 0
     with Database(database_url) as database, database.write() as connection:

@@ -37,7 +37,11 @@ def response(rng, binary, level, arm):
     return paper_response(rng, level, arm)
 
 
-@pytest.mark.parametrize("messy", [False, True], ids=["instant", "late, missing and corrected"])
+@pytest.mark.parametrize(
+    "messy",
+    [pytest.param(False, marks=pytest.mark.long), True],
+    ids=["instant", "late, missing and corrected"],
+)
 @pytest.mark.parametrize("case", CASES)
 def test_stored_probabilities_are_the_papers(lite, case, messy):
     kind, design = CASES[case]

@@ -34,7 +34,8 @@ class SimulationRequest(Spec):
             self.designs
         ) > limits.SIMULATED_PARTICIPANTS:
             raise ValueError(
-                f"n and sizes × replicates × designs is over {limits.SIMULATED_PARTICIPANTS:,}"
+                "n and sizes × replicates × designs is over the limit of "
+                f"{limits.SIMULATED_PARTICIPANTS:,}"
             )
         return self
 

@@ -21,17 +21,28 @@ def _request(arms: str, **design: object) -> SimulationRequest:
     return parse(SimulationRequest, fields)
 
 
-def compile_all() -> None:
-    """The most used comes first."""
-    from allocara.simulation.rerandomization import run_rerandomization  # these load Numba
-    from allocara.simulation.run import run_simulation
+def compile_simulator() -> None:
+    from allocara.simulation.run import run_simulation  # loads Numba
 
-    thread, constraints = Threads(1), [{"scope": "trial", "at_most": 1}]
-    for request in (_request("ab"), _request("abc")):
-        run_simulation(request, thread)
+    for arms in ("ab", "abc"):
+        run_simulation(_request(arms), Threads(1))
+
+
+def compile_the_rest() -> None:
+    """The re-randomization test, and the solver."""
+    from allocara.simulation import kernels
+    from allocara.simulation.rerandomization import run_rerandomization
+
     recorder = CourseRecorder(Plan(DEFAULT, Layout("ab", {}), False))
     for arm in (0, 1):
         recorder.enrol((), arm)
         recorder.respond(arm, 0.0)
-    run_rerandomization(recorder.finish(), RerandomizationRequest(replicates=1), thread)
-    run_simulation(_request("ab", target={"constraints": constraints}), thread)
+    run_rerandomization(recorder.finish(), RerandomizationRequest(replicates=1), Threads(1))
+    constrained = _request("ab", target={"constraints": [{"scope": "trial", "at_most": 1}]})
+    kernels.scratch_for(Plan(constrained.designs["d"], Layout("ab", {}), False).rule([()]))
+
+
+def compile_all() -> None:
+    """The most used comes first."""
+    compile_simulator()
+    compile_the_rest()

@@ -35,7 +35,8 @@ export function unblinding(trial) {
           "This participant is voided: do not dispense. They may have been treated before that.";
         step(
           "Unblinded",
-          [told.voided && note("error", voided), warnings(told.warnings)],
+          told.voided && note("error", voided),
+          warnings(told.warnings.filter(({ code }) => code !== "voided")),
           briefly(slip(trial, told), enter),
           soft("It is logged. Tell only those who need to know."),
           actions(button("Hide the arm", enter)),
