@@ -37,7 +37,7 @@ export function unblinding(trial) {
           "Unblinded",
           told.voided && note("error", voided),
           warnings(told.warnings.filter(({ code }) => code !== "voided")),
-          briefly(slip(trial, told), enter),
+          briefly(slip(trial, { ...told, voided: false }), enter),
           soft("It is logged. Tell only those who need to know."),
           actions(button("Hide the arm", enter)),
         );

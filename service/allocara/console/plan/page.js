@@ -55,7 +55,13 @@ function folded(title, work, ...before) {
 function workspace(draft, restart) {
   const page = h("div", { class: "plan" });
   const faults = (error) => (unmark(page), error && mark(page, error));
-  const attempt = (work) => (region) => (unmark(page), work(region).catch(faults));
+  // The answer does not depend on the runs' fields, so its arrival must not clear their faults.
+  const ofRuns = (error) =>
+    error.errors?.some(({ field }) => ["replicates", "seed"].includes(field));
+  const attempt = (work) => (region) => {
+    [page, runs].forEach(unmark);
+    return work(region).catch((error) => (ofRuns(error) ? mark(runs, error) : faults(error)));
+  };
   const [result, updateResult] = live(async () => answer(await sized(draft)), faults);
   const [exact, updateExact] = folded("The bound and the targets", async () =>
     exactResults(await settled(draft)),
@@ -92,6 +98,7 @@ function workspace(draft, restart) {
     at("replicates", numeric("Trials for each design", draft, "replicates")),
     at("seed", numeric("Seed (optional)", draft, "seed")),
   );
+  runs.classList.add("own-faults");
   const parts = [
     pair(card("Your question", question), card("The answer", result, row(at("n", size)))),
     card(
