@@ -14,10 +14,9 @@ from pathlib import Path
 from statistics import median
 
 import psutil
-from sqlalchemy import event, insert, literal, select, update
+from sqlalchemy import insert, literal, select, update
 
 from allocara.access.roles import operator
-from allocara.access.tokens import authenticate
 from allocara.files.export import WRITERS
 from allocara.schemas.requests import Enrolment, NewResponse
 from allocara.store import tables
@@ -27,6 +26,7 @@ from allocara.trials.aggregate import locked
 from benchmarks import report
 from benchmarks.report import by_turns, goal, seconds
 from tests.support.postgres import Postgres
+from tests.support.proxies import Relay
 from tests.support.server import Server, Trial, environment, free_port, until
 
 FEW = {"x": ["1", "2", "3"]}
@@ -146,18 +146,17 @@ def bare_route(server: Server) -> Iterator[Work]:
             bare.kill()
 
 
-def statements(server: Server, trial: Trial) -> int:
-    """Of one assignment, from its token to its commit. On PostgreSQL each is a round trip."""
-    sent: list[object] = []
-    with Database(server.database) as database:
-        for kind in ("before_cursor_execute", "commit"):
-            event.listen(database.engine, kind, lambda *given: sent.append(given))
-        for name in ("first", "counted"):  # the first connects, and loads its stratum
-            sent.clear()
-            who = authenticate(database, trial.api.token, None)
-            request = Enrolment(participant_id=name, factors={"x": "1"})
-            assignment.assign(database, who, trial.id, request)
-    return len(sent)
+def round_trips(server: Server, trial: Trial) -> float:
+    """To the database, for one assignment, as a relay on the wire counts them."""
+    with Relay(server.database) as relay, Server(server.folder, relay.url) as second:
+        assign = caller(
+            second.port, trial.api.token, f"{trial.path}/assign", lambda n: enrolment(f"{n}+")
+        )
+        for _ in range(2):  # the first turn connects, and loads the strata
+            relay.round_trips = 0
+            for _ in range(BLOCK):
+                assign()
+        return relay.round_trips / BLOCK
 
 
 def plain() -> None:
@@ -166,7 +165,8 @@ def plain() -> None:
         with bare_route(server) as bare:
             ours, theirs = in_blocks(route(server, trial, "assign", enrolment), bare, blocks=20)
         compare(f"{kind}: /assign ÷ a plain route", ours, theirs, 2.5)
-        print(f"{kind}: /assign sends {statements(server, trial)} statements")
+        if kind == "PostgreSQL":
+            print(f"{kind}: /assign takes {round_trips(server, trial):g} round trips")
 
 
 def inflated(server: Server, trial: Trial, times: int) -> Trial:

@@ -108,6 +108,11 @@ def walk(api, caller, trial, job):
         yield f"{method} {path}", caller.request(method, filled, **body)
 
 
+def without_times(said):
+    """A time may have any digits, a probability's too."""
+    return re.sub(r"T\d\d:\d\d:[\d.]+Z|_seconds_sum\S* \S+", "", said)
+
+
 @pytest.mark.parametrize("role", [None, *ROLES, "metrics"])
 def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
     server, api, compiled, role
@@ -134,7 +139,7 @@ def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
             ("investigator", "unblind"),
         )
         # The pair of names is part of the trial's definition, and of "Allowed: …".
-        said = re.sub(rf"{ARMS[0]}\W+{ARMS[1]}", "", reply.text)
+        said = re.sub(rf"{ARMS[0]}\W+{ARMS[1]}", "", without_times(reply.text))
         if not unblinds:
             assert not any(
                 secret in said for secret in (*ARMS, *hidden, '"probability"', '"p_value"')
@@ -144,9 +149,8 @@ def test_every_route_admits_only_its_roles_and_blinded_roles_learn_nothing(
     if role == "pharmacist":
         assert replies["get /trials/{trial}/participants/{participant_id}"].json()["arm"] in ARMS
 
-    logs, metrics = server.log.read_text(), api.get("/metrics").text
+    logs, metrics = without_times(server.log.read_text()), without_times(api.get("/metrics").text)
     assert 'route="/trials/{trial}/assign",status="201"' in metrics
-    metrics = re.sub(r"(_seconds_sum\S*) \S+", r"\1", metrics)  # a time may have any digits
     for secret in (*ARMS, *hidden, str(SECRET_VALUE), api.token, "P-001"):
         assert secret not in logs and secret not in metrics
 
@@ -295,6 +299,35 @@ def test_tokens_expire_and_can_be_revoked_and_both_are_logged(api):
     last = api.read("/audit", after=api.read("/audit")["events"] - 1)["items"][0]
     assert (last["type"], last["data"]["id"], last["reason"]) == ("token_revoked", token, "left")
     api.call("/tokens", {"name": "x", "roles": ["edc"], "expires_at": "2030-01-01T00:00"}, 422)
+
+
+def test_a_token_that_has_assigned_is_refused_at_once_whatever_it_sends(api):
+    trial, end = api.new_trial(), datetime.now(UTC) + timedelta(seconds=1.5)
+    brief = trial.seen_by(api.holding("edc", expires_at=end.isoformat()))
+    brief.assign("P", 201)
+    for path, body in (
+        (trial.path, {"participant_id": "new"}),
+        (trial.path, {"participant_id": "P"}),
+        (trial.path, {"participant_id": "new", "factors": {"no such": "factor"}}),
+        (trial.path, {"no id": 1}),
+        ("/trials/none", {"participant_id": "new"}),
+    ):
+        edc = api.holding("edc")
+        trial.seen_by(edc).assign("P", 200)
+        api.delete(f"/tokens/{edc.read('/me')['id']}").raise_for_status()
+        assert edc.call(f"{path}/assign", body, 401)["code"] == "token_revoked"
+    time.sleep(max(0, (end - datetime.now(UTC)).total_seconds()))
+    assert brief.assign("new", 401)["code"] == "token_expired"
+    assert trial.read()["randomized"] == 1
+
+
+def test_rights_that_were_changed_in_the_database_hold_for_the_next_assignment(server, api):
+    edc = api.holding("edc")
+    trial, token = api.new_trial().seen_by(edc), edc.read("/me")["id"]
+    with Database(server.database) as database, database.write() as connection:
+        connection.execute(text("UPDATE tokens SET roles = 'admin' WHERE id = :id"), {"id": token})
+    assert [trial.assign("P", status)["status"] for status in (503, 403)] == [503, 403]
+    assert trial.read()["randomized"] == 0
 
 
 def test_logs_are_json_lines_with_request_ids(sqlite_server, lite):

@@ -140,8 +140,8 @@ def test_a_frozen_server_loses_the_lock_within_two_minutes(tmp_path, postgres):
     def send_import(trial):
         return trial.api.post(f"{trial.path}/import", json=rows)
 
-    def freeze(send, route=nullcontext):
-        """Stop the server while it has the lock and is writing its events. Nobody helps."""
+    def freeze(send, table, route=nullcontext):
+        """Stop the server while it has the lock and waits for this table. Nobody helps."""
         url = postgres.new_database(plain_role=True)
         with (
             ThreadPoolExecutor(1) as pool,
@@ -150,7 +150,7 @@ def test_a_frozen_server_loses_the_lock_within_two_minutes(tmp_path, postgres):
         ):
             trial = server.everyone().new_trial()
             with psycopg.connect(url) as obstacle:
-                obstacle.execute("LOCK events IN SHARE MODE")
+                obstacle.execute(f"LOCK {table}")
                 request = pool.submit(send, trial)
                 until(lambda: sql(url, LOCK_WAITERS) == [(1,)])
                 server.process.send_signal(signal.SIGSTOP)
@@ -182,8 +182,8 @@ def test_a_frozen_server_loses_the_lock_within_two_minutes(tmp_path, postgres):
 
     assign = partial(ask, participant="P")
     side_by_side(
-        partial(freeze, assign),
-        partial(freeze, send_import),
-        partial(freeze, send_import, pgbouncer),
+        partial(freeze, assign, "participants"),
+        partial(freeze, send_import, "events IN SHARE MODE"),
+        partial(freeze, send_import, "events IN SHARE MODE", pgbouncer),
         vanish,
     )

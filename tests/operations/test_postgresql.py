@@ -45,17 +45,19 @@ def test_through_pgbouncer_320_assignments_succeed_and_are_durable(tmp_path, pos
         assert restored.returncode == 0, restored.stderr
 
 
-def test_rows_written_in_bulk_come_back_exactly(postgresql_server):
-    names = ["Łódź-1", "🙂", 'a"b\\u0041', "100%s", ":json_rows"]
+@pytest.mark.parametrize("copies", [1, 10], ids=["one by one", "in bulk"])
+def test_rows_come_back_exactly(postgresql_server, copies):
+    stems, values = ["Łódź-1", "🙂", 'a"b\\u0041', "100%s$1", ":json_rows"], AWKWARD * copies
+    names = [f"{stem}{copy}" for copy in range(copies) for stem in stems]
     with postgresql_server.everyone() as api:
         trial = api.new_trial()
         rows = [
             {"participant_id": name, "arm": "control", "value": value}
-            for name, value in zip(names, AWKWARD, strict=True)
+            for name, value in zip(names, values, strict=True)
         ]
         api.call(f"{trial.path}/import", rows, 201)
         assert [(row["participant_id"], row["value"]) for row in trial.read("export")] == list(
-            zip(names, AWKWARD, strict=True)
+            zip(names, values, strict=True)
         )
         trial.verified()
 

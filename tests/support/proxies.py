@@ -84,10 +84,14 @@ def nginx(location):
 
 
 class Relay:
-    """Passes a database's traffic on, until a host seems to vanish in the middle of a message."""
+    """Passes a database's traffic on, and counts its round trips.
 
-    def __init__(self, database_url, stall_after):
+    At `stall_after`, the client seems to vanish in the middle of a message.
+    """
+
+    def __init__(self, database_url, stall_after=b"text that is never sent"):
         self._port, self._mark = urlsplit(database_url).port, stall_after
+        self.round_trips, self._last_speaker = 0, None
         self._listener = socket.create_server(("127.0.0.1", free_port()))
         self._sockets = [self._listener]
         self.url = database_url.replace(f":{self._port}/", f":{self._listener.getsockname()[1]}/")
@@ -109,12 +113,14 @@ class Relay:
                 near, _ = self._listener.accept()
                 far = socket.create_connection(("127.0.0.1", self._port))
                 self._sockets += [near, far]
-                for ends in ((near, far), (far, near)):
+                for ends in ((near, far, "client"), (far, near, "database")):
                     threading.Thread(target=self._pass, args=ends, daemon=True).start()
 
-    def _pass(self, source, target):
+    def _pass(self, source, target, speaker):
         with contextlib.suppress(OSError):
             while data := source.recv(1 << 16):
+                self.round_trips += speaker == "client" != self._last_speaker
+                self._last_speaker = speaker
                 before, mark, _ = data.partition(self._mark)
                 target.sendall(before)
                 if mark:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, select
+from sqlalchemy import Connection
 
 from allocara.access.roles import Principal
 from allocara.errors import NotFound
@@ -12,20 +12,30 @@ from allocara.ledger.stored import StoredTrial
 from allocara.schemas.requests import TRIAL_ID
 from allocara.store import tables
 from allocara.store.database import Database
+from allocara.store.statements import Rows, Statement, columns, named, run
 from allocara.text import fold, quoted
 
-_TRIAL = select(tables.trials).where(tables.trials.c.key == bindparam("trial"))
-_LOCKED_TRIAL = _TRIAL.with_for_update()
+_TRIAL = f"SELECT {columns(tables.trials)} FROM trials WHERE key = $1"
 
 
-def trial_row(connection: Connection, who: Principal, trial_id: str, lock: bool = False) -> Any:
+def trial_query(who: Principal, trial_id: str) -> Statement:
     """A trial beyond the token's reach gets the same answer as one that does not exist."""
-    key, row = fold(trial_id), None
-    if re.fullmatch(TRIAL_ID, key) and who.reaches_trial(key):
-        row = connection.execute(_LOCKED_TRIAL if lock else _TRIAL, {"trial": key}).first()
-    if row is None:
+    key = fold(trial_id)
+    reached = re.fullmatch(TRIAL_ID, key) and who.reaches_trial(key)
+    return Statement(_TRIAL, [key if reached else None])
+
+
+def found_trial(rows: Rows) -> Any:
+    """The row that `trial_query` found."""
+    if not rows:
         raise NotFound("There is no such trial.", "unknown_trial")
+    row = named(tables.trials, rows)
+    row.test = bool(row.test)
     return row
+
+
+def trial_row(connection: Connection, who: Principal, trial_id: str) -> Any:
+    return found_trial(*run(connection, trial_query(who, trial_id)))
 
 
 def read_trial(database: Database, who: Principal, trial_id: str) -> StoredTrial:

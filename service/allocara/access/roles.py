@@ -1,6 +1,6 @@
 """Who may do and see what."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from allocara.errors import Forbidden
@@ -69,6 +69,8 @@ class Principal:
     roles: frozenset[str]
     trial: str | None = None
     site: str | None = None
+    # The token's hash, if all this is from memory. Locking a trial then checks it again.
+    unconfirmed: str | None = field(default=None, compare=False, repr=False)
 
     def may(self, permission: Permission) -> bool:
         if self.site is not None and permission in _ALL_SITES:

@@ -5,7 +5,7 @@ import hmac
 import secrets
 from typing import Any
 
-from sqlalchemy import Connection, bindparam, insert, select, update
+from sqlalchemy import Connection, insert, select, update
 
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
@@ -16,11 +16,13 @@ from allocara.schemas import views
 from allocara.schemas.requests import NewToken
 from allocara.store.database import Database, lock_service
 from allocara.store.log import log_service_event
+from allocara.store.statements import Rows, Statement, columns, named
 from allocara.store.tables import tokens
 from allocara.text import quoted
 
-_BY_HASH = select(tokens).where(tokens.c.hash == bindparam("wanted"))
+_BY_HASH = f"SELECT {columns(tokens)} FROM tokens WHERE hash = $1"
 _FROM_SETTINGS = Principal("environment", "ALLOCARA_ADMIN_TOKEN", frozenset({"admin"}))
+_SEEN: dict[str, Principal] = {}  # by hash
 
 
 def hashed(token: str) -> str:
@@ -32,7 +34,23 @@ def authenticate(database: Database, token: str, admin_token: str | None) -> Pri
     wanted = hashed(token)
     if admin_token and hmac.compare_digest(wanted, hashed(admin_token)):
         return _FROM_SETTINGS
-    row = look_up(database, wanted)
+    return _holder(wanted, look_up(database, wanted))
+
+
+def last_seen(token: str) -> Principal | None:
+    """Its holder, if it was valid when this process last checked. Nothing may rest on that."""
+    return _SEEN.get(hashed(token))
+
+
+def confirm(who: Principal, found: Rows) -> None:
+    """Check a holder from `last_seen`, against what `token_query` has found."""
+    assert who.unconfirmed is not None
+    if _holder(who.unconfirmed, named(tokens, found)) != who:
+        raise Unavailable("The token's rights have changed. It is safe to send the request again.")
+
+
+def _holder(wanted: str, row: Any) -> Principal:
+    _SEEN.pop(wanted, None)
     if row is None:
         raise Unauthorized("The token is not known.", "invalid_token")
     if row.accept_by is not None:
@@ -41,23 +59,18 @@ def authenticate(database: Database, token: str, admin_token: str | None) -> Pri
         raise Unauthorized("The token was revoked.", "token_revoked")
     if row.expires_at is not None and row.expires_at <= timestamp():
         raise Unauthorized("The token has expired.", "token_expired")
-    return Principal(row.id, row.name, frozenset(row.roles.split()), row.trial, row.site)
+    rights = row.id, row.name, frozenset(row.roles.split()), row.trial, row.site
+    _SEEN[wanted] = Principal(*rights, unconfirmed=wanted)
+    return Principal(*rights)
+
+
+def token_query(wanted: str) -> Statement:
+    return Statement(_BY_HASH, [wanted])
 
 
 def look_up(database: Database, wanted: str) -> Any:
     """The row with this hash, if any."""
-    try:
-        return _look_up(database, wanted)
-    except Unavailable as error:
-        # A request's first query is the one that finds a restarted database's old connections.
-        if not getattr(error.__cause__, "connection_invalidated", False):
-            raise
-        return _look_up(database, wanted)
-
-
-def _look_up(database: Database, wanted: str) -> Any:
-    with database.read() as connection:
-        return connection.execute(_BY_HASH, {"wanted": wanted}).first()
+    return named(tokens, database.first_query(token_query(wanted)))
 
 
 def create_token(database: Database, who: Principal, new: NewToken) -> views.IssuedToken:

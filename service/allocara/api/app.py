@@ -72,7 +72,6 @@ def create_app() -> FastAPI:
         # FastAPI's own telemetry would export paths and errors, which can name participants.
         telemetry=dict.fromkeys(("tracing", "metrics", "logs", "auto_configure"), False),
         redirect_slashes=False,
-        generate_unique_id_function=lambda route: route.name,
         swagger_ui_parameters={"validatorUrl": None},  # it would be fetched from the internet
     )
     for router in (
@@ -87,7 +86,7 @@ def create_app() -> FastAPI:
         trials.status_router,
         service.health,
     ):
-        app.include_router(router)
+        app.router.routes.extend(router.routes)  # `include_router` would match each request twice
     console.add_console(app)
     problems.add_handlers(app)
     app.add_middleware(RepeatedRoot)

@@ -3,10 +3,10 @@
 import os
 import threading
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 from sqlalchemy import Connection, Row, Select, Table, exc
@@ -18,7 +18,10 @@ from allocara.errors import Invalid, Unavailable
 from allocara.store import patience, postgresql, sqlite
 from allocara.store.patience import Queue
 from allocara.store.sqlite import wal_is_safe as wal_is_safe
+from allocara.store.statements import Rows, Statement, run
 from allocara.store.urls import parse_url
+
+T = TypeVar("T")
 
 _CONNECTIONS = 20
 _WRITERS = 15  # they may all be waiting for locks, so some connections are kept from them
@@ -87,16 +90,38 @@ class Database:
                 raise _away() from error
             raise
 
+    def first_query(self, query: Statement) -> Rows:
+        """For a request that has not used the database yet."""
+
+        def fetch() -> Rows:
+            with self.read() as connection:
+                return run(connection, query)[0]
+
+        return _again_if_stale(fetch)
+
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that is durably committed when the block ends."""
-        with self._turn(), self.read() as connection:
-            if self.file:
-                connection.exec_driver_sql("BEGIN IMMEDIATE")
-            else:
-                postgresql.begin_write(connection)
+        with self._turn(), self._transaction() as (connection, _):
+            yield connection
+
+    @contextmanager
+    def locking(
+        self, lock: Statement, *queries: Statement
+    ) -> Iterator[tuple[Connection, list[Rows]]]:
+        """A `write` that begins, in one round trip, with a lock on some rows and these queries."""
+        if not self.file:
+            lock = lock._replace(sql=f"{lock.sql} FOR UPDATE")
+        with self._turn(), ExitStack() as stack:
+            yield _again_if_stale(lambda: stack.enter_context(self._transaction(lock, *queries)))
+
+    @contextmanager
+    def _transaction(self, *queries: Statement) -> Iterator[tuple[Connection, list[Rows]]]:
+        with self.read() as connection:
+            opening = sqlite.BEGINNING if self.file else postgresql.beginning_of_write()
+            connection.begin()  # sends nothing, but lets SQLAlchemy commit and roll back
             try:
-                yield connection
+                yield connection, run(connection, *opening, *queries)[len(opening) :]
             except exc.OperationalError as error:
                 if _state(error) == _LOCK_TIMEOUT:
                     postgresql.end_abandoned(connection)
@@ -131,6 +156,17 @@ class Database:
             elif connection.exec_driver_sql("SHOW transaction_read_only").scalar_one() == "on":
                 connection.invalidate()
                 raise _away() from PermissionError("the database is read-only")
+
+
+def _again_if_stale(start: Callable[[], T]) -> T:
+    """A request's first statement is the one that finds a restarted database's old connections."""
+    try:
+        return start()
+    except Unavailable as error:
+        stale = getattr(error.__cause__, "connection_invalidated", False)
+        if not (stale and patience.in_request()):
+            raise
+        return start()
 
 
 def _state(error: exc.DBAPIError) -> str | None:

@@ -1,7 +1,7 @@
-"""PostgreSQL connections that never wait without end, and that keep nothing in the session.
+"""PostgreSQL connections that never wait without end, and that a pooler may share out.
 
-A pooler may give each transaction another session. So no statement is prepared, and what a
-transaction needs is set within it.
+A pooler may give each transaction another session. So what a transaction needs is set within it,
+and statements are prepared only where no pooler stands between.
 """
 
 import contextlib
@@ -14,6 +14,8 @@ from sqlalchemy import URL, Connection, Engine, Float, Select, create_engine, ev
 
 from allocara.store import patience
 from allocara.store.bulk import as_one_statement
+from allocara.store.pipeline import Pipeline
+from allocara.store.statements import Statement
 
 # All in seconds. A wait for a lock ends before silence is taken for a hung database.
 _LOCK_WAIT, _SILENCE = 12, 15
@@ -21,6 +23,12 @@ _LEAST_SILENCE = 5  # what a statement gets when its request has no patience lef
 _ABANDONED = 90  # a transaction whose client has said nothing for this long is ended
 
 _END_IF_ABANDONED = f"SET LOCAL idle_in_transaction_session_timeout = '{_ABANDONED}s'"
+_SETTINGS = f"""
+    SELECT set_config('idle_in_transaction_session_timeout', '{_ABANDONED}s', true),
+      set_config('lock_timeout', $1, true),
+      CASE current_setting('synchronous_commit') WHEN 'off'
+        THEN set_config('synchronous_commit', 'on', true) END
+"""
 # That timeout misses a client that stopped half way through sending or receiving a message.
 _END_ABANDONED = f"""
     SELECT pg_terminate_backend(pid) FROM pg_stat_activity
@@ -75,6 +83,12 @@ class _Watched(psycopg.Connection[Any]):
 
     hosts: _Hosts
     host: int
+    _statements: Pipeline | None = None
+
+    @property
+    def statements(self) -> Pipeline:
+        self._statements = self._statements or Pipeline(self)
+        return self._statements
 
     def wait(self, gen: Any, *args: Any, **kwargs: Any) -> Any:
         return super().wait(self._until_silent(gen), *args, **kwargs)
@@ -125,17 +139,12 @@ def make_engine(url: URL, **options: Any) -> Engine:
     return engine
 
 
-def begin_write(connection: Connection) -> None:
-    """One round trip, settings and all."""
+def beginning_of_write() -> list[Statement]:
     seconds = patience.current().left
     if patience.in_request():
         seconds = min(_LOCK_WAIT, seconds)
-    connection.exec_driver_sql(
-        f"BEGIN ISOLATION LEVEL READ COMMITTED; {_END_IF_ABANDONED};"
-        f"SET LOCAL lock_timeout = '{max(1, int(seconds))}s';"
-        "SELECT set_config('synchronous_commit', 'on', true)"
-        " WHERE current_setting('synchronous_commit') = 'off'"
-    )
+    settings = Statement(_SETTINGS, [f"{max(1, int(seconds))}s"])
+    return [Statement("BEGIN ISOLATION LEVEL READ COMMITTED"), settings]
 
 
 def begin_snapshot(connection: Connection) -> None:

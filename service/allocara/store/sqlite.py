@@ -5,6 +5,9 @@ from typing import Any
 
 from sqlalchemy import URL, Connection, Engine, create_engine, event
 
+from allocara.store.statements import Statement
+
+BEGINNING = [Statement("BEGIN IMMEDIATE")]  # of a write
 LOCK_WAIT = 60  # seconds
 _ROOM = 256 << 10  # bytes: several times what an assignment writes, journal and all
 

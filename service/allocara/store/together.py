@@ -1,63 +1,55 @@
-"""Writes rows to several tables. On PostgreSQL that is one statement, so one round trip."""
+"""Writes rows to several tables and commits. On PostgreSQL a few rows take one round trip."""
 
-import json
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Table, bindparam, insert, update
+from sqlalchemy import Connection, Table, insert
 
 from allocara.batching import batched
 from allocara.store import tables
 from allocara.store.database import upserts
+from allocara.store.statements import Statement, columns, run
 
 Rows = Sequence[Sequence[Any]]  # each with a value for every column
 
-_BATCH = 2_000
-_UPDATE_TRIAL = update(tables.trials).where(tables.trials.c.key == bindparam("trial"))
+_FEW, _BATCH = 25, 2_000  # rows of one table
 
 
-def write(
+def commit(
     connection: Connection, trial: str, changes: Mapping[str, Any], rows: Mapping[Table, Rows]
 ) -> None:
     """Change the trial's own row, append to the log, and insert or replace the other rows."""
-    dialect, rows = connection.dialect.name, {table: own for table, own in rows.items() if own}
-    if dialect == "postgresql" and sum(map(len, rows.values())) <= _BATCH:
-        content = {table.name: _named(table, own) for table, own in rows.items()}
-        # Python writes a float with every digit, and PostgreSQL reads that text as it stands.
-        given = {name: json.dumps(own, ensure_ascii=False) for name, own in content.items()}
-        statement = _one_statement(tuple(rows), tuple(changes))
-        values = {f"new_{name}": value for name, value in changes.items()}
-        connection.exec_driver_sql(statement, {**given, **values, "trial": trial})
-        return
+    statements = []
     for table, own in rows.items():
+        if len(own) <= _FEW:
+            statements += [Statement(_for_one(table), row) for row in own]
+            continue
         for batch in batched(own, _BATCH):
-            connection.execute(_statements(table)[dialect], _named(table, batch))
-    connection.execute(_UPDATE_TRIAL, {"trial": trial, **changes})
-
-
-def _named(table: Table, rows: Rows) -> list[dict[str, Any]]:
-    names = table.c.keys()
-    return [dict(zip(names, row, strict=True)) for row in rows]
+            named = [dict(zip(table.c.keys(), row, strict=True)) for row in batch]
+            connection.execute(_for_many(table)[connection.dialect.name], named)
+    statements.append(Statement(_for_trial(*changes), (trial, *changes.values())))
+    run(connection, *statements, Statement("COMMIT"))
 
 
 @cache
-def _statements(table: Table) -> Mapping[str, Any]:
+def _for_many(table: Table) -> Mapping[str, Any]:
     appended = dict.fromkeys(("sqlite", "postgresql"), insert(table))
     return appended if table is tables.events else upserts(table)
 
 
 @cache
-def _one_statement(written: tuple[Table, ...], changed: tuple[str, ...]) -> str:
-    """Every name in it is the schema's own. Values go as parameters."""
-    parts = []
-    for table in written:
-        name, key = table.name, ", ".join(f'"{c.name}"' for c in table.primary_key)
-        others = ", ".join(
-            f'"{c.name}" = excluded."{c.name}"' for c in table.c if not c.primary_key
-        )
-        replace = "" if table is tables.events else f" ON CONFLICT ({key}) DO UPDATE SET {others}"
-        source = f"SELECT * FROM json_populate_recordset(NULL::{name}, %({name})s::json)"
-        parts.append(f"to_{name} AS (INSERT INTO {name} {source}{replace})")
-    columns = ", ".join(f'"{name}" = %(new_{name})s' for name in changed)
-    return f"WITH {', '.join(parts)} UPDATE trials SET {columns} WHERE key = %(trial)s"
+def _for_one(table: Table) -> str:
+    places = ", ".join(f"${place + 1}" for place in range(len(table.c)))
+    added = f"INSERT INTO {table.name} ({columns(table)}) VALUES ({places})"
+    key = ", ".join(f'"{c.name}"' for c in table.primary_key)
+    others = ", ".join(f'"{c.name}" = excluded."{c.name}"' for c in table.c if not c.primary_key)
+    return (
+        added if table is tables.events else f"{added} ON CONFLICT ({key}) DO UPDATE SET {others}"
+    )
+
+
+@cache
+def _for_trial(*changed: str) -> str:
+    settings = ", ".join(f'"{name}" = ${place}' for place, name in enumerate(changed, 2))
+    return f"UPDATE trials SET {settings} WHERE key = $1"

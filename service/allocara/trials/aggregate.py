@@ -4,12 +4,12 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from typing import Any
 
-from sqlalchemy import Connection, Executable, bindparam, func, select, union_all
+from sqlalchemy import Connection, bindparam, func, select
 
-from allocara.access.reach import reachable, trial_row
+from allocara.access import tokens
+from allocara.access.reach import found_trial, reachable, trial_query
 from allocara.access.roles import Principal
 from allocara.batching import batched
 from allocara.design.layout import Profile
@@ -22,6 +22,7 @@ from allocara.ledger.stored import StoredTrial
 from allocara.store import tables, together
 from allocara.store.database import Database
 from allocara.store.log import Author, Event
+from allocara.store.statements import Statement
 from allocara.text import fold
 
 _people = tables.participants
@@ -33,28 +34,21 @@ _ANSWERED = _PEOPLE.where(
 _EXTREMES = [
     _ANSWERED.order_by(order).limit(1) for order in (_people.c.value, _people.c.value.desc())
 ]
+_IS_ENROLLED = "SELECT 1 FROM participants WHERE trial = $1 AND key = $2"
 _BATCH = 500
-
-
-@cache
-def _key_or_codes(count: int) -> Executable:
-    """Apart, each part is one probe of an index, whatever the planner knows of the table."""
-    numbers = select(_people.c.number).where(_people.c.trial == bindparam("trial"))
-    by_code = (numbers.where(_people.c.code == bindparam(f"code{n}")) for n in range(count))
-    return union_all(numbers.where(_people.c.key == bindparam("key")), *by_code)
 
 
 class LockedTrial(StoredTrial):
     """A trial that nobody else can change. What is recorded is written when the lock ends."""
 
-    def __init__(self, connection: Connection, who: Principal, trial_id: str) -> None:
-        super().__init__(trial_row(connection, who, trial_id, lock=True))
+    def __init__(self, connection: Connection, who: Principal, row: Any) -> None:
+        super().__init__(row)
         self.who = who
         self.dry_run = False
+        self.newcomer: str | None = None  # an id that was not stored when the lock was taken
         self.connection = connection
         self._state: StoredState | None = None
         self._logged: list[Event] = []
-        self._free: dict[tuple[str, int], str] = {}  # a code, by folded id and arm
         self._changed: dict[int, Row] = {}
         self._admitted: caps.Filled = Counter()  # since the lock was taken
         self._amended: dict[str, str] = {}
@@ -66,7 +60,9 @@ class LockedTrial(StoredTrial):
         return self._state
 
     def find(self, participant_id: str) -> Row | None:
-        return self._one_by("key", fold(participant_id))
+        return (
+            None if participant_id == self.newcomer else self._one_by("key", fold(participant_id))
+        )
 
     def participant(self, participant_id: str) -> Row:
         return reachable(self.who, self.find(participant_id), participant_id)
@@ -93,16 +89,6 @@ class LockedTrial(StoredTrial):
         planned = self.spec.design.interim
         return about_trial(self.connection, self.key, events.LookTaken) if planned else []
 
-    def find_newcomer(self, participant_id: str) -> Row | None:
-        """As `find`. The same query tells which of the likely codes for them are free."""
-        key, arms = fold(participant_id), range(len(self.layout.arms))
-        likely = [next(self._codes(participant_id, arm)) for arm in arms]
-        wanted = {f"code{arm}": code for arm, code in enumerate(likely)}
-        query = _key_or_codes(len(likely))
-        taken = self.connection.execute(query, {"trial": self.key, "key": key, **wanted}).first()
-        self._free = {} if taken else {(key, arm): code for arm, code in enumerate(likely)}
-        return self.find(participant_id) if taken else None
-
     def _one_by(self, column: str, wanted: str) -> Row | None:
         parameters = {"trial": self.key, "wanted": wanted}
         row = self.connection.execute(_ONE_BY[column], parameters).first()
@@ -112,8 +98,11 @@ class LockedTrial(StoredTrial):
         return codes.candidates(self.secret, self.totals.epoch, participant_id, arm)
 
     def new_code(self, participant_id: str, arm: int) -> str:
-        free = (c for c in self._codes(participant_id, arm) if self._one_by("code", c) is None)
-        return self._free.get((fold(participant_id), arm)) or next(free)
+        """The `newcomer` gets the first, unchecked. If it is taken, `save` fails on its index."""
+        offers = self._codes(participant_id, arm)
+        if participant_id == self.newcomer:
+            return next(offers)
+        return next(code for code in offers if self._one_by("code", code) is None)
 
     def new_codes(self, arms: Mapping[str, int], promised: Iterable[str]) -> dict[str, str]:
         """`new_code` for many ids and their arms, in few queries."""
@@ -219,7 +208,7 @@ class LockedTrial(StoredTrial):
             now = vars(self.totals) | {"events": self.chain.length, "head": self.chain.head}
             now |= self._amended | {"filled": caps.written(self.filled)}
             people, state = list(self._changed.values()), self.state.changes()
-            together.write(
+            together.commit(
                 self.connection,
                 self.key,
                 now,
@@ -230,9 +219,22 @@ class LockedTrial(StoredTrial):
 
 
 @contextmanager
-def locked(database: Database, who: Principal, trial_id: str) -> Iterator[LockedTrial]:
-    """One transaction. The commit is over before the block's caller can reply to anyone."""
-    with database.write() as connection:
-        trial = LockedTrial(connection, who, trial_id)
+def locked(
+    database: Database, who: Principal, trial_id: str, expected: str | None = None
+) -> Iterator[LockedTrial]:
+    """One transaction. The commit is over before the block's caller can reply to anyone.
+
+    `expected` is the id of someone who is likely to be new, to be looked for along with the lock.
+    """
+    lock = trial_query(who, trial_id)
+    queries = [tokens.token_query(who.unconfirmed)] if who.unconfirmed else []
+    if expected:
+        queries.append(Statement(_IS_ENROLLED, [*lock.values, fold(expected)]))
+    with database.locking(lock, *queries) as (connection, (row, *found)):
+        if who.unconfirmed:
+            tokens.confirm(who, found[0])
+        trial = LockedTrial(connection, who, found_trial(row))
+        if expected and not found[-1]:
+            trial.newcomer = expected
         yield trial
         trial.save()

@@ -1,5 +1,7 @@
 """Randomizing a participant."""
 
+from sqlalchemy.exc import IntegrityError
+
 from allocara.access.roles import Principal
 from allocara.access.visibility import assignment_view
 from allocara.design.rule import RULE_VERSION
@@ -18,22 +20,29 @@ def assign(
     database: Database, who: Principal, trial_id: str, request: Enrolment
 ) -> tuple[views.Assignment, bool]:
     """The participant's assignment, and whether it is new."""
-    with locked(database, who, trial_id) as trial:
-        for named in (request.site, trial.definition.site_in(request.factors)):
-            if named is not None and not who.reaches_site(named):
-                message = f"This token is limited to the site {quoted(who.site)}."
-                raise Forbidden(message, "other_site")
-        covariates = trial.definition.checked_covariates(request.covariates)
-        given = trial.definition.with_cuts(request.factors, covariates)
-        factors, site = trial.definition.placed(given, request.site or who.site)
-        row = trial.find_newcomer(request.participant_id)
-        new = row is None
-        if row is None:
-            row = randomize(trial, request, factors, site)
-        else:
-            _check_retry(trial, row, factors, site)
-            _check_covariates(trial, row, covariates)
+    try:
+        with locked(database, who, trial_id, expected=request.participant_id) as trial:
+            row, new = _find_or_randomize(trial, request)
+    except IntegrityError:  # the first code for them was taken, and nothing was stored
+        with locked(database, who, trial_id) as trial:
+            row, new = _find_or_randomize(trial, request)
     return assignment_view(trial, row), new
+
+
+def _find_or_randomize(trial: LockedTrial, request: Enrolment) -> tuple[Row, bool]:
+    who = trial.who
+    for named in (request.site, trial.definition.site_in(request.factors)):
+        if named is not None and not who.reaches_site(named):
+            raise Forbidden(f"This token is limited to the site {quoted(who.site)}.", "other_site")
+    covariates = trial.definition.checked_covariates(request.covariates)
+    given = trial.definition.with_cuts(request.factors, covariates)
+    factors, site = trial.definition.placed(given, request.site or who.site)
+    row = trial.find(request.participant_id)
+    if row is None:
+        return randomize(trial, request, factors, site), True
+    _check_retry(trial, row, factors, site)
+    _check_covariates(trial, row, covariates)
+    return row, False
 
 
 def randomize(

@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import Query, Request, Response
 
 from allocara import limits
 from allocara.access import invitations, tokens
 from allocara.access.roles import Permission
 from allocara.api.examples import example
-from allocara.api.guard import Call, guarded_router, permit
+from allocara.api.guard import Call, guarded_router, named_router, permit
 from allocara.api.observability import metrics_text
 from allocara.models import Prose
 from allocara.schemas import views
@@ -16,7 +16,7 @@ from allocara.schemas.requests import Acceptance, NewInvitation, NewToken
 from allocara.trials import audit
 from allocara.version import __version__
 
-health = APIRouter(tags=["health"])
+health = named_router("health")
 router = guarded_router("access")
 
 Admin = Annotated[Call, permit(Permission.MANAGE_TOKENS)]
