@@ -1,12 +1,13 @@
 """Threads for blocking work. Each route of each trial has its own, so none can take them all."""
 
 import asyncio
-import contextvars
+import math
 from collections.abc import Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
+
+from anyio import CapacityLimiter, to_thread
 
 from allocara.store import patience
 
@@ -15,7 +16,6 @@ R = TypeVar("R")
 
 _WIDTH = 16
 _LANES: WeakValueDictionary[tuple[str, object], asyncio.Semaphore] = WeakValueDictionary()
-_THREADS = ThreadPoolExecutor(10_000)  # the lanes are the limit
 
 
 async def in_lane(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
@@ -24,13 +24,13 @@ async def in_lane(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
     lane = _LANES.setdefault((waiter.subject, work), asyncio.Semaphore(_WIDTH))
     try:
         with waiter.waiting() as seconds:
-            async with asyncio.timeout(seconds if lane.locked() else None):
+            async with asyncio.timeout(seconds):
                 await lane.acquire()
     except TimeoutError:
         raise patience.kept_waiting() from TimeoutError("no free thread")
     try:
-        call = partial(contextvars.copy_context().run, work, *args, **kwargs)
-        return await asyncio.get_running_loop().run_in_executor(_THREADS, call)
+        call = partial(work, *args, **kwargs)
+        return await to_thread.run_sync(call, limiter=CapacityLimiter(math.inf))
     finally:
         lane.release()
 
