@@ -8,7 +8,10 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from sqlalchemy import text
 
+from allocara.access.roles import operator
+from allocara.access.tokens import revoke_token
 from allocara.store.database import Database
+from tests.support.outages import holding_lock
 from tests.support.server import ROLES, Api, Server
 
 STAFF = set(ROLES)
@@ -301,7 +304,7 @@ def test_tokens_expire_and_can_be_revoked_and_both_are_logged(api):
     api.call("/tokens", {"name": "x", "roles": ["edc"], "expires_at": "2030-01-01T00:00"}, 422)
 
 
-def test_a_token_that_has_assigned_is_refused_at_once_whatever_it_sends(api):
+def test_a_token_that_has_assigned_is_refused_at_once_whatever_it_sends(server, api):
     trial, end = api.new_trial(), datetime.now(UTC) + timedelta(seconds=1.5)
     brief = trial.seen_by(api.holding("edc", expires_at=end.isoformat()))
     brief.assign("P", 201)
@@ -314,11 +317,20 @@ def test_a_token_that_has_assigned_is_refused_at_once_whatever_it_sends(api):
     ):
         edc = api.holding("edc")
         trial.seen_by(edc).assign("P", 200)
-        api.delete(f"/tokens/{edc.read('/me')['id']}").raise_for_status()
+        with Database(server.database) as database:  # as another worker would
+            revoke_token(database, operator("test"), edc.read("/me")["id"])
         assert edc.call(f"{path}/assign", body, 401)["code"] == "token_revoked"
     time.sleep(max(0, (end - datetime.now(UTC)).total_seconds()))
     assert brief.assign("new", 401)["code"] == "token_expired"
     assert trial.read()["randomized"] == 1
+
+
+def test_a_revoked_token_does_not_wait_for_a_locked_trial(postgresql_server):
+    with postgresql_server.everyone() as api, api.holding("edc") as edc:
+        trial = api.new_trial().seen_by(edc)
+        api.delete(f"/tokens/{edc.read('/me')['id']}").raise_for_status()
+        with holding_lock(postgresql_server.database, trial):
+            trial.assign("P", 401)
 
 
 def test_rights_that_were_changed_in_the_database_hold_for_the_next_assignment(server, api):

@@ -75,6 +75,29 @@ def test_a_request_does_not_notice_connections_that_were_ended_before_it(postgre
             run(connection, one)
 
 
+def test_the_databases_own_isolation_level_plays_no_part(postgres, monkeypatch):
+    url = postgres.new_database(plain_role=True)
+    sql(url, "ALTER ROLE CURRENT_USER SET default_transaction_isolation = serializable")
+    monkeypatch.setattr(pipeline, "_PLAN_LIFE", 0)
+    level = Statement("SELECT current_setting('transaction_isolation')")
+    with Database(url) as database:
+        for _ in range(2):
+            with database.locking(level) as (_, found):
+                assert found == [[("read committed",)]]
+
+
+def test_ctrl_c_stays_what_it_is_and_leaves_no_reply_for_the_next_caller(postgres, monkeypatch):
+    def interrupted(_):
+        raise KeyboardInterrupt
+
+    with Database(postgres.url) as database:
+        with pytest.raises(KeyboardInterrupt), database.write() as connection:
+            monkeypatch.setattr(pipeline, "_results", interrupted)
+            run(connection, Statement("SELECT 1"))
+        monkeypatch.undo()
+        assert database.first_query(Statement("SELECT 2")) == [(2,)]
+
+
 def test_a_plan_for_a_small_table_is_made_again_when_it_has_grown(postgres, monkeypatch):
     url, find = postgres.new_database(), Statement("SELECT 1 FROM t WHERE name = $1", ["a"])
     scans = Statement("SELECT seq_scan FROM pg_stat_xact_user_tables")

@@ -22,7 +22,7 @@ from allocara.text import quoted
 
 _BY_HASH = f"SELECT {columns(tokens)} FROM tokens WHERE hash = $1"
 _FROM_SETTINGS = Principal("environment", "ALLOCARA_ADMIN_TOKEN", frozenset({"admin"}))
-_SEEN: dict[str, Principal] = {}  # by hash
+_SEEN: dict[str, tuple[Principal, str | None]] = {}  # by hash: the holder, and expires_at
 
 
 def hashed(token: str) -> str:
@@ -38,8 +38,16 @@ def authenticate(database: Database, token: str, admin_token: str | None) -> Pri
 
 
 def last_seen(token: str) -> Principal | None:
-    """Its holder, if it was valid when this process last checked. Nothing may rest on that."""
-    return _SEEN.get(hashed(token))
+    """Its holder, if it was valid when this process last checked. Nothing may rest on that.
+
+    Each check is good for one request, so a token that was revoked elsewhere queues but once.
+    """
+    who, expires_at = _SEEN.pop(hashed(token), (None, None))
+    return None if _is_past(expires_at) else who
+
+
+def _is_past(moment: str | None) -> bool:
+    return moment is not None and moment <= timestamp()
 
 
 def confirm(who: Principal, found: Rows) -> None:
@@ -57,10 +65,10 @@ def _holder(wanted: str, row: Any) -> Principal:
         raise Unauthorized("This is an invitation. Accept it to get a token.", "invalid_token")
     if row.revoked_at is not None:
         raise Unauthorized("The token was revoked.", "token_revoked")
-    if row.expires_at is not None and row.expires_at <= timestamp():
+    if _is_past(row.expires_at):
         raise Unauthorized("The token has expired.", "token_expired")
     rights = row.id, row.name, frozenset(row.roles.split()), row.trial, row.site
-    _SEEN[wanted] = Principal(*rights, unconfirmed=wanted)
+    _SEEN[wanted] = Principal(*rights, unconfirmed=wanted), row.expires_at
     return Principal(*rights)
 
 
@@ -102,7 +110,7 @@ def store(
     """A token; with `accept_by`, an invitation to one."""
     if who.trial is not None and not (new.trial and who.reaches_trial(new.trial)):
         raise Forbidden(f"This token can only issue tokens for the trial {quoted(who.trial)}.")
-    if new.expires_at is not None and new.expires_at <= timestamp():
+    if _is_past(new.expires_at):
         raise Invalid("expires_at is in the past.")
     trial_id = None
     if new.trial is not None:
@@ -152,6 +160,7 @@ def revoke_token(
             connection.execute(update(tokens).filter_by(id=token_id).values(revoked_at=timestamp()))
             data = {"id": row.id, "name": row.name}
             log_service_event(connection, "token_revoked", who.author(reason=reason), data)
+    _SEEN.pop(row.hash, None)
 
 
 def _manages(who: Principal, trial: str | None) -> bool:

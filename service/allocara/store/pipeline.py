@@ -37,7 +37,9 @@ class Pipeline:
         """Each one's rows. After one that fails, the server skips the rest."""
         if self._direct and time.monotonic() > self._planned_at + _PLAN_LIFE:
             self._planned_at = time.monotonic()
-            return self._exchange([Statement("DISCARD PLANS"), *statements])[1:]
+            at = int(statements[0].sql.startswith("BEGIN"))  # nothing may come before that
+            found = self._exchange([*statements[:at], Statement("DISCARD PLANS"), *statements[at:]])
+            return found[:at] + found[at + 1 :]
         return self._exchange(statements)
 
     def _exchange(self, statements: Sequence[Statement]) -> list[Rows]:

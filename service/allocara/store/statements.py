@@ -27,10 +27,12 @@ def run(connection: Connection, *statements: Statement) -> list[Rows]:
         if isinstance(driver, sqlite3.Connection):
             return [driver.execute(_for_sqlite(sql), own).fetchall() for sql, own in statements]
         return list(driver.statements.run(statements))
-    except (sqlite3.Error, psycopg.Error) as error:
+    except BaseException as error:
         if lost := getattr(driver, "closed", False):
             connection.invalidate()
-            connection.engine.dispose()  # the pool's other connections have gone the same way
+            connection.engine.pool.dispose()  # its idle connections have gone the same way
+        if not isinstance(error, sqlite3.Error | psycopg.Error):
+            raise
         base = connection.dialect.loaded_dbapi.Error
         raise exc.DBAPIError.instance(
             None, None, error, base, connection_invalidated=lost
