@@ -22,18 +22,20 @@ from allocara.design.rule import Rule, Scratch, needs_solver, new_state
 from allocara.design.solver import constrained
 from allocara.simulation import loops, reruns
 from allocara.simulation.course import Course
+from allocara.simulation.inlining import ForInlining
 from allocara.simulation.sampling import Sources, sample
 
 for _function, _options in MARKED.items():
+    _pipeline = {"pipeline_class": ForInlining} if _options["forceinline"] else {}
     register_jitable(
-        error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, **_options
+        error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, **_options, **_pipeline
     )(_function)
 
 
 def _fingerprint() -> str:
     files = {
         *map(inspect.getfile, MARKED),
-        inspect.getfile(Course),
+        *map(inspect.getfile, (Course, ForInlining)),
         *map(str, Path(inspect.getfile(jitable)).parent.rglob("*.py")),
         __file__,
     }

@@ -12,14 +12,14 @@ from allocara.design.jitable import Floats, Ints, Records, jitable, jitable_apar
 from allocara.design.rule import DBCD, Rule, Scratch, State, borrows, is_coupled
 from allocara.simulation.pairs import of_two_arms
 from allocara.simulation.sampling import Sources, sample
-from allocara.simulation.steps import Slots, arm_of, enrol, respond, state_of
+from allocara.simulation.steps import Slots, arm_of, count, draw, respond, state_of
 
 Groups = NDArray[np.uint16]
 
 # How far a trial has come. `delivered` counts missing responses too, and `limit` ends enrolment.
 PROGRESS = np.dtype([(name, np.int64) for name in ("enrolled", "delivered", "responded", "limit")])
 # A trial that is about to enrol: its place, its participant's row of the batch, group and arm.
-LANE = np.dtype([(name, np.uint32) for name in ("trial", "row", "group", "arm")])
+LANE = np.dtype([(name, np.uint32) for name in ("trial", "row", "group", "slot")])
 
 
 class World(NamedTuple):
@@ -141,10 +141,15 @@ def _run(
                 place, group = lane["trial"], lane["group"]
                 uniform = batch.arm_draws[lane["row"], place] if given else rng.random()
                 x, margins = world.stratum[group], world.margins[group]
-                slot = enrol(rule, state_of(states, place), scratch, x, margins, uniform)
-                lane["arm"] = arm_of(rule, slot)
+                lane["slot"] = draw(rule, state_of(states, place), scratch, x, margins, uniform)
             for lane in lanes:
-                place, row, group, arm = lane["trial"], lane["row"], lane["group"], lane["arm"]
+                place, row, group = lane["trial"], lane["row"], lane["group"]
+                arm, x, margins = (
+                    arm_of(rule, lane["slot"]),
+                    world.stratum[group],
+                    world.margins[group],
+                )
+                count(rule, state_of(states, place), x, margins, lane["slot"], 1.0)
                 own, source = batch.progress[place], group * (arms + covariates)
                 value = sample(world.sources, source + arm, trend * own["enrolled"], rng)
                 if covariates:
@@ -158,15 +163,14 @@ def _run(
                         columns,
                         rng,
                     )
-                batch.totals[place, world.stratum[group]] += value
+                batch.totals[place, x] += value
                 if world.missing[arm] > 0 and rng.random() < world.missing[arm]:
                     value = math.nan
                 batch.groups[row, place], batch.arms[row, place] = group, arm
                 batch.columns[row, place, last] = value
                 own["enrolled"] += 1
                 if not delayed:
-                    state, x = state_of(states, place), world.stratum[group]
-                    respond(rule, state, x, arm, batch.columns[row, place])
+                    respond(rule, state_of(states, place), x, arm, batch.columns[row, place])
                     own["responded"] += not math.isnan(value)
 
 

@@ -17,7 +17,7 @@ from allocara.simulation.course import (
     Course,
     Ending,
 )
-from allocara.simulation.steps import Slots, count, enrol, respond, state_of
+from allocara.simulation.steps import Slots, count, draw, respond, state_of
 
 
 @jitable_apart
@@ -88,7 +88,8 @@ def rerun_trials(
                 who = course.who[step]
                 x = course.stratum[who]
                 prepare(rule, state, scratch, x)
-                drawn[who] = enrol(rule, state, scratch, x, course.margins[who], draws[trial, who])
+                drawn[who] = draw(rule, state, scratch, x, course.margins[who], draws[trial, who])
+                count(rule, state, x, course.margins[who], drawn[who], 1.0)
             else:
                 _take_step(rule, state, course, drawn, latest, step)
 

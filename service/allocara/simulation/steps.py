@@ -50,16 +50,14 @@ def count(rule: Rule, state: State, x: int, margins: Ints, slot: int, change: fl
 
 
 @jitable
-def enrol(rule: Rule, state: State, scratch: Scratch, x: int, margins: Ints, uniform: float) -> int:
-    """After `prepare`. Returns the participant's slot."""
+def draw(rule: Rule, state: State, scratch: Scratch, x: int, margins: Ints, uniform: float) -> int:
+    """After `prepare`. Returns the participant's slot, in which to `count` them."""
     set_chances(rule, state, scratch, x, margins)
-    slot = draw_slot(rule, state, scratch, x, uniform)
-    count(rule, state, x, margins, slot, 1.0)
-    return slot
+    return draw_slot(rule, state, scratch, x, uniform)
 
 
 @jitable
-def respond(rule: Rule, state: State, x: int, arm: int, columns: Floats) -> None:
+def respond(rule: Rule, state: State, x: int, arm: int | np.uint8, columns: Floats) -> None:
     """The last of `columns` is the response. NaN is one that is missing."""
     value, cell = columns[len(columns) - 1], state.cells[x, arm]
     if math.isnan(value):
