@@ -8,9 +8,9 @@ from allocara.design.layout import Layout
 from allocara.design.methods.dbcd import Dbcd
 from allocara.design.plan import Plan
 from allocara.design.rule import new_state
-from allocara.design.solver import constrained
+from allocara.design.solver import constrained, wide
 from allocara.errors import Conflict
-from allocara.ledger import memory, wide
+from allocara.ledger import memory
 
 TRIAL_WIDE = {"constraints": [{"scope": "trial", "at_most": 5}]}
 DESIGNS = {

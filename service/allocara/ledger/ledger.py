@@ -20,7 +20,8 @@ from allocara.design.layout import Profile
 from allocara.design.moments import CellSums, as_columns, columns_of, pools
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import is_coupled
-from allocara.ledger import events, wide
+from allocara.design.solver import wide
+from allocara.ledger import events
 from allocara.ledger.definition import logged_definition
 from allocara.ledger.survey import Survey
 from allocara.schemas.views import Status
