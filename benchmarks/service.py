@@ -25,6 +25,7 @@ from allocara.trials import assignment, responses
 from allocara.trials.aggregate import locked
 from benchmarks import report
 from benchmarks.report import by_turns, goal, seconds
+from benchmarks.scenarios import arm_names
 from tests.support.postgres import Postgres
 from tests.support.proxies import Relay
 from tests.support.server import Server, Trial, environment, free_port, until
@@ -34,12 +35,19 @@ MANY = {name: list("0123456789") for name in "xyz"}
 BLOCK = 50
 # The second arm's mean is 1 higher and Neyman would give it two thirds, so the constraint binds.
 CONSTRAINED = {"constraints": [{"scope": "trial", "at_most": 10.4}]}
-BY_STRATA = {
-    "pooled estimates": ({"estimates": "pooled"}, 1.5),
-    "cadbcd": ({"method": "cadbcd", "burn_in": 2}, 10),
-    "a trial-wide constraint": ({"burn_in": 2, "target": CONSTRAINED}, 10),
-    "cadbcd, pooled": ({"method": "cadbcd", "estimates": "pooled"}, 10),
-    "a trial-wide constraint, pooled": ({"estimates": "pooled", "target": CONSTRAINED}, 10),
+POOLED, CADBCD = {"estimates": "pooled"}, {"method": "cadbcd"}
+BY_STRATA = {  # the design, its arms and the goal
+    "pooled estimates": (POOLED, 2, 1.5),
+    "cadbcd": (CADBCD, 2, 10),
+    "cadbcd, pooled": (CADBCD | POOLED, 2, 10),
+    "a trial-wide constraint": ({"target": CONSTRAINED}, 2, 10),
+    "a trial-wide constraint, pooled": ({"target": CONSTRAINED} | POOLED, 2, 10),
+    "a trial-wide constraint, pooled, three arms": ({"target": CONSTRAINED} | POOLED, 3, 10),
+    "cadbcd, pooled, a constraint by stratum": (
+        {"target": {"constraints": [{"at_most": 10.4}]}} | CADBCD | POOLED,
+        2,
+        10,
+    ),
 }
 
 Work = Callable[[], object]
@@ -198,22 +206,22 @@ def flat() -> None:
             compare(f"{kind}: /{name}, 1,000,000 ÷ 1,000 participants", many, few, 1.3)
 
 
-def imported(server: Server, factors: dict[str, list[str]], design: object) -> Trial:
-    """8,000 responses, so that even 1,000 strata are all past their burn-in."""
-    trial = server.everyone().new_trial(factors=factors, design=design)
+def imported(server: Server, factors: dict[str, list[str]], design: object, arms: int) -> Trial:
+    """12,000 responses in each arm, so that not one of 1,000 strata still waits for any."""
+    trial = server.everyone().new_trial(arms=arm_names(arms), factors=factors, design=design)
     strata = itertools.cycle(itertools.product(*factors.values()))
-    levels = [dict(zip(factors, next(strata), strict=True)) for _ in range(4000)]
+    levels = [dict(zip(factors, next(strata), strict=True)) for _ in range(12_000)]
     return trial.load(
-        [(arm, random.gauss(10 + arm, 1 + arm), at) for at in levels for arm in (0, 1)]
+        [(arm, random.gauss(10 + arm, 1 + arm), at) for at in levels for arm in range(arms)]
     )
 
 
 def strata() -> None:
     """Each participant responds before the next comes, so that no target is ever up to date."""
     for kind, server in servers():
-        for name, (design, most) in BY_STRATA.items():
+        for name, (design, arms, most) in BY_STRATA.items():
             found = []
-            trials = [(imported(server, factors, design), factors) for factors in (MANY, FEW)]
+            trials = [(imported(server, factors, design, arms), factors) for factors in (MANY, FEW)]
             for trial, factors in trials:
                 assign = route(server, trial, "assign", partial(enrolment, factors=factors))
                 found.append((assign, route(server, trial, "responses", response), list[float]()))

@@ -1,12 +1,13 @@
 """The means and variances from which a stratum's target is computed."""
 
-import math
+import numpy as np
 
 from allocara.design import evidence
 from allocara.design.cells import pool_weights
-from allocara.design.jitable import Flags, Floats, Record, Records, jitable
+from allocara.design.jitable import Flags, Floats, Numbers, Record, Records, jitable
 from allocara.design.regression import residual_squares, sweep
 from allocara.design.rule import Rule, State, borrows, is_coupled
+from allocara.design.strata import Strata, larger, of, some
 
 # A stratum's scale leans on the trial's, as if that were so many of its own responses.
 _BORROWED_FREEDOM = 4.0
@@ -54,55 +55,60 @@ def fit_pools(rule: Rule, state: State) -> None:
 
 
 @jitable
-def _cell_kurtosis(cell: Record) -> float:
+def _cell_kurtosis(cell: Record) -> Numbers:
     freedom, tails, body = pool_weights(cell["responded"])
-    return float(evidence.kurtosis(cell["squares"], cell["quartics"], freedom, tails, body))
+    return evidence.kurtosis(cell["squares"], cell["quartics"], freedom, tails, body)
 
 
 @jitable
 def _pool_variances(
-    cells: Records, fits: Records, open_arms: Flags, views: Records, scaled: bool
+    cells: Records, fits: Records, open_arms: Flags, views: Records, scaled: Numbers
 ) -> None:
     """The trial's ratios, plus what stands out of the stratum's own; if `scaled`, at its scale."""
-    control, own_control = cells[0]["responded"] - 1, views[0]["variance"]
+    control, own_control = cells[0]["responded"] - 1, 1.0 * views[0]["variance"]  # a copy
     squares, freedom = _BORROWED_FREEDOM * fits[0]["variance"], _BORROWED_FREEDOM
     for arm in range(len(cells)):
         if open_arms[arm]:
             own, d = cells[arm]["responded"] - 1, fits[arm]["log_ratio"]
-            if arm > 0 and min(own, control) >= evidence.STRATUM_FREEDOM:
+            enough = (own >= evidence.STRATUM_FREEDOM) & (control >= evidence.STRATUM_FREEDOM)
+            if arm > 0 and some(enough):
                 rest = evidence.log_ratio(own_control, views[arm]["variance"]) - d
-                heaviest = max(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
-                d += rest * (1 - evidence.doubt(rest, heaviest, control, own, len(cells)))
-            ratio = math.exp(2 * d) if d else 1.0
-            squares += max(own, 0.0) * views[arm]["variance"] / ratio
-            freedom += max(own, 0.0)
+                heaviest = larger(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
+                d += rest * (1 - evidence.doubt(rest, heaviest, control, own, len(cells))) * enough
+            ratio = np.exp(2 * d) if some(d != 0) else 1.0
+            squares += larger(own, 0.0) * views[arm]["variance"] / ratio
+            freedom += larger(own, 0.0)
             views[arm]["variance"] = ratio
-    for arm in range(len(cells) if scaled else 0):
-        views[arm]["variance"] *= squares / freedom if squares > 0 else 1.0
+    if some(scaled):
+        scale = squares / freedom * scaled
+        for arm in range(len(cells)):
+            views[arm]["variance"] *= scale + (scale <= 0)
 
 
 @jitable
-def estimate_stratum(rule: Rule, state: State, x: int) -> bool:
+def estimate_stratum(rule: Rule, state: State, x: Strata) -> Numbers:
     """False while an open arm waits for responses. `fit_pools` comes first."""
-    cells, views, fits = state.cells[x], state.targets.views[x], state.targets.fits
+    cells, views, fits = of(state.cells, x), of(state.targets.views, x), state.targets.fits
+    ready: Numbers = True
     for arm in range(len(cells)):
         m, mean = cells[arm]["responded"], cells[arm]["mean"]
-        if m < rule.aim.waits[x] and state.open[arm]:
-            return False
+        ready &= (m >= rule.aim.waits[x]) | (not state.open[arm])
+        if not some(ready):
+            return ready
         if rule.binary:  # (events + ½)/(m + 1), so that a run of equal responses starves no arm
-            mean = (int(mean * m + 0.5) + 0.5) / (m + 1)
+            mean = (np.floor(mean * m + 0.5) + 0.5) / (m + 1)
             variance = mean * (1 - mean)
             if rule.aim.adjusted and state.pool[arm]["squares"] > 0:
                 variance *= fits[arm]["variance"] * state.pool[arm]["freedom"]
                 variance /= state.pool[arm]["squares"]
         elif rule.aim.adjusted:
-            squares = residual_squares(state.joint[x, arm], state.targets.swept[arm])
-            variance = squares * fits[arm]["inflation"] / max(m - 1, 1.0)
+            squares = residual_squares(of(state.joint, x)[arm], state.targets.swept[arm])
+            variance = squares * fits[arm]["inflation"] / larger(m - 1, 1.0)
         else:
-            variance = cells[arm]["squares"] / max(m - 1, 1.0)
+            variance = cells[arm]["squares"] / larger(m - 1, 1.0)
         views[arm]["mean"], views[arm]["variance"] = mean, variance
     if rule.aim.pooled:
         # The scale matters only beside means, or beside other strata.
-        scaled = rule.aim.waits[x] > 0 or is_coupled(rule.aim)
+        scaled = (rule.aim.waits[x] > 0) | is_coupled(rule.aim)
         _pool_variances(cells, fits, state.open, views, scaled)
-    return True
+    return ready

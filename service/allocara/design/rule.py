@@ -10,7 +10,7 @@ import numpy as np
 
 from allocara import limits
 from allocara.design.cells import CELL, POOL
-from allocara.design.jitable import Flags, Floats, Ints, Records, jitable
+from allocara.design.jitable import Flags, Floats, Ints, Numbers, Records, jitable
 from allocara.design.solver.workspace import Solver
 
 # Recorded with every draw. A change to any probability needs a new version, and the old
@@ -144,7 +144,7 @@ def borrows(aim: Aim) -> bool:
 
 
 @jitable
-def size(cells: Records, open_arms: Flags) -> float:
+def size(cells: Records, open_arms: Flags) -> Numbers:
     """A stratum's participants in the open arms."""
     total = 0.0
     for arm in range(len(open_arms)):

@@ -14,13 +14,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from allocara.design import wide
 from allocara.design.aiming import new_scratch
 from allocara.design.allocation import draw_slot, prepare, set_chances
 from allocara.design.layout import Profile
 from allocara.design.moments import CellSums, as_columns, columns_of, pools
 from allocara.design.plan import Plan, Stratum
-from allocara.design.rule import is_coupled
-from allocara.design.solver import wide
 from allocara.ledger import events
 from allocara.ledger.definition import logged_definition
 from allocara.ledger.survey import Survey
@@ -100,8 +99,8 @@ class Ledger:
     ) -> Draw:
         """Apply the allocation rule.
 
-        A replay gives the `recorded` probabilities, which then decide the arm: another machine
-        may compute some that differ in their last bits.
+        A replay gives the `recorded` probabilities and then targets. The former decide the arm:
+        another machine may compute some that differ in their last bits.
         """
         plan, own = self.plan, self.plan.stratum(profile)
         margins = plan.margins(profile) if plan.uses_margins else []
@@ -114,21 +113,22 @@ class Ledger:
         state.blocks[x] = self.blocks[own]
         for place, margin in enumerate(margins):
             state.margins[place] = [self.margins[margin, slot] for slot in range(len(plan.slots))]
-        scratch = new_scratch(rule)
-        # The solvers agree to their tolerance only, and a recorded draw may be from either.
-        for solve in (wide.solve, scratch.solve):
-            prepare(rule, state, scratch._replace(solve=solve), x)
+        scratch, fixed = new_scratch(rule), rule.ratio * state.open
+        # The two agree to their solvers' tolerance only, and a recorded draw may be from either.
+        for update in (wide.prepare, prepare):
+            update(rule, state, scratch, x)
             set_chances(rule, state, scratch, x, np.arange(len(margins)))
-            chances = scratch.chances.tolist()
-            if recorded is None or not is_coupled(rule.aim) or math.dist(chances, recorded) < 1e-11:
+            aimed = state.targets.views["target"][x] if plan.adaptive else fixed / fixed.sum()
+            chances, targets = scratch.chances.tolist(), aimed.tolist()
+            if not (recorded and plan.uses_all_strata):
                 break
-            survey.renew(self.sums, ())
-        scratch.chances[:] = chances if recorded is None else recorded
+            if math.dist(chances + targets, recorded) < 1e-10:
+                break
+            survey.renew(self.sums, survey.places)
+        scratch.chances[:] = recorded[: self._arms] if recorded else chances
         slot = int(draw_slot(rule, state, scratch, x, uniform))
         self.blocks[own] = state.blocks[x].tolist()
-        fixed = rule.ratio * state.open
-        targets = state.targets.views["target"][x] if plan.adaptive else fixed / fixed.sum()
-        return Draw(int(plan.slots[slot]), slot, chances, targets.tolist())
+        return Draw(int(plan.slots[slot]), slot, chances, targets)
 
     def _surveyed(self, own: Stratum, margins: int) -> Survey:
         if not self.plan.uses_all_strata:

@@ -8,16 +8,16 @@ import hashlib
 import inspect
 import threading
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from pathlib import Path
 from typing import Any, cast
 
 import numpy as np
 from numba import boolean, cfunc, njit, typeof
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from allocara.design.aiming import new_scratch
-from allocara.design.jitable import MARKED, F, Floats, jitable
+from allocara.design.jitable import MARKED, TWINS, F, Floats, jitable
 from allocara.design.rule import Rule, Scratch, needs_solver, new_state
 from allocara.design.solver import constrained
 from allocara.simulation import loops, reruns
@@ -30,6 +30,11 @@ for _function, _options in MARKED.items():
     register_jitable(
         error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, **_options, **_pipeline
     )(_function)
+for _function, _twin in TWINS.items():
+    # Alone, a twin that returns part of an array needs reference counts. Inlined, it has none.
+    overload(_function, cast(Any, {"_nrt": True}), inline="always")(
+        wraps(_twin)(lambda *_, twin=_twin: twin)
+    )
 
 
 def _fingerprint() -> str:

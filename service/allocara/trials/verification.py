@@ -219,7 +219,7 @@ def _replay_enrolment(
     )
     assert chances and targets
     uniform = draws.uniform(secret, event.seq, fresh.totals.epoch)
-    draw = fresh.draw(layout.profile(change.factors), uniform, chances)
+    draw = fresh.draw(layout.profile(change.factors), uniform, chances + targets)
     pairs = zip(draw.probabilities + draw.targets, chances + targets, strict=True)
     gaps = [ours - theirs for ours, theirs in pairs]
     if not all(abs(gap) <= _TOLERANCE for gap in gaps):

@@ -4,10 +4,8 @@ from typing import Literal
 
 from allocara.design.jitable import Flags, Floats, Records, jitable_apart
 from allocara.design.methods.dbcd import HuZhang, pull
-from allocara.design.rule import (
-    CADBCD,
-    size,
-)
+from allocara.design.rule import CADBCD, size
+from allocara.design.strata import each, of, summed
 
 
 class Cadbcd(HuZhang, title="CADBCD"):
@@ -22,8 +20,8 @@ def weigh(
     """`cells` and `views` are of every stratum."""
     for arm in range(len(weights)):
         due, has = 0.0, 0.0
-        for other in range(len(cells)):
-            due += size(cells[other], open_arms) * views[other, arm]["target"]
-            has += cells[other, arm]["randomized"]
+        for other in each(len(cells)):
+            due += summed(size(of(cells, other), open_arms) * views[other, arm]["target"])
+            has += summed(cells[other, arm]["randomized"])
         weights[arm] = due / max(has, 1.0)
     pull(parameters[0], views[x], weights)

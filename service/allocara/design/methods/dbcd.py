@@ -8,9 +8,7 @@ from pydantic import Field
 from allocara.design.jitable import Floats, Records, jitable
 from allocara.design.layout import Layout
 from allocara.design.methods.base import Adaptive
-from allocara.design.rule import (
-    DBCD,
-)
+from allocara.design.rule import DBCD
 
 
 class HuZhang(Adaptive):

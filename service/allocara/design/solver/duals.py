@@ -11,7 +11,7 @@ from allocara.design.jitable import Flags, Record, Records, jitable, jitable_apa
 from allocara.design.solver.stratum import set_shares
 from allocara.design.solver.workspace import BROKEN, Solver, solve_system
 
-_CAP = 1e9
+CAP = 1e9
 _TOLERANCE = 1e-11
 
 
@@ -57,7 +57,7 @@ def _newton_direction(notes: Records, solver: Solver) -> None:
 
 @jitable
 def _leaves_range(multiplier: float, direction: float) -> bool:
-    return (multiplier <= 0 and direction <= 0) or (multiplier >= _CAP and direction >= 0)
+    return (multiplier <= 0 and direction <= 0) or (multiplier >= CAP and direction >= 0)
 
 
 @jitable
@@ -95,7 +95,7 @@ def _rise(duals: Records) -> float:
 @jitable
 def _room(multiplier: float, direction: float) -> float:
     """The step that takes a multiplier to 0 or to its cap."""
-    return (_CAP - multiplier) / direction if direction > 0 else -multiplier / direction
+    return (CAP - multiplier) / direction if direction > 0 else -multiplier / direction
 
 
 @jitable
@@ -126,7 +126,7 @@ def _line_search(open_arms: Flags, views: Records, notes: Records, solver: Solve
     for dual in duals:
         old, direction = dual["multiplier"], dual["direction"]
         if direction != 0 and step >= _room(old, direction):
-            dual["multiplier"] = _CAP if direction > 0 else 0.0
+            dual["multiplier"] = CAP if direction > 0 else 0.0
         else:
             dual["multiplier"] = old + step * direction
         moved = moved or dual["multiplier"] != old

@@ -2,32 +2,38 @@
 
 import math
 
-from allocara.design.jitable import Flags, Floats, Records, jitable, jitable_apart
+from allocara.design.jitable import Flags, Floats, Numbers, Records, jitable, jitable_apart
 from allocara.design.rule import Aim, clip, count_open
 from allocara.design.solver import free, polytope, segment
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.workspace import EDGE, Solver
+from allocara.design.strata import larger
 
 
 @jitable
-def term(views: Records, open_arms: Flags, arm: int) -> float:
+def term(views: Records, open_arms: Flags, arm: int) -> Numbers:
     """The arm's variance, once for each comparison that it is in."""
-    return float(views[arm]["variance"] * (open_arms[arm] if arm else count_open(open_arms) - 1))
+    return views[arm]["variance"] * (open_arms[arm] if arm else count_open(open_arms) - 1)
+
+
+@jitable
+def scaled(own: Numbers, total: Numbers, spread: Numbers, arms: int) -> Numbers:
+    """A term over `spread`, which is the strata's `total` over those that are solved together.
+
+    With no spread, shares are equal if the constraints allow, and cost almost nothing otherwise.
+    """
+    flat = (total <= 0) * (1e-7 * (spread > 0) + 1.0 * (spread <= 0))
+    # With more arms, Newton's steps need some curvature.
+    return larger(own / (spread + (spread <= 0)) + flat, 1e-12 if arms > 2 else 0.0)
 
 
 @jitable_apart
 def set_terms(open_arms: Flags, views: Records, spread: float, terms: Floats) -> None:
-    """Scale the terms by `spread`, their sum over the strata that are solved together."""
     total = 0.0
     for arm in range(len(views)):
         total += term(views, open_arms, arm)
     for arm in range(len(views)):
-        if spread > 0 and total > 0:
-            terms[arm] = term(views, open_arms, arm) / spread
-        else:  # no spread: equal shares if the constraints allow, at almost no cost otherwise
-            terms[arm] = 1e-7 if spread > 0 else 1.0
-        if len(views) > 2:  # Newton's steps need some curvature
-            terms[arm] = max(terms[arm], 1e-12)
+        terms[arm] = scaled(term(views, open_arms, arm), total, spread, len(views))
 
 
 @jitable_apart

@@ -1,0 +1,80 @@
+"""Many strata at once, with arrays, get the targets that the rule's loops give them."""
+
+import numpy as np
+import pytest
+
+from allocara.design import allocation, wide
+from allocara.design.aiming import new_scratch
+from allocara.design.layout import Layout
+from allocara.design.methods.cadbcd import Cadbcd
+from allocara.design.moments import CellSums, as_columns, columns_of, pools, summaries
+from allocara.design.plan import Plan
+from allocara.design.rule import new_state
+from allocara.design.solver import wide as solver
+
+STRATA = [(x, y) for x in range(11) for y in range(2)]
+
+
+def random_design(rng, arms):
+    costs = {arm: 1.0 + place * rng.uniform(0.5, 2) for place, arm in enumerate(arms)}
+    on_outcome = {"scope": "trial", "at_most": rng.uniform(0.25, 0.5), "where": {"y": "0"}}
+    on_cost = {"scope": "trial", "on": "cost", "costs": costs, "at_least": 1.2, "at_most": 1.6}
+    by_stratum = {"at_most": 0.5}
+    choices = [[], [on_outcome], [on_outcome], [on_cost], [on_outcome, on_cost], [by_stratum]]
+    target = {
+        "constraints": choices[rng.integers(6)],
+        "if_infeasible": ["nearest", "neyman"][rng.random() < 0.2],
+    }
+    even = 1 / len(arms)
+    return Cadbcd(
+        method="cadbcd",
+        burn_in=2,
+        estimates=["stratum", "pooled"][rng.integers(2)],
+        target=target,
+        target_limits=[rng.choice([0.02, 0.2, 0.6]) * even, rng.choice([0.9, 1.3 * even])],
+        analysis={"adjust_for": ["z"][: rng.integers(2)]},
+    )
+
+
+def random_cell(rng, arm, binary):
+    """Of any size, and at times with no spread."""
+    cell, spread = CellSums(), rng.choice([0, 0.1, 1, 3], p=[0.1, 0.3, 0.4, 0.2])
+    for order in range(rng.choice([0, 2, 5, 12], p=[0.03, 0.07, 0.1, 0.8])):
+        z = round(rng.normal(), 1)
+        value = round(0.2 + 0.2 * arm + spread * (z + rng.normal()) / 4, 2)
+        cell.count_response(float(value > 0.4) if binary else value, order, 1, as_columns([z]))
+    cell.randomized = cell.responded + rng.integers(3)
+    return cell
+
+
+def chances_and_targets(prepare, plan, sums, closed):
+    rule, columns, arms = plan.rule(STRATA), columns_of(plan.adjust_for, 1), len(sums[0])
+    state, scratch = new_state(rule, len(columns)), new_scratch(rule)
+    state.cells[:], state.joint[:] = summaries(sums, arms, columns)
+    terms = ([cells[arm].pool_terms(columns) for cells in sums] for arm in range(arms))
+    state.pool[:], state.pool_joint[:] = pools(np.sum(own, axis=0) for own in terms)
+    state.open[closed] = False
+    prepare(rule, state, scratch, 0)
+    allocation.set_chances(rule, state, scratch, 0, np.arange(0))
+    return [*scratch.chances, *state.targets.views["target"].ravel()]
+
+
+def compare(rng, arms):
+    binary, closed = rng.random() < 0.3, [1][: len(arms) > 2 and rng.random() < 0.3]
+    layout = Layout(arms, {"x": [str(x) for x in range(11)], "y": "01"}, ["z"])
+    plan = Plan(random_design(rng, arms), layout, binary)
+    sums = [[random_cell(rng, arm, binary) for arm in range(len(arms))] for _ in STRATA]
+    with np.errstate(all="raise", under="ignore"):
+        found = chances_and_targets(wide.prepare, plan, sums, closed)
+    assert found == pytest.approx(
+        chances_and_targets(allocation.prepare, plan, sums, closed), abs=1e-9
+    )
+
+
+@pytest.mark.parametrize(("arms", "cases"), [("ab", 24), ("abc", 8), ("abcde", 6)])
+def test_arrays_give_the_rules_targets(arms, cases, monkeypatch):
+    rng, solved, solve = np.random.default_rng(1), [], solver.solve
+    monkeypatch.setattr(solver, "solve", lambda *given: solved.append(solve(*given)) or solved[-1])
+    for _ in range(cases):
+        compare(rng, arms)
+    assert sum(solved) >= cases / 3
