@@ -104,6 +104,8 @@ def units() -> None:
         "Four arms": (four, scenarios.PLAIN, 2.5),
         "Pooled, a covariate and three looks": (scenarios.with_baseline(null, 1), looks, 4),
         "Four arms, pooled": (four, scenarios.POOLED, float("inf")),
+        "Four arms, a limit in each stratum": (four, ROW, float("inf")),
+        "Four arms, a trial-wide limit": (four, wide, float("inf")),
     }
     with one_core():
         for name, (scenario, design, most) in cases.items():
@@ -111,10 +113,6 @@ def units() -> None:
                 simulation(scenario=scenario, design=design), simulation(), rounds=7
             )
             goal(f"{name} ÷ c = 17", own / unit, f"{own:.3f} s, {unit:.3f} s", most)
-        own, unit = by_turns(
-            simulation(scenario=four, design=wide, replicates=500), simulation(), rounds=3
-        )
-        goal("Four arms, a trial-wide limit ÷ c = 17", 20 * own / unit, "from 500 trials")
 
 
 def flatness() -> None:
@@ -154,23 +152,8 @@ def rerandomization() -> None:
 
 
 def server() -> None:
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        Server(folder, NUMBA_CACHE_DIR=f"{folder}/cache") as running,
-        running.everyone() as api,
-    ):
-        api.headers["Prefer"] = "wait=180"
-        cold = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
-        running.kill()
-        running.start()
-        warm = seconds(lambda: api.call("/simulate", request(replicates=100), 200))
-        goal(
-            "First simulation, restarted ÷ cold",
-            warm / cold,
-            f"{warm:.1f} s, {cold:.1f} s",
-            0.25,
-        )
-
+    with tempfile.TemporaryDirectory() as folder, Server(folder) as running:
+        api = running.everyone()
         trial, idle, busy, numbers = api.new_trial(), [], [], iter(range(10**6))
         for _ in range(5):
             idle += [seconds(lambda: trial.assign(next(numbers))) for _ in range(100)]

@@ -5,6 +5,12 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 import allocara
+from allocara.design.aiming import new_scratch, set_targets
+from allocara.design.layout import Layout
+from allocara.design.methods.dbcd import Dbcd
+from allocara.design.plan import Plan
+from allocara.design.rule import new_state
+from allocara.design.solver import several
 from benchmarks.scenarios import arm_names, normal
 
 
@@ -96,3 +102,37 @@ def test_solver_agrees_with_scipy_on_generated_problems(seeds):
             )
             solved += 1
     assert solved > len(seeds) and infeasible > len(seeds) / 20
+
+
+def with_one_constraint(rng):
+    """A rule and the state before its targets. Some start from shares that are far out."""
+    arms = arm_names(rng.integers(3, 7))
+    constraint = {"scope": rng.choice(["stratum", "trial"]), "at_most": rng.uniform(-0.6, 0.3)}
+    limits = [rng.choice([0.02, 0.5]) / len(arms), rng.choice([0.9, 1.6 / len(arms)])]
+    design = Dbcd(target={"constraints": [constraint]}, target_limits=limits)
+    rule = Plan(design, Layout(arms, {"x": "012"}), False).rule([(0,), (1,), (2,)])
+    state = new_state(rule)
+    state.open[1] = rng.random() < 0.7
+    kept, shape = state.targets, state.cells.shape
+    kept.views["mean"], kept.views["variance"] = rng.normal(0, 1, shape), rng.lognormal(0, 1, shape)
+    kept.views["target"] = rng.dirichlet(np.full(len(arms), 4), 3) * (rng.random() < 0.5)
+    kept.notes["weight"] = 5, rng.integers(2), 2
+    return rule, state
+
+
+def test_the_short_cut_for_one_constraint_finds_the_general_solvers_optimum(monkeypatch):
+    short_cut, taken = several.solve, []
+
+    def counted(*given):
+        taken.append(short_cut(*given))
+        return taken[-1]
+
+    for seed in range(60):
+        found = []
+        for attempt in (counted, lambda *_: False):
+            monkeypatch.setattr(several, "solve", attempt)
+            rule, state = with_one_constraint(np.random.default_rng(seed))
+            met = set_targets(rule.aim, state.open, state.targets, new_scratch(rule), 0)
+            found.append([met, *state.targets.views["target"].ravel()])
+        assert found[0] == pytest.approx(found[1], abs=1e-9), seed
+    assert 25 < sum(taken) < 60

@@ -2,7 +2,7 @@
 
 from allocara.design.jitable import Flags, Floats, Records, jitable
 from allocara.design.rule import Aim, clip, is_coupled
-from allocara.design.solver import duals, single, stratum
+from allocara.design.solver import duals, several, single, stratum
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.workspace import Solver
 
@@ -67,6 +67,12 @@ def solve(
     The target limits are part of the problem: where one stratum stops at a limit, the others
     make up for it, so that the constraint still holds. `multipliers` are the last solution's.
     """
+    if (
+        len(open_arms) > 2
+        and len(aim.constraints) == 1
+        and several.solve(aim, open_arms, views, notes, solver.parts, own)
+    ):
+        return True
     if not is_coupled(aim):
         return stratum.solve_alone(aim, open_arms, views[own], own, solver)
     if (
