@@ -6,6 +6,9 @@ from scipy import stats
 
 import allocara
 from allocara.errors import Invalid
+from allocara.schemas.distributions import Gamma
+from allocara.simulation import kernels
+from allocara.simulation.sampling import as_sources
 from allocara.simulation.summary import Tally
 from tests.support.scenarios import BINARY, CONTINUOUS, DESIGNS, normal, one_stratum
 from tests.support.simulated import experiment
@@ -50,6 +53,23 @@ def test_each_distribution_has_scipys_moments_and_quantiles(spec, truth):
     values = drawn(one_stratum(spec), 1000, 100).outcomes
     for point in truth.ppf([0.05, 0.3, 0.6, 0.95]):
         assert np.mean(values <= point) == pytest.approx(truth.cdf(point), abs=0.007)
+
+
+@pytest.mark.parametrize("shape", [0.3, 1, 2.5])
+def test_gamma_draws_are_numpys_own(shape):
+    values, source = np.empty(640), Gamma(distribution="gamma", shape=shape, scale=1)
+    kernels.fill(as_sources([source]), values, np.random.default_rng(1))
+    expected = np.random.default_rng(1).standard_gamma(shape, 640)
+    assert np.sort(values) == pytest.approx(np.sort(expected), rel=1e-12)
+
+
+@pytest.mark.parametrize("design", [{}, {"estimates": "pooled"}])
+def test_the_loops_copies_for_a_plain_trial_change_no_figure(design):
+    made, figures = experiment(CONTINUOUS, design, 150), []
+    for keep in (False, True):
+        rng = np.random.default_rng(1)
+        figures.append(made.run(made.prepare(40, rng, keep), rng))
+    np.testing.assert_equal(*figures)
 
 
 def test_strata_come_as_often_as_their_weights_say():

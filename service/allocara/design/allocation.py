@@ -49,11 +49,12 @@ def prepare_strata(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
 @jitable
 def _weigh_burn_in(burn_in: int, cells: Records, open_arms: Flags, weights: Floats) -> bool:
     """One permuted block of `burn_in` in each arm. False once it is used up."""
-    places = 0.0
+    short = False
     for arm in range(len(weights)):
+        short = short or (open_arms[arm] and cells[arm]["randomized"] < burn_in)
+    for arm in range(len(weights) if short else 0):
         weights[arm] = max(0.0, burn_in - cells[arm]["randomized"]) * open_arms[arm]
-        places += weights[arm]
-    return places > 0
+    return short
 
 
 @jitable

@@ -92,7 +92,7 @@ class Experiment:
             slopes=population.slopes,
             columns=columns,
             flags=len(plan.adjust_for) * study.flagged,
-            missing=population.missing,
+            missing=population.missing if population.missing.any() else np.empty(0),
             drift=scenario.drift,
         )
 

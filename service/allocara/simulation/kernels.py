@@ -14,7 +14,7 @@ from typing import Any, cast
 
 import numpy as np
 from numba import boolean, cfunc, njit, typeof
-from numba.extending import overload, register_jitable
+from numba.extending import overload, register_jitable, typeof_impl
 
 from allocara.design.aiming import new_scratch
 from allocara.design.jitable import MARKED, TWINS, F, Floats, jitable
@@ -35,6 +35,17 @@ for _function, _twin in TWINS.items():
     overload(_function, cast(Any, {"_nrt": True}), inline="always")(
         wraps(_twin)(lambda *_, twin=_twin: twin)
     )
+
+
+_types: dict[type, Any] = {}
+
+
+@typeof_impl.register(Scratch)
+def _type_of(scratch: Scratch, context: Any) -> Any:
+    """Numba would work this out anew at every call, because it holds a function."""
+    if Scratch not in _types:
+        _types[Scratch] = typeof_impl.dispatch(tuple)(scratch, context)
+    return _types[Scratch]
 
 
 def _fingerprint() -> str:

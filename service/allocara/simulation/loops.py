@@ -33,7 +33,7 @@ class World(NamedTuple):
     slopes: Floats  # [group, arm, covariate]
     columns: Ints  # [covariate]: its column, or −1 if it is not adjusted for
     flags: int  # how far after its column a covariate's flag for missing is; 0 if none can be
-    missing: Floats  # [arm]
+    missing: Floats  # [arm]; no rows if no response is ever missing
     drift: float
 
 
@@ -46,7 +46,7 @@ class Batch(NamedTuple):
     # responded when each participant was enrolled. Otherwise no rows.
     responders: Ints
     answered: Ints
-    # The loop fills in the rest. Given one row of these three, it uses it for everyone in turn.
+    # The loop fills in the rest. Given one row of these three, it keeps no participant.
     groups: Groups
     arms: Slots
     columns: Floats  # [participant, trial, column]; last is the response, NaN where missing
@@ -107,7 +107,8 @@ def _run(
 
     Taking one step in many trials lets the processor overlap them.
     """
-    given, delayed, kept = len(batch.arm_draws) > 0, len(batch.responders) > 0, len(batch.arms) > 1
+    given, delayed = len(batch.arm_draws) > 0, len(batch.responders) > 0
+    kept = len(batch.arms) == batch.n
     arms, covariates, last = len(rule.ratio), len(world.columns), batch.columns.shape[2] - 1
     trend = world.drift / (batch.n - 1)
     for first in range(0, len(batch.progress), len(batch.lanes)):
@@ -126,7 +127,7 @@ def _run(
                             _take_response(rule, states, world, batch, trial, who)
                 if enrolling and own["responded"] < responses:
                     lane = batch.lanes[np.uint32(active)]
-                    lane["trial"], lane["row"] = trial, own["enrolled"] * kept
+                    lane["trial"], lane["row"] = trial, own["enrolled"]
                     lane["group"] = _draw_group(world, rng)
                     active += 1
             lanes, busy = batch.lanes[:active], active > 0
@@ -143,7 +144,7 @@ def _run(
                 x, margins = world.stratum[group], world.margins[group]
                 lane["slot"] = draw(rule, state_of(states, place), scratch, x, margins, uniform)
             for lane in lanes:
-                place, row, group = lane["trial"], lane["row"], lane["group"]
+                place, row, group = lane["trial"], lane["row"] * kept, lane["group"]
                 arm, x, margins = (
                     arm_of(rule, lane["slot"]),
                     world.stratum[group],
@@ -164,28 +165,34 @@ def _run(
                         rng,
                     )
                 batch.totals[place, x] += value
-                if world.missing[arm] > 0 and rng.random() < world.missing[arm]:
+                if (
+                    len(world.missing)
+                    and world.missing[arm] > 0
+                    and rng.random() < world.missing[arm]
+                ):
                     value = math.nan
-                batch.groups[row, place], batch.arms[row, place] = group, arm
-                batch.columns[row, place, last] = value
+                if kept:
+                    batch.groups[row, place], batch.arms[row, place] = group, arm
                 own["enrolled"] += 1
+                own["responded"] += not (delayed or math.isnan(value))
+                batch.columns[row, place, last] = value
                 if not delayed:
                     respond(rule, state_of(states, place), x, arm, batch.columns[row, place])
-                    own["responded"] += not math.isnan(value)
 
 
 @jitable
 def _is_plain(rule: Rule, world: World, batch: Batch) -> bool:
-    """The DBCD by stratum, with continuous responses at once and without covariates."""
+    """The DBCD by stratum, with every response continuous and at once, and no covariates."""
     return (
         rule.method == DBCD
         and not rule.binary
-        and not borrows(rule.aim)
+        and not rule.aim.adjusted
         and not is_coupled(rule.aim)
         and len(batch.arm_draws) == 0
         and len(batch.responders) == 0
         and len(world.columns) == 0
-        and len(batch.arms) == 1
+        and len(world.missing) == 0
+        and len(batch.arms) != batch.n
         and batch.columns.shape[2] == 1
     )
 
@@ -202,12 +209,15 @@ def advance(
 ) -> None:
     """Run each trial on until it has this many responses, or all that it will ever have.
 
-    `pair` is None for more than two arms, and the loop is compiled for each case. The check
-    for a plain trial changes no result: the compiler strips that copy of all it does not need.
+    `pair` is None for more than two arms, and the loop is compiled for each case. The checks
+    for a plain trial change no result: the compiler strips each copy of all it does not need.
     """
     if pair is not None:
         rule, states, scratch = of_two_arms(rule, states, scratch)
         if _is_plain(rule, world, batch):
+            if rule.aim.pooled:
+                _run(rule, states, scratch, world, batch, responses, rng)
+                return
             _run(rule, states, scratch, world, batch, responses, rng)
             return
     _run(rule, states, scratch, world, batch, responses, rng)

@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from types import FunctionType
 from typing import NamedTuple
 
 import numpy as np
+from numba.np.random.distributions import random_standard_gamma
 
 from allocara.design.jitable import (
     Floats,
@@ -23,7 +25,8 @@ NONCENTRAL_T, NORMAL, BERNOULLI, LOGNORMAL, GAMMA, POISSON, EMPIRICAL = range(7)
 _STOCK = 64
 
 SOURCE = np.dtype(
-    [("kind", np.int64), ("parameters", float, 4), ("left", np.int64), ("stock", float, _STOCK)],
+    [("kind", np.int64), ("parameters", float, 4), ("left", np.int64)]
+    + [(name, float, _STOCK) for name in ("stock", "normals")],
     align=True,
 )
 
@@ -56,6 +59,12 @@ def as_sources(distributions: Sequence[Distribution | None]) -> Sources:
     return Sources(table, np.array(values, dtype=float))
 
 
+# `Generator.standard_gamma`, inlined: a stock's draws then share the constants of their shape.
+_standard_gamma = jitable(
+    FunctionType(random_standard_gamma.__code__, random_standard_gamma.__globals__)
+)
+
+
 @jitable_allocating
 def _poisson(mean: float, rng: np.random.Generator) -> float:
     return float(rng.poisson(mean))
@@ -68,16 +77,17 @@ def _restock(source: Record, values: Floats, rng: np.random.Generator) -> None:
     source["left"] = _STOCK
     if kind in (NONCENTRAL_T, GAMMA):
         for i in range(_STOCK):
-            stock[i] = rng.standard_gamma(a)
+            stock[i] = _standard_gamma(rng.bit_generator, a)
         if kind == GAMMA:
             for i in range(_STOCK):
                 stock[i] *= b
             return
-        # (Z + nc)/√(χ²/df), where χ² = 2 × gamma(df/2). A loop without draws is vectorized.
         for i in range(_STOCK):
-            stock[i] = scale / math.sqrt(stock[i])
+            source["normals"][i] = rng.standard_normal()
+        # (Z + nc)/√(χ²/df), where χ² = 2 × gamma(df/2). A loop without draws is vectorized. It
+        # comes last, or each draw after it would first clear the vector registers.
         for i in range(_STOCK):
-            stock[i] = shift + stock[i] * (rng.standard_normal() + b)
+            stock[i] = shift + scale / math.sqrt(stock[i]) * (source["normals"][i] + b)
         return
     for i in range(_STOCK):
         if kind in (NORMAL, LOGNORMAL):
@@ -98,7 +108,7 @@ def sample(sources: Sources, row: int, drift: float, rng: np.random.Generator) -
     if source["left"] == 0:
         _restock(source, sources.values, rng)
     source["left"] -= 1
-    value = source["stock"][source["left"]]
+    value = source["stock"][np.uint64(source["left"])]
     if source["kind"] == BERNOULLI:
         return 1.0 if value < source["parameters"][0] + drift else 0.0
     return float(value + drift)
