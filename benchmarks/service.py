@@ -33,21 +33,25 @@ from tests.support.server import Server, Trial, environment, free_port, until
 FEW = {"x": ["1", "2", "3"]}
 MANY = {name: list("0123456789") for name in "xyz"}
 BLOCK = 50
-# The second arm's mean is 1 higher and Neyman would give it two thirds, so the constraint binds.
-CONSTRAINED = {"constraints": [{"scope": "trial", "at_most": 10.4}]}
+# The second arm's mean is 1 higher and Neyman would give it two thirds, so each constraint binds.
+LIMIT, WIDE_LIMIT = {"at_most": 10.4}, {"scope": "trial", "at_most": 10.4}
 POOLED, CADBCD = {"estimates": "pooled"}, {"method": "cadbcd"}
+
+
+def within(*constraints: object) -> dict[str, object]:
+    return {"target": {"constraints": constraints}}
+
+
 BY_STRATA = {  # the design, its arms and the goal
-    "pooled estimates": (POOLED, 2, 1.5),
+    "pooled": (POOLED, 2, 1.5),
     "cadbcd": (CADBCD, 2, 10),
     "cadbcd, pooled": (CADBCD | POOLED, 2, 10),
-    "a trial-wide constraint": ({"target": CONSTRAINED}, 2, 10),
-    "a trial-wide constraint, pooled": ({"target": CONSTRAINED} | POOLED, 2, 10),
-    "a trial-wide constraint, pooled, three arms": ({"target": CONSTRAINED} | POOLED, 3, 10),
-    "cadbcd, pooled, a constraint by stratum": (
-        {"target": {"constraints": [{"at_most": 10.4}]}} | CADBCD | POOLED,
-        2,
-        10,
-    ),
+    "cadbcd, pooled, a limit by stratum": (CADBCD | POOLED | within(LIMIT), 2, 10),
+    "cadbcd, pooled, a limit by stratum, three arms": (CADBCD | POOLED | within(LIMIT), 3, 10),
+    "a trial-wide limit": (within(WIDE_LIMIT), 2, 10),
+    "a trial-wide limit, pooled": (POOLED | within(WIDE_LIMIT), 2, 10),
+    "a trial-wide limit, pooled, three arms": (POOLED | within(WIDE_LIMIT), 3, 10),
+    "both kinds of limit, pooled": (POOLED | within({"at_most": 10.6}, WIDE_LIMIT), 2, 10),
 }
 
 Work = Callable[[], object]

@@ -19,10 +19,12 @@ def random_design(rng, arms):
     costs = {arm: 1.0 + place * rng.uniform(0.5, 2) for place, arm in enumerate(arms)}
     on_outcome = {"scope": "trial", "at_most": rng.uniform(0.25, 0.5), "where": {"y": "0"}}
     on_cost = {"scope": "trial", "on": "cost", "costs": costs, "at_least": 1.2, "at_most": 1.6}
-    by_stratum = {"at_most": 0.5}
-    choices = [[], [on_outcome], [on_outcome], [on_cost], [on_outcome, on_cost], [by_stratum]]
+    by_stratum = {"at_most": rng.uniform(0.25, 0.6)}
+    in_some = on_cost | {"scope": "stratum", "where": {"y": "1"}}
+    choices = [[], [on_outcome], [on_cost], [by_stratum], [by_stratum], [on_outcome, on_cost]]
+    choices += [[by_stratum, in_some], [in_some, on_outcome]]
     target = {
-        "constraints": choices[rng.integers(6)],
+        "constraints": choices[rng.integers(len(choices))],
         "if_infeasible": ["nearest", "neyman"][rng.random() < 0.2],
     }
     even = 1 / len(arms)
@@ -73,8 +75,8 @@ def compare(rng, arms):
 
 @pytest.mark.parametrize(("arms", "cases"), [("ab", 24), ("abc", 8), ("abcde", 6)])
 def test_arrays_give_the_rules_targets(arms, cases, monkeypatch):
-    rng, solved, solve = np.random.default_rng(1), [], solver.solve
-    monkeypatch.setattr(solver, "solve", lambda *given: solved.append(solve(*given)) or solved[-1])
+    rng, left, solve = np.random.default_rng(1), [], solver.solve
+    monkeypatch.setattr(solver, "solve", lambda *given: left.append(solve(*given)) or left[-1])
     for _ in range(cases):
         compare(rng, arms)
-    assert sum(solved) >= cases / 3
+    assert sum(not strata.any() for strata in left) >= cases / 3

@@ -47,7 +47,7 @@ def _set_plainly(aim: Aim, open_arms: Flags, views: Records, x: int) -> bool:
         clip(views[1]["target"] / total if total > 0 else 0.5, low, high), aim.low, aim.high
     )
     views[0]["target"], views[1]["target"] = 1 - share, share
-    return met
+    return bool(met)
 
 
 @jitable

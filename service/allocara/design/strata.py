@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from allocara.design.jitable import Numbers, compiled_as
+from allocara.design.jitable import Numbers, compiled_as, jitable
 
 Strata = int | slice
 
@@ -39,3 +39,20 @@ def summed(values: Numbers) -> float:
 @compiled_as(lambda one, other: max(one, other))
 def larger(one: Numbers, other: Numbers) -> Numbers:
     return np.maximum(one, other)
+
+
+@compiled_as(lambda one, other: min(one, other))
+def smaller(one: Numbers, other: Numbers) -> Numbers:
+    return np.minimum(one, other)
+
+
+@jitable
+def _either(condition: bool, then: Numbers, otherwise: Numbers) -> Numbers:
+    return then if condition else otherwise
+
+
+@compiled_as(lambda condition, then, otherwise: _either(condition, then, otherwise))
+def where(condition: Numbers, then: Numbers, otherwise: Numbers) -> Numbers:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, then, otherwise)
+    return _either(condition, then, otherwise)

@@ -21,11 +21,13 @@ def prepare(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
         return
     fit_pools(rule, state)
     ready: Flags = estimate_stratum(rule, state, slice(None))
-    stale = kept.notes["current"] == 0
-    kept.notes["current"] = not (is_coupled(aim) or borrows(aim))
+    stale, lasting = kept.notes["current"] == 0, not (is_coupled(aim) or borrows(aim))
+    kept.notes["current"] = lasting
     kept.notes["weight"] = ready * (size(state.cells.T, state.open) if is_coupled(aim) else 1.0)
     kept.views["target"][kept.notes["weight"] == 0] = state.open / count_open(state.open)
-    if issubclass(TARGETS[aim.goal], LeastVariance) and wide.solve(aim, state.open, kept):
-        return
-    for other in [x] if is_coupled(aim) else np.flatnonzero(ready & stale).tolist():
+    left = ready & stale
+    # Targets that last until their stratum changes are solved for one by one, and so only once.
+    if issubclass(TARGETS[aim.goal], LeastVariance) and not (lasting and aim.local):
+        left = wide.solve(aim, state.open, kept)
+    for other in np.flatnonzero(left)[: 1 if is_coupled(aim) else None].tolist():
         set_targets(aim, state.open, kept, scratch, other)

@@ -1,29 +1,28 @@
 """One stratum of two arms. Treatment's share π is all there is to choose, within a range."""
 
-from allocara.design.jitable import Record, Records, jitable
+from allocara.design.jitable import Numbers, Record, Records, jitable
 from allocara.design.rule import Aim, clip
 from allocara.design.solver.linear import slack_of, slope_of
+from allocara.design.strata import Strata, larger, smaller, some, where
 
 
 @jitable
-def allowed_range(aim: Aim, views: Records, x: int) -> tuple[float, float, bool]:
+def allowed_range(aim: Aim, views: Records, x: Strata) -> tuple[Numbers, Numbers, Numbers]:
     """The shares that stratum x's own constraints allow (Xin and Ma, Remark 2.3).
 
     Also returns whether all are met. Where two conflict, the one listed first holds.
     """
     low, high, met = 0.0, 1.0, True
     for j in range(aim.local):
-        if aim.applies[x, j]:
+        applies = aim.applies[x, j]
+        if some(applies):
             slope, rounding = slope_of(aim.constraints[j], views, 1)
             slack = slack_of(aim.constraints[j], views)
-            if min(slope * low, slope * high) > slack + rounding:
-                met = False
-                if aim.ignore_infeasible:
-                    continue
-            if slope > 0:
-                high = clip(slack / slope, low, high)
-            elif slope < 0:
-                low = clip(slack / slope, low, high)
+            possible = smaller(slope * low, slope * high) <= slack + rounding
+            met &= where(applies, possible, True)
+            held = applies & (possible | (not aim.ignore_infeasible))
+            edge = smaller(larger(slack / where(slope == 0, 1.0, slope), low), high)
+            low, high = where(held & (slope < 0), edge, low), where(held & (slope > 0), edge, high)
     return low, high, met
 
 

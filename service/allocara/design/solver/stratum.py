@@ -78,7 +78,7 @@ def set_region(
         least, most, met = segment.allowed_range(aim, views, x)
         solver.parts[x]["low"] = clip(least, low, high)
         solver.parts[x]["high"] = clip(most, low, high)
-        return met
+        return bool(met)
     rows, work, met = solver.rows[x], solver.work[0], True
     for turn in range(3):  # within the limits; if that fails, without them, and within them again
         for j in range(aim.local):

@@ -1,17 +1,18 @@
 """The least variance over many strata, solved with arrays.
 
 The rule's own solver visits the strata one by one, which is slow when it is not compiled. This is a
-short cut to the same optimum, where no stratum has a constraint of its own and at most one binds.
-Arrays are [open arm, stratum], and scaled as in `constrained`.
+short cut to the same optimum, where at most one constraint binds. With two arms, the strata's own
+only narrow their ranges, and do not count. Arrays are [open arm, stratum], and scaled as in
+`constrained`. A multiplier is one number if the strata are coupled, and otherwise one for each.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from allocara.design.jitable import Flags, Floats, Record, Records
+from allocara.design.jitable import Flags, Floats, Numbers, Record, Records
 from allocara.design.rule import Aim, Targets, is_coupled
-from allocara.design.solver import duals, free, stratum
+from allocara.design.solver import duals, free, segment, stratum
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.workspace import BROKEN, EDGE
 
@@ -22,101 +23,103 @@ _TINY = 1e-60
 
 class _Problem(NamedTuple):
     terms: Floats  # a stratum's variance is Σ terms/share
-    weight: Floats  # [stratum]
-    low: Floats  # [open arm, 1]
+    low: Floats
     high: Floats
 
 
 class _Row(NamedTuple):
     slope: Floats
-    slack: float
+    slack: Numbers
+    weight: Floats | None  # [stratum], in a trial-wide constraint
 
-    def excess(self, weight: Floats, shares: Floats) -> float:
-        return float(weight @ (self.slope * shares).sum(axis=0)) - self.slack
+    def total(self, by_stratum: Floats) -> Numbers:
+        return by_stratum if self.weight is None else self.weight @ by_stratum
+
+    def excess(self, shares: Floats) -> Numbers:
+        return self.total((self.slope * shares).sum(axis=0)) - self.slack
 
 
-class _UnsettledError(Exception):
-    """The case is left to the rule's solver."""
-
-
-def solve(aim: Aim, open_arms: Flags, kept: Targets) -> bool:
-    """Set the targets of the strata with a weight. False if it has left them as they were."""
-    used = kept.notes["weight"] > 0
-    if aim.local or not used.any():
-        return False
-    views, weight = kept.views[used].T, kept.notes["weight"][used] / kept.notes["weight"].sum()
-    try:
-        rows = [
-            _row(constraint, open_arms, views, weight, applies[used])
-            for constraint, applies in zip(aim.constraints, aim.applies.T, strict=True)
-        ]
-        shares = _optimum(_problem(aim, open_arms, views, weight), rows, aim.ignore_infeasible)
-    except _UnsettledError:
-        return False
-    kept.views["target"][np.ix_(used, open_arms)] = shares.T
+def solve(aim: Aim, open_arms: Flags, kept: Targets) -> Flags:
+    """Set the targets of strata with a weight. Returns those left to the rule's solver."""
+    used: Flags = kept.notes["weight"] > 0
+    first = aim.local if len(open_arms) == 2 else 0
+    if not used.any() or (is_coupled(aim) and first < aim.local):
+        return used
+    aim, views = aim._replace(applies=aim.applies[used]), kept.views[used].T
+    weight = kept.notes["weight"][used] / kept.notes["weight"].sum() if is_coupled(aim) else None
+    rows = [
+        _row(constraint, open_arms, views, weight, applies)
+        for constraint, applies in zip(aim.constraints[first:], aim.applies.T[first:], strict=True)
+    ]
+    shares = _optimum(_problem(aim, open_arms, views, weight), rows, aim.ignore_infeasible)
+    left = used.copy()
+    left[used] = unsettled = np.isnan(shares).any(axis=0)
+    kept.views["target"][np.ix_(used & ~left, open_arms)] = shares.T[~unsettled]
     kept.views["target"][:, ~open_arms] = 0.0
-    return True
+    return left
 
 
 def _places(open_arms: Flags) -> list[int]:
     return [arm for arm, is_open in enumerate(open_arms) if is_open]
 
 
-def _problem(aim: Aim, open_arms: Flags, views: Records, weight: Floats) -> _Problem:
+def _problem(aim: Aim, open_arms: Flags, views: Records, weight: Floats | None) -> _Problem:
     terms = np.array([stratum.term(views, open_arms, arm) for arm in _places(open_arms)])
     total = terms.sum(axis=0)
-    spread = weight @ total if is_coupled(aim) else total
+    spread = total if weight is None else weight @ total
     terms = np.maximum(stratum.scaled(terms, total, spread, len(open_arms)), _TINY)
     low, high = max(aim.low, EDGE), min(aim.high, 1 - EDGE)
     if len(open_arms) == 2:  # the limits are on treatment's share
-        return _Problem(terms, weight, np.array([[1 - high], [low]]), np.array([[1 - low], [high]]))
+        ends = segment.allowed_range(aim, views, slice(None))[:2]
+        least, most = (np.atleast_1d(np.clip(end, low, high)) for end in ends)
+        return _Problem(terms, np.array([1 - most, least]), np.array([1 - least, most]))
     each = np.ones((len(terms), 1))
-    return _Problem(terms, weight, low * each, free.highest(high, open_arms) * each)
+    return _Problem(terms, low * each, free.highest(high, open_arms) * each)
 
 
 def _row(
-    constraint: Record, open_arms: Flags, views: Records, weight: Floats, applies: Flags
+    constraint: Record, open_arms: Flags, views: Records, weight: Floats | None, applies: Flags
 ) -> _Row:
     slope = np.array([slope_of(constraint, views, a)[0] * applies for a in _places(open_arms)])
-    reach = weight @ np.ptp(slope, axis=0)
-    if reach <= 1e-200:
-        raise _UnsettledError
-    return _Row(slope / reach, weight @ (applies * slack_of(constraint, views)) / reach)
+    row = _Row(slope, applies * slack_of(constraint, views), weight)
+    reach = row.total(np.ptp(slope, axis=0))
+    reach = np.where(reach > 1e-200, reach, 1.0)
+    return _Row(slope / reach, row.total(row.slack) / reach, weight)
 
 
 def _optimum(problem: _Problem, rows: list[_Row], ignore_infeasible: bool) -> Floats:
-    """What meets every constraint, and is best under one of them, is best."""
+    """What meets every constraint, and is best under one of them, is best. NaN if none is found."""
 
-    def broken(shares: Floats, by: float = 100 * _TOLERANCE) -> list[_Row]:
-        return [row for row in rows if row.excess(problem.weight, shares) > by]
+    def breaks(shares: Floats, by: float = 100 * _TOLERANCE) -> Numbers:
+        return np.any([row.excess(shares) > by for row in rows], axis=0)
 
     unconstrained, _ = _at_prices(problem, np.zeros_like(problem.terms))
-    if not broken(unconstrained):
-        return unconstrained
-    for row in broken(unconstrained):
-        shares = _on_the_edge(problem, row)
-        nearest = len(rows) == 1 and not ignore_infeasible and broken(shares, BROKEN)
-        if nearest or not broken(shares):
-            return shares
-    raise _UnsettledError
+    best = np.where(breaks(unconstrained), np.nan, unconstrained)
+    for row in rows:
+        wanted = np.isnan(row.total(best[0])) & (row.excess(unconstrained) > 100 * _TOLERANCE)
+        if wanted.any():
+            shares = _on_the_edge(problem, row, wanted)
+            nearest = breaks(shares, BROKEN) & (len(rows) == 1 and not ignore_infeasible)
+            best = np.where(wanted & (nearest | ~breaks(shares)), shares, best)
+    return best
 
 
-def _on_the_edge(problem: _Problem, row: _Row) -> Floats:
+def _on_the_edge(problem: _Problem, row: _Row, wanted: Numbers) -> Floats:
     """Find the multiplier at which the constraint just holds: Newton's method, in a bracket."""
-    multiplier, short, far = 0.0, 0.0, np.inf
+    multiplier, short, far = (np.full(np.shape(wanted), start) for start in (0.0, 0.0, np.inf))
     for _ in range(_STEPS):
         shares, give = _at_prices(problem, multiplier * row.slope)
-        excess = row.excess(problem.weight, shares)
-        if abs(excess) <= _TOLERANCE or (excess > 0 and multiplier == duals.CAP):
-            return shares
-        short, far = (multiplier, far) if excess > 0 else (short, multiplier)
-        yielding = (give * (row.slope - _mean(row.slope, give)) ** 2).sum(axis=0)
-        step = multiplier + excess / (float(problem.weight @ yielding) + 1e-20)
-        if far == np.inf:
-            multiplier = min(step, 16 * max(multiplier, 1.0) ** 2, duals.CAP)
-        else:
-            multiplier = step if short < step < far else (short + far) / 2
-    raise _UnsettledError
+        excess = row.excess(shares)
+        going = wanted & (abs(excess) > _TOLERANCE) & ((excess < 0) | (multiplier < duals.CAP))
+        if not going.any():
+            break
+        short, far = np.where(excess > 0, multiplier, short), np.where(excess > 0, far, multiplier)
+        yielding = row.total((give * (row.slope - _mean(row.slope, give)) ** 2).sum(axis=0))
+        step = multiplier + excess / (yielding + 1e-20)
+        widened = np.minimum(step, np.minimum(16 * np.maximum(multiplier, 1.0) ** 2, duals.CAP))
+        within = np.where((short < step) & (step < far), step, (short + far) / 2)
+        multiplier = np.where(going, np.where(far == np.inf, widened, within), multiplier)
+    return np.where(going, np.nan, shares)
 
 
 def _mean(values: Floats, weights: Floats) -> Floats:
@@ -128,7 +131,7 @@ def _at_prices(problem: _Problem, price: Floats) -> tuple[Floats, Floats]:
 
     A share is √(term/(price + level)) within its limits, at the level where they sum to 1.
     """
-    terms, _, low, high = problem
+    terms, low, high = problem
     gaps = price[None] - price[:, None]  # prices may be vast beside these, whose digits count
 
     def sum_where_each_meets(limit: Floats) -> Floats:
@@ -146,7 +149,7 @@ def _at_prices(problem: _Problem, price: Floats) -> tuple[Floats, Floats]:
         shares = np.sqrt(terms / (price + level)) * inside
         give, total = 0.5 * shares / (price + level), shares.sum(axis=0)
         ratio = np.where(total > 0, total / left, 1.0)
-        if (abs(ratio - 1) <= _TOLERANCE).all():
-            return fixed + shares / ratio, give
+        if (settled := abs(ratio - 1) <= _TOLERANCE).all():
+            break
         level = level + 0.5 * total * (ratio**2 - 1) / np.maximum(give.sum(axis=0), 1e-300)
-    raise _UnsettledError
+    return np.where(settled, fixed + shares / ratio, np.nan), give
