@@ -7,8 +7,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
+from multiprocessing import get_context
 from statistics import median
 
 import numba
@@ -74,15 +75,15 @@ def cores() -> None:
     with one_core():
         row, draws = by_turns(simulation(), lambda: only_draw(rng, 5_000_000, 2.5), rounds=21)
     goal("Table 2's c = 17 ÷ only drawing", row / draws, f"{row:.3f} s, {draws:.3f} s", most=2)
-    # A virtual machine's two cores are at times halves of one. The same loop in two bare
-    # threads shows what the machine allows.
+    # A virtual machine's two cores are at times halves of one. The same loop in two
+    # processes, which share nothing, shows what the machine allows.
     bare = experiment(SCENARIO, ROW, 500)
-    with ThreadPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
         halves = [Chunk(1, place, 5000) for place in (0, 1)]
         one, two, best = by_turns(
             simulation(1), simulation(2), lambda: list(pool.map(bare, halves)), rounds=41
         )
-    detail = f"{one:.3f} s, {two:.3f} s; two bare threads {best:.3f} s"
+    detail = f"{one:.3f} s, {two:.3f} s; two processes {best:.3f} s"
     goal("One core ÷ two", one / two, detail, least=1.7)
 
 
