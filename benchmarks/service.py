@@ -25,7 +25,7 @@ from allocara.trials import assignment, responses
 from allocara.trials.aggregate import locked
 from benchmarks import report
 from benchmarks.report import by_turns, goal, seconds
-from benchmarks.scenarios import arm_names
+from benchmarks.scenarios import POOLED, arm_names
 from tests.support.postgres import Postgres
 from tests.support.proxies import Relay
 from tests.support.server import Server, Trial, environment, free_port, until
@@ -35,7 +35,7 @@ MANY = {name: list("0123456789") for name in "xyz"}
 BLOCK = 50
 # The second arm's mean is 1 higher and Neyman would give it two thirds, so each constraint binds.
 LIMIT, WIDE_LIMIT = {"at_most": 10.4}, {"scope": "trial", "at_most": 10.4}
-POOLED, CADBCD = {"estimates": "pooled"}, {"method": "cadbcd"}
+CADBCD = {"method": "cadbcd"}
 
 
 def within(*constraints: object) -> dict[str, object]:
@@ -45,9 +45,9 @@ def within(*constraints: object) -> dict[str, object]:
 BY_STRATA = {  # the design, its arms and the goal
     "pooled": (POOLED, 2, 1.5),
     "cadbcd": (CADBCD, 2, 10),
-    "cadbcd, pooled": (CADBCD | POOLED, 2, 10),
-    "cadbcd, pooled, a limit by stratum": (CADBCD | POOLED | within(LIMIT), 2, 10),
-    "cadbcd, pooled, a limit by stratum, three arms": (CADBCD | POOLED | within(LIMIT), 3, 10),
+    "cadbcd, pooled": (POOLED | CADBCD, 2, 10),
+    "cadbcd, pooled, a limit by stratum": (POOLED | CADBCD | within(LIMIT), 2, 10),
+    "cadbcd, pooled, a limit by stratum, three arms": (POOLED | CADBCD | within(LIMIT), 3, 10),
     "a trial-wide limit": (within(WIDE_LIMIT), 2, 10),
     "a trial-wide limit, pooled": (POOLED | within(WIDE_LIMIT), 2, 10),
     "a trial-wide limit, pooled, three arms": (POOLED | within(WIDE_LIMIT), 3, 10),
@@ -241,7 +241,7 @@ def strata() -> None:
 def history() -> None:
     for kind, server in servers():
         for factors, count in ((FEW, "3"), (MANY, "1,000")):
-            trial = filled(server, 8000, factors, design={"estimates": "pooled"})
+            trial = filled(server, 8000, factors, design=POOLED)
             works = (
                 partial(trial.read, "history"),
                 trial.verified,
