@@ -1,10 +1,12 @@
 """The way into the solver: one stratum under its own constraints, or all under trial-wide ones."""
 
-from allocara.design.jitable import Flags, Floats, Records, jitable
+from allocara.design.jitable import Flags, Floats, Records, jitable, jitable_apart
 from allocara.design.rule import Aim, clip, is_coupled
 from allocara.design.solver import duals, several, single, stratum
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.workspace import Solver
+
+_TOLERANCE = 1e-11  # of a scaled constraint
 
 
 @jitable
@@ -53,6 +55,24 @@ def _set_constraints(
     return met
 
 
+@jitable_apart
+def _allocate(problem: tuple[Flags, Records, Records, Solver], rows: Records) -> None:
+    """A `duals.Allocate` that sets the targets."""
+    open_arms, views, notes, solver = problem
+    price = solver.work[0]["price"]
+    for x in range(len(notes)):
+        weight, slopes = notes[x]["weight"], solver.parts[x]["slopes"]
+        if weight > 0:
+            for arm in range(len(open_arms)):
+                price[arm] = 0.0
+                for j in range(len(rows)):
+                    price[arm] += rows[j]["tried"] * slopes[j, arm]
+            stratum.set_shares(open_arms, views[x], x, weight, solver)
+            for j in range(len(rows)):
+                for arm in range(1, len(open_arms)):
+                    rows[j]["excess"] += weight * slopes[j, arm] * views[x, arm]["target"]
+
+
 def solve(
     aim: Aim,
     open_arms: Flags,
@@ -85,13 +105,14 @@ def solve(
     met = _set_constraints(aim, open_arms, views, notes, solver)
     for j in range(len(multipliers)):
         solver.duals[j]["multiplier"] = multipliers[j]
+    problem = open_arms, views, notes, solver
     # Only what no allocation at all can meet is ignored, so a second turn leaves out the limits.
     for turn in range(3):
         low, high = (0.0, 1.0) if turn == 1 else (aim.low, aim.high)
         for x in range(len(notes)):
             if notes[x]["weight"] > 0:
                 met = stratum.set_region(aim, low, high, open_arms, views[x], x, solver) and met
-        solved = duals.solve(open_arms, views, notes, solver)
+        solved = duals.solve(_allocate, problem, solver.duals, solver.work[0], _TOLERANCE)
         met = met and solved
         if turn == 0 and (solved or not aim.ignore_infeasible):
             break

@@ -7,47 +7,38 @@ search finds η. Capping η makes a constraint that cannot be met a heavy penalt
 the allocation with the least total excess. The caller scales terms and slopes to about 1.
 """
 
-from allocara.design.jitable import Flags, Record, Records, jitable, jitable_apart
-from allocara.design.solver.stratum import set_shares
-from allocara.design.solver.workspace import BROKEN, Solver, solve_system
+from collections.abc import Callable
+from typing import Any
+
+from allocara.design.jitable import Record, Records, jitable, jitable_apart
+from allocara.design.solver.workspace import BROKEN, solve_system
 
 CAP = 1e9
-_TOLERANCE = 1e-11
+
+# Given its problem and the duals, it solves every stratum at their `tried` multipliers, and adds
+# the strata's parts to their `excess` and `give`.
+Allocate = Callable[[Any, Records], None]
 
 
 @jitable_apart
-def _allocate(
-    open_arms: Flags, views: Records, notes: Records, solver: Solver, step: float
-) -> None:
-    """Set the targets and excesses for the multipliers, moved by `step` along the direction."""
-    duals, price = solver.duals, solver.work[0]["price"]
+def _try(allocate: Allocate, problem: Any, duals: Records, step: float) -> None:
+    """Allocate at the multipliers, moved by `step` along the direction."""
     for dual in duals:
+        dual["tried"] = dual["multiplier"] + step * dual["direction"]
         dual["excess"] = -dual["slack"]
-    for x in range(len(notes)):
-        weight, slopes = notes[x]["weight"], solver.parts[x]["slopes"]
-        if weight > 0:
-            for arm in range(len(open_arms)):
-                price[arm] = 0.0
-                for j in range(len(duals)):
-                    multiplier = duals[j]["multiplier"] + step * duals[j]["direction"]
-                    price[arm] += multiplier * slopes[j, arm]
-            set_shares(open_arms, views[x], x, solver)
-            for j in range(len(duals)):
-                for arm in range(1, len(open_arms)):
-                    duals[j]["excess"] += weight * slopes[j, arm] * views[x, arm]["target"]
+        for k in range(len(duals)):
+            dual["give"][k] = 0.0
+    allocate(problem, duals)
 
 
 @jitable
-def _newton_direction(notes: Records, solver: Solver) -> None:
+def _newton_direction(duals: Records, work: Record) -> None:
     """Solve Hessian × direction = excess for the free multipliers."""
-    duals, hessian, direction = solver.duals, solver.work[0]["system"], solver.work[0]["vector"]
+    hessian, direction = work["system"], work["vector"]
     for j in range(len(duals)):
         direction[j] = duals[j]["excess"] * duals[j]["free"]
         for k in range(len(duals)):
-            total = 0.0
-            for x in range(len(notes)):
-                total += notes[x]["weight"] * solver.parts[x]["give"][j, k]
-            hessian[j, k] = total * duals[j]["free"] * duals[k]["free"]
+            hessian[j, k] = duals[j]["give"][k] * duals[j]["free"] * duals[k]["free"]
         # Constraints may be parallel, and every stratum may be in a corner of its region.
         hessian[j, j] = hessian[j, j] * (1 + 1e-10) + 1e-20
     solve_system(hessian, direction, len(duals))
@@ -61,20 +52,19 @@ def _leaves_range(multiplier: float, direction: float) -> bool:
 
 
 @jitable
-def _choose_direction(notes: Records, solver: Solver) -> bool:
+def _choose_direction(duals: Records, work: Record, tolerance: float) -> bool:
     """Set a direction in which the dual rises. False at the optimum."""
-    duals = solver.duals
     worst, largest = 0.0, 0.0
     for dual in duals:
         free = dual["in_use"] > 0 and not _leaves_range(dual["multiplier"], dual["excess"])
         dual["free"] = 1.0 if free else 0.0
         worst = max(worst, abs(dual["excess"]) * dual["free"])
         largest = max(largest, dual["multiplier"] * dual["free"])
-    if worst <= _TOLERANCE + 1e-17 * largest:
+    if worst <= tolerance + 1e-17 * largest:
         return False
     blocked = True
     while blocked:
-        _newton_direction(notes, solver)
+        _newton_direction(duals, work)
         blocked = False
         for dual in duals:
             if dual["free"] > 0 and _leaves_range(dual["multiplier"], dual["direction"]):
@@ -99,9 +89,8 @@ def _room(multiplier: float, direction: float) -> float:
 
 
 @jitable
-def _line_search(open_arms: Flags, views: Records, notes: Records, solver: Solver) -> bool:
+def _line_search(allocate: Allocate, problem: Any, duals: Records) -> bool:
     """Move the multipliers to near the dual's peak along the direction. False if none moved."""
-    duals = solver.duals
     first, furthest, longest, largest = _rise(duals), 1e300, 0.0, 1.0
     if first <= 0:
         return False
@@ -113,7 +102,7 @@ def _line_search(open_arms: Flags, views: Records, notes: Records, solver: Solve
     # Where the dual is flat Newton's step is huge, so start near and widen.
     step, short, far = min(1.0, furthest, 16 * largest / longest), 0.0, -1.0
     for _ in range(100):
-        _allocate(open_arms, views, notes, solver, step)
+        _try(allocate, problem, duals, step)
         rise = _rise(duals)
         if -0.1 * first <= rise <= 0.5 * first or (rise > 0 and step >= furthest):
             break
@@ -139,21 +128,21 @@ def is_unmet(dual: Record) -> bool:
 
 
 @jitable_apart
-def solve(open_arms: Flags, views: Records, notes: Records, solver: Solver) -> bool:
-    """Set the targets of every stratum with a weight. Returns whether all constraints are met."""
+def solve(allocate: Allocate, problem: Any, duals: Records, work: Record, tolerance: float) -> bool:
+    """The last allocation is the best. Returns whether it meets all constraints."""
     warm = True
-    for dual in solver.duals:
+    for dual in duals:
         warm = warm and dual["multiplier"] < 1e4
-    for dual in solver.duals:
+    for dual in duals:
         if not warm or dual["in_use"] == 0:
             dual["multiplier"] = 0.0
-    _allocate(open_arms, views, notes, solver, 0.0)
+    _try(allocate, problem, duals, 0.0)
     for _ in range(200):
-        if not _choose_direction(notes, solver):
+        if not _choose_direction(duals, work, tolerance):
             break
-        if not _line_search(open_arms, views, notes, solver):
+        if not _line_search(allocate, problem, duals):
             break
     met = True
-    for dual in solver.duals:
+    for dual in duals:
         met = met and not is_unmet(dual)
     return met

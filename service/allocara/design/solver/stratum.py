@@ -98,8 +98,8 @@ def set_region(
 
 
 @jitable
-def set_shares(open_arms: Flags, views: Records, x: int, solver: Solver) -> None:
-    """The best shares in the region at the work's prices, and how they give way to them."""
+def set_shares(open_arms: Flags, views: Records, x: int, weight: float, solver: Solver) -> None:
+    """The best shares in the region at the work's prices. Adds how they give way to the duals."""
     part, work, arms, count = solver.parts[x], solver.work[0], len(views), len(solver.duals)
     slopes = part["slopes"]
     if arms == 2:
@@ -107,7 +107,7 @@ def set_shares(open_arms: Flags, views: Records, x: int, solver: Solver) -> None
         views[0]["target"], views[1]["target"] = 1 - share, share
         for j in range(count):
             for k in range(count):
-                part["give"][j, k] = give * slopes[j, 1] * slopes[k, 1]
+                solver.duals[j]["give"][k] += weight * (give * slopes[j, 1] * slopes[k, 1])
         return
     for arm in range(arms):
         work["terms"][arm] = part["terms"][arm]
@@ -115,9 +115,10 @@ def set_shares(open_arms: Flags, views: Records, x: int, solver: Solver) -> None
     for j in range(count):
         polytope.set_step(work, slopes[j], arms)
         for k in range(count):
-            part["give"][j, k] = 0.0
+            give = 0.0
             for arm in range(arms):
-                part["give"][j, k] -= work["step"][arm] * slopes[k, arm]
+                give -= work["step"][arm] * slopes[k, arm]
+            solver.duals[j]["give"][k] += weight * give
 
 
 @jitable

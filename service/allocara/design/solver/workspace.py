@@ -18,7 +18,8 @@ _MOST = max(_ARMS, _SIDES)
 
 # A trial-wide constraint.
 DUAL = np.dtype(
-    [(name, float) for name in ("slack", "in_use", "multiplier", "excess", "direction", "free")]
+    [(name, float) for name in ("slack", "in_use", "multiplier", "direction", "free", "tried")]
+    + [("excess", float), ("give", float, _SIDES)]  # and −d(excess)/d(each multiplier)
 )
 # A stratum, whose variance is Σ terms/share.
 PART = np.dtype(
@@ -27,7 +28,6 @@ PART = np.dtype(
         ("high", float),
         ("terms", float, _ARMS),
         ("slopes", float, (_SIDES, _ARMS)),  # of each trial-wide constraint, on each share
-        ("give", float, (_SIDES, _SIDES)),  # −d(constraint)/d(multiplier)
     ]
 )
 WORK = np.dtype(
