@@ -14,17 +14,12 @@ from allocara.design.jitable import Flags, Floats, Numbers, Record, Records
 from allocara.design.rule import Aim, Targets, is_coupled
 from allocara.design.solver import duals, free, segment, stratum
 from allocara.design.solver.linear import slack_of, slope_of
+from allocara.design.solver.wide_box import Problem, at_prices
 from allocara.design.solver.workspace import BROKEN, EDGE
 
 _STEPS = 200
 _TOLERANCE = 1e-14  # of a constraint, or of a sum of shares
 _TINY = 1e-60
-
-
-class _Problem(NamedTuple):
-    terms: Floats  # a stratum's variance is Σ terms/share
-    low: Floats
-    high: Floats
 
 
 class _Row(NamedTuple):
@@ -63,7 +58,7 @@ def _places(open_arms: Flags) -> list[int]:
     return [arm for arm, is_open in enumerate(open_arms) if is_open]
 
 
-def _problem(aim: Aim, open_arms: Flags, views: Records, weight: Floats | None) -> _Problem:
+def _problem(aim: Aim, open_arms: Flags, views: Records, weight: Floats | None) -> Problem:
     terms = np.array([stratum.term(views, open_arms, arm) for arm in _places(open_arms)])
     total = terms.sum(axis=0)
     spread = total if weight is None else weight @ total
@@ -72,9 +67,9 @@ def _problem(aim: Aim, open_arms: Flags, views: Records, weight: Floats | None) 
     if len(open_arms) == 2:  # the limits are on treatment's share
         ends = segment.allowed_range(aim, views, slice(None))[:2]
         least, most = (np.atleast_1d(np.clip(end, low, high)) for end in ends)
-        return _Problem(terms, np.array([1 - most, least]), np.array([1 - least, most]))
+        return Problem(terms, np.array([1 - most, least]), np.array([1 - least, most]))
     each = np.ones((len(terms), 1))
-    return _Problem(terms, low * each, free.highest(high, open_arms) * each)
+    return Problem(terms, low * each, free.highest(high, open_arms) * each)
 
 
 def _row(
@@ -87,13 +82,13 @@ def _row(
     return _Row(slope / reach, row.total(row.slack) / reach, weight)
 
 
-def _optimum(problem: _Problem, rows: list[_Row], ignore_infeasible: bool) -> Floats:
+def _optimum(problem: Problem, rows: list[_Row], ignore_infeasible: bool) -> Floats:
     """What meets every constraint, and is best under one of them, is best. NaN if none is found."""
 
     def breaks(shares: Floats, by: float = 100 * _TOLERANCE) -> Numbers:
         return np.any([row.excess(shares) > by for row in rows], axis=0)
 
-    unconstrained, _ = _at_prices(problem, np.zeros_like(problem.terms))
+    unconstrained, _ = at_prices(problem, np.zeros_like(problem.terms))
     best = np.where(breaks(unconstrained), np.nan, unconstrained)
     for row in rows:
         wanted = np.isnan(row.total(best[0])) & (row.excess(unconstrained) > 100 * _TOLERANCE)
@@ -104,11 +99,11 @@ def _optimum(problem: _Problem, rows: list[_Row], ignore_infeasible: bool) -> Fl
     return best
 
 
-def _on_the_edge(problem: _Problem, row: _Row, wanted: Numbers) -> Floats:
+def _on_the_edge(problem: Problem, row: _Row, wanted: Numbers) -> Floats:
     """Find the multiplier at which the constraint just holds: Newton's method, in a bracket."""
     multiplier, short, far = (np.full(np.shape(wanted), start) for start in (0.0, 0.0, np.inf))
     for _ in range(_STEPS):
-        shares, give = _at_prices(problem, multiplier * row.slope)
+        shares, give = at_prices(problem, multiplier * row.slope)
         excess = row.excess(shares)
         going = wanted & (abs(excess) > _TOLERANCE) & ((excess < 0) | (multiplier < duals.CAP))
         if not going.any():
@@ -124,32 +119,3 @@ def _on_the_edge(problem: _Problem, row: _Row, wanted: Numbers) -> Floats:
 
 def _mean(values: Floats, weights: Floats) -> Floats:
     return np.asarray((values * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300))
-
-
-def _at_prices(problem: _Problem, price: Floats) -> tuple[Floats, Floats]:
-    """Each stratum's best shares, and −d(share)/d(price) of those that are within their limits.
-
-    A share is √(term/(price + level)) within its limits, at the level where they sum to 1.
-    """
-    terms, low, high = problem
-    gaps = price[None] - price[:, None]  # prices may be vast beside these, whose digits count
-
-    def sum_where_each_meets(limit: Floats) -> Floats:
-        costs = np.maximum(gaps + (terms / limit**2)[:, None], _TINY**2)
-        return np.asarray(np.clip(np.sqrt(terms / costs), low, high).sum(axis=1))
-
-    at_high = sum_where_each_meets(high) <= 1 + _TOLERANCE
-    inside = ~at_high & (sum_where_each_meets(low) < 1 - _TOLERANCE)
-    fixed = np.where(at_high, high, low) * ~inside
-    left = np.maximum(1 - fixed.sum(axis=0), EDGE)
-    price = np.where(inside, price - np.where(inside, price, np.inf).min(axis=0), 0.0)
-    # 1/sum² is concave in the level, so Newton's method rises to the root from any level below it.
-    level = np.maximum((inside * (terms / left**2 - price)).max(axis=0), _TINY)
-    for _ in range(_STEPS):
-        shares = np.sqrt(terms / (price + level)) * inside
-        give, total = 0.5 * shares / (price + level), shares.sum(axis=0)
-        ratio = np.where(total > 0, total / left, 1.0)
-        if (settled := abs(ratio - 1) <= _TOLERANCE).all():
-            break
-        level = level + 0.5 * total * (ratio**2 - 1) / np.maximum(give.sum(axis=0), 1e-300)
-    return np.where(settled, fixed + shares / ratio, np.nan), give
