@@ -7,7 +7,7 @@ whole log to an empty ledger.
 import bisect
 import math
 from collections import Counter, defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -20,6 +20,8 @@ from allocara.design.allocation import draw_slot, prepare, set_chances
 from allocara.design.layout import Profile
 from allocara.design.moments import CellSums, as_columns, columns_of, pools
 from allocara.design.plan import Plan, Stratum
+from allocara.design.rule import Rule, Scratch, State, borrows, is_coupled
+from allocara.design.solver import first_release
 from allocara.ledger import events
 from allocara.ledger.definition import logged_definition
 from allocara.ledger.survey import Survey
@@ -72,6 +74,17 @@ def shares_in(one: float | None, by_arm: Mapping[str, float] | None) -> list[flo
     return list(by_arm.values()) if by_arm else None if one is None else [1 - one, one]
 
 
+def _ways(rule: Rule) -> Iterator[tuple[Callable[[Rule, State, Scratch, int], None], Scratch]]:
+    """Today's way to the targets, and then those from which a recorded draw may have come.
+
+    They agree to their solvers' tolerance only.
+    """
+    yield wide.prepare, new_scratch(rule)
+    yield prepare, new_scratch(rule)
+    if is_coupled(rule.aim) and len(rule.ratio) == 2 and not borrows(rule.aim):
+        yield prepare, new_scratch(rule)._replace(solve=first_release.solve)
+
+
 class Ledger:
     """The running summary of a trial's log."""
 
@@ -113,9 +126,8 @@ class Ledger:
         state.blocks[x] = self.blocks[own]
         for place, margin in enumerate(margins):
             state.margins[place] = [self.margins[margin, slot] for slot in range(len(plan.slots))]
-        scratch, fixed = new_scratch(rule), rule.ratio * state.open
-        # The two agree to their solvers' tolerance only, and a recorded draw may be from either.
-        for update in (wide.prepare, prepare):
+        fixed = rule.ratio * state.open
+        for update, scratch in _ways(rule):
             update(rule, state, scratch, x)
             set_chances(rule, state, scratch, x, np.arange(len(margins)))
             aimed = state.targets.views["target"][x] if plan.adaptive else fixed / fixed.sum()

@@ -6,7 +6,9 @@ from allocara.design.solver import duals, several, single, stratum
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.workspace import Solver
 
-_TOLERANCE = 1e-11  # of a scaled constraint
+Problem = tuple[Flags, Records, Records, Solver]  # the open arms, the views and the notes
+
+_SEARCH = duals.Search(tolerance=1e-11)
 
 
 @jitable
@@ -16,8 +18,7 @@ def _set_terms(open_arms: Flags, views: Records, notes: Records, solver: Solver)
         total += note["weight"]
     for x in range(len(notes)):
         notes[x]["weight"] /= total if total > 0 else 1.0
-        for arm in range(len(open_arms)):
-            spread += notes[x]["weight"] * stratum.term(views[x], open_arms, arm)
+        spread += notes[x]["weight"] * stratum.total_term(views[x], open_arms)
     for x in range(len(notes)):
         stratum.set_terms(open_arms, views[x], spread, solver.parts[x]["terms"])
 
@@ -56,7 +57,7 @@ def _set_constraints(
 
 
 @jitable_apart
-def _allocate(problem: tuple[Flags, Records, Records, Solver], rows: Records) -> None:
+def _allocate(problem: Problem, rows: Records) -> None:
     """A `duals.Allocate` that sets the targets."""
     open_arms, views, notes, solver = problem
     price = solver.work[0]["price"]
@@ -71,6 +72,37 @@ def _allocate(problem: tuple[Flags, Records, Records, Solver], rows: Records) ->
             for j in range(len(rows)):
                 for arm in range(1, len(open_arms)):
                     rows[j]["excess"] += weight * slopes[j, arm] * views[x, arm]["target"]
+
+
+@jitable
+def solve_together(
+    allocate: duals.Allocate,
+    search: duals.Search,
+    aim: Aim,
+    problem: Problem,
+    multipliers: Floats,
+) -> bool:
+    open_arms, views, notes, solver = problem
+    _set_terms(open_arms, views, notes, solver)
+    met = _set_constraints(aim, open_arms, views, notes, solver)
+    for j in range(len(multipliers)):
+        solver.duals[j]["multiplier"] = multipliers[j]
+    # Only what no allocation at all can meet is ignored, so a second turn leaves out the limits.
+    for turn in range(3):
+        low, high = (0.0, 1.0) if turn == 1 else (aim.low, aim.high)
+        for x in range(len(notes)):
+            if notes[x]["weight"] > 0:
+                met = stratum.set_region(aim, low, high, open_arms, views[x], x, solver) and met
+        solved = duals.solve(allocate, problem, solver.duals, solver.work[0], search)
+        met = met and solved
+        if turn == 0 and (solved or not aim.ignore_infeasible):
+            break
+        for dual in solver.duals:
+            if turn == 1 and duals.is_unmet(dual):
+                dual["in_use"] = 0.0
+    for j in range(len(multipliers)):
+        multipliers[j] = solver.duals[j]["multiplier"]
+    return met
 
 
 def solve(
@@ -101,24 +133,5 @@ def solve(
         and single.solve(aim, views, notes, solver.parts)
     ):
         return True
-    _set_terms(open_arms, views, notes, solver)
-    met = _set_constraints(aim, open_arms, views, notes, solver)
-    for j in range(len(multipliers)):
-        solver.duals[j]["multiplier"] = multipliers[j]
     problem = open_arms, views, notes, solver
-    # Only what no allocation at all can meet is ignored, so a second turn leaves out the limits.
-    for turn in range(3):
-        low, high = (0.0, 1.0) if turn == 1 else (aim.low, aim.high)
-        for x in range(len(notes)):
-            if notes[x]["weight"] > 0:
-                met = stratum.set_region(aim, low, high, open_arms, views[x], x, solver) and met
-        solved = duals.solve(_allocate, problem, solver.duals, solver.work[0], _TOLERANCE)
-        met = met and solved
-        if turn == 0 and (solved or not aim.ignore_infeasible):
-            break
-        for dual in solver.duals:
-            if turn == 1 and duals.is_unmet(dual):
-                dual["in_use"] = 0.0
-    for j in range(len(multipliers)):
-        multipliers[j] = solver.duals[j]["multiplier"]
-    return met
+    return solve_together(_allocate, _SEARCH, aim, problem, multipliers)

@@ -8,8 +8,11 @@ upper limit, then the constraints.
 
 import math
 
-from allocara.design.jitable import Flags, Floats, Record, Records, jitable, jitable_apart
-from allocara.design.solver.workspace import BROKEN, solve_system
+import numpy as np
+
+from allocara.design.jitable import Flags, Floats, Numbers, Record, Records, jitable, jitable_apart
+from allocara.design.solver.workspace import BROKEN, ROUNDING, solve_system
+from allocara.design.strata import larger
 
 
 @jitable
@@ -66,12 +69,17 @@ def _set_face(rows: Floats, open_arms: Flags, work: Record) -> None:
 
 
 @jitable_apart
-def set_step(work: Record, gradient: Floats, arms: int) -> None:
-    """Newton's step along the face, for this gradient and the last curvature."""
+def set_step(work: Record, price: Floats, pulled: float, arms: int) -> None:
+    """Newton's step along the face at the last curvature, for price − pulled × the terms' pull.
+
+    A vast price may be square to the face. What rounding leaves of it must not move the shares.
+    """
     first, system, vector = work["count"], work["system"], work["vector"]
     basis, free = work["basis"], arms - first
+    noise = ROUNDING**2 * _dot(price, price, arms)
     for i in range(free):
-        vector[i] = -_dot(basis[first + i], gradient, arms)
+        along = _dot(basis[first + i], price, arms)
+        vector[i] = pulled * _dot(basis[first + i], work["pull"], arms) - along * (along**2 > noise)
         for j in range(free):
             total = 0.0
             for arm in range(arms):
@@ -85,10 +93,27 @@ def set_step(work: Record, gradient: Floats, arms: int) -> None:
 
 
 @jitable
+def downhill(fall: Numbers) -> Numbers:
+    """How much of Newton's step surely goes downhill, if no share falls by more than this part.
+
+    That is up to where the share that falls most would itself be best.
+    """
+    ratio = np.sqrt(1 + 2 * larger(fall, 0.0))
+    return 2 / (ratio * (ratio + 1))
+
+
+@jitable
+def least_force(price: Numbers, pull: Numbers) -> Numbers:
+    """A smaller multiplier may be rounding, beside a price and a pull of these sizes."""
+    return 100 * ROUNDING * price + 1e-11 * pull
+
+
+@jitable
 def _release(rows: Floats, work: Record, arms: int) -> bool:
     """Let go of the binding row with the most negative multiplier. False at the optimum."""
     gradient, binding, multipliers = work["gradient"], work["binding"], work["vector"]
-    worst, found = -1e-11 * math.sqrt(_dot(gradient, gradient, arms)), -1
+    price, pull = _dot(work["price"], work["price"], arms), _dot(work["pull"], work["pull"], arms)
+    worst, found = -least_force(math.sqrt(price), math.sqrt(pull)), -1
     for i in range(work["count"] - 1, work["fixed"] - 1, -1):
         across = work["basis"][i]
         force = _dot(across, gradient, arms)
@@ -129,20 +154,20 @@ def minimize(rows: Floats, curved: float, open_arms: Flags, views: Records, work
         if changed:
             _set_face(rows, open_arms, work)
         for arm in range(arms):
-            work["gradient"][arm], work["curvature"][arm] = work["price"][arm], 1.0
+            work["pull"][arm], work["curvature"][arm] = 0.0, 1.0
             if curved and open_arms[arm]:
                 share = views[arm]["target"]
-                work["gradient"][arm] -= work["terms"][arm] / (share * share)
+                work["pull"][arm] = work["terms"][arm] / (share * share)
                 work["curvature"][arm] = 2 * work["terms"][arm] / (share * share * share)
-        set_step(work, work["gradient"], arms)
-        length, moved = 1.0 if curved else 1e12, 0.0
+            work["gradient"][arm] = work["price"][arm] - work["pull"][arm]
+        set_step(work, work["price"], 1.0, arms)
+        fall, moved = 0.0, 0.0
         for arm in range(arms):
             scale = views[arm]["target"] if curved and open_arms[arm] else 1e-3
             moved = max(moved, abs(work["step"][arm]) / scale)
-            if curved and length * work["step"][arm] < -0.4 * scale:  # or it could go uphill
-                length = -0.4 * scale / work["step"][arm]
+            fall = max(fall, -work["step"][arm] / scale)
         settled = moved <= 1e-7  # what Newton's last step leaves is this, squared
-        changed = _advance(rows, views, work, length if curved or not settled else 0.0)
+        changed = _advance(rows, views, work, downhill(fall) if curved else 1e12 * (not settled))
         if settled and not changed:
             changed = _release(rows, work, arms)
             if not changed:

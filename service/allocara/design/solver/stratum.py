@@ -17,6 +17,14 @@ def term(views: Records, open_arms: Flags, arm: int) -> Numbers:
 
 
 @jitable
+def total_term(views: Records, open_arms: Flags) -> float:
+    total = 0.0
+    for arm in range(len(views)):
+        total += term(views, open_arms, arm)
+    return total
+
+
+@jitable
 def scaled(own: Numbers, total: Numbers, spread: Numbers, arms: int) -> Numbers:
     """A term over `spread`, which is the strata's `total` over those that are solved together.
 
@@ -29,9 +37,7 @@ def scaled(own: Numbers, total: Numbers, spread: Numbers, arms: int) -> Numbers:
 
 @jitable_apart
 def set_terms(open_arms: Flags, views: Records, spread: float, terms: Floats) -> None:
-    total = 0.0
-    for arm in range(len(views)):
-        total += term(views, open_arms, arm)
+    total = total_term(views, open_arms)
     for arm in range(len(views)):
         terms[arm] = scaled(term(views, open_arms, arm), total, spread, len(views))
 
@@ -113,7 +119,7 @@ def set_shares(open_arms: Flags, views: Records, x: int, weight: float, solver: 
         work["terms"][arm] = part["terms"][arm]
     polytope.minimize(solver.rows[x], 1.0, open_arms, views, work)
     for j in range(count):
-        polytope.set_step(work, slopes[j], arms)
+        polytope.set_step(work, slopes[j], 0.0, arms)
         for k in range(count):
             give = 0.0
             for arm in range(arms):
@@ -125,9 +131,8 @@ def set_shares(open_arms: Flags, views: Records, x: int, weight: float, solver: 
 def solve_alone(aim: Aim, open_arms: Flags, views: Records, x: int, solver: Solver) -> bool:
     """Set the targets of a stratum of more than two arms. False if a constraint is infeasible."""
     met = set_region(aim, aim.low, aim.high, open_arms, views, x, solver)
-    spread, work = 0.0, solver.work[0]
+    spread, work = total_term(views, open_arms), solver.work[0]
     for arm in range(len(views)):
-        spread += term(views, open_arms, arm)
         work["price"][arm] = 0.0
     set_terms(open_arms, views, spread, work["terms"])
     polytope.minimize(solver.rows[x], 1.0, open_arms, views, work)

@@ -11,6 +11,8 @@ from allocara.design.jitable import Floats, Records, jitable_apart
 EDGE = 1e-9
 # A constraint that is scaled to about 1 is broken by more than this.
 BROKEN = 1e-7
+# A price is known to this part of the largest number that went into it.
+ROUNDING = 1e-15
 
 _ARMS = limits.ARMS
 _SIDES = 2 * limits.TRIAL_WIDE_CONSTRAINTS
@@ -31,7 +33,8 @@ PART = np.dtype(
     ]
 )
 WORK = np.dtype(
-    [(name, float, _ARMS) for name in ("terms", "price", "gradient", "curvature", "step", "start")]
+    [(name, float, _ARMS) for name in ("terms", "price", "step", "start")]
+    + [(name, float, _ARMS) for name in ("pull", "gradient", "curvature")]  # pull: terms/share²
     + [
         ("system", float, (_MOST, _MOST)),
         ("vector", float, _MOST),
