@@ -3,7 +3,7 @@
 import pytest
 
 from allocara.design import wide
-from allocara.design.solver import wide as solver
+from allocara.design.solver.wide_box import Box
 from allocara.errors import Conflict
 from allocara.ledger import memory
 
@@ -64,6 +64,6 @@ def test_draws_with_arrays_and_with_loops_replay(local, monkeypatch):
         monkeypatch.setattr(wide, "_MANY", 3 if i % 2 else 99)
         trial.respond(i, i * i % 7 + 4 * trial.assign(i, x=i % 5))
     trial.verified()
-    optimum = solver._optimum
-    monkeypatch.setattr(solver, "_optimum", lambda *given: optimum(*given) + 1e-8)
+    best = Box.best
+    monkeypatch.setattr(Box, "best", lambda *given: best(*given) + 1e-8)
     trial.verified()

@@ -5,6 +5,7 @@ function here has a twin for the compiler. A formula that uses them takes `Numbe
 on data only through `some`, to skip work whose result it would multiply by 0.
 """
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -13,6 +14,8 @@ import numpy as np
 from allocara.design.jitable import Numbers, compiled_as, jitable
 
 Strata = int | slice
+
+_erfc = np.vectorize(math.erfc, otypes=[float])
 
 
 @compiled_as(lambda count: range(count))
@@ -44,6 +47,11 @@ def larger(one: Numbers, other: Numbers) -> Numbers:
 @compiled_as(lambda one, other: min(one, other))
 def smaller(one: Numbers, other: Numbers) -> Numbers:
     return np.minimum(one, other)
+
+
+@compiled_as(lambda values: math.erfc(values))
+def erfc(values: Numbers) -> Numbers:
+    return _erfc(values) if isinstance(values, np.ndarray) else math.erfc(values)
 
 
 @jitable

@@ -8,8 +8,6 @@ from allocara.design.estimates import estimate_stratum, fit_pools
 from allocara.design.jitable import Flags
 from allocara.design.rule import Rule, Scratch, State, borrows, count_open, is_coupled, size
 from allocara.design.solver import wide
-from allocara.design.targets import TARGETS
-from allocara.design.targets.neyman import LeastVariance
 
 _MANY = 20  # strata; with fewer, a loop is as quick
 
@@ -25,9 +23,6 @@ def prepare(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
     kept.notes["current"] = lasting
     kept.notes["weight"] = ready * (size(state.cells.T, state.open) if is_coupled(aim) else 1.0)
     kept.views["target"][kept.notes["weight"] == 0] = state.open / count_open(state.open)
-    left = ready & stale
-    # Targets that last until their stratum changes are solved for one by one, and so only once.
-    if issubclass(TARGETS[aim.goal], LeastVariance) and not (lasting and aim.local):
-        left = wide.solve(aim, state.open, kept)
+    left = wide.solve(aim, state.open, kept, stale & (kept.notes["weight"] > 0))
     for other in np.flatnonzero(left)[: 1 if is_coupled(aim) else None].tolist():
         set_targets(aim, state.open, kept, scratch, other)

@@ -1,29 +1,35 @@
 """The best shares of many strata at once, where each share has only a range. See `wide`."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from allocara.design.jitable import Floats
+from allocara.design.solver.wide_polytope import Face
 from allocara.design.solver.workspace import EDGE
 
 _STEPS = 200
-_TOLERANCE = 1e-14  # of a constraint, or of a sum of shares
+_TOLERANCE = 1e-14  # of a sum of shares
 _TINY = 1e-60
 
 
-class Problem(NamedTuple):
-    terms: Floats  # a stratum's variance is Σ terms/share
-    low: Floats
-    high: Floats
+class Box:
+    """A `wide_region.Region`."""
+
+    def __init__(self, terms: Floats, low: Floats, high: Floats) -> None:
+        self._terms, self.low, self.high = np.maximum(terms, _TINY), low, high
+
+    def best(self, price: Floats) -> Floats:
+        shares, self._give = _at_prices(self._terms, self.low, self.high, price)
+        return shares
+
+    def face(self) -> Face:
+        return Face(self._give)
 
 
-def at_prices(problem: Problem, price: Floats) -> tuple[Floats, Floats]:
+def _at_prices(terms: Floats, low: Floats, high: Floats, price: Floats) -> tuple[Floats, Floats]:
     """Each stratum's best shares, and −d(share)/d(price) of those that are within their limits.
 
     A share is √(term/(price + level)) within its limits, at the level where they sum to 1.
     """
-    terms, low, high = problem
     gaps = price[None] - price[:, None]  # prices may be vast beside these, whose digits count
 
     def sum_where_each_meets(limit: Floats) -> Floats:

@@ -5,11 +5,11 @@ import pkgutil
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from allocara.design.jitable import Floats, Records, jitable
+from allocara.design.jitable import Floats, Numbers, Records, jitable
 from allocara.design.targets.base import Target
 from allocara.models import one_of
 
-Weight = Callable[[int, Floats, Records, int, int], float]
+Weight = Callable[[int, Floats, Records, int, int], Numbers]
 
 
 def _defined_in(name: str) -> list[type[Target]]:
@@ -30,14 +30,14 @@ def _switch(place: int) -> Weight:
     """Compiled code cannot look a function up in a list, so this builds the chain of ifs."""
     own = TARGETS[place].weight
 
-    def last(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+    def last(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
         return own(parameters, views, arm, comparisons)
 
     if place == len(TARGETS) - 1:
         return jitable(last)
     rest = _switch(place + 1)
 
-    def link(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+    def link(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
         if goal == place:
             return own(parameters, views, arm, comparisons)
         return rest(goal, parameters, views, arm, comparisons)

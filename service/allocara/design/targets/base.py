@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import ClassVar, Self
 
 from allocara.design.constraints import Constraint
-from allocara.design.jitable import Floats, Records
+from allocara.design.jitable import Floats, Numbers, Records
 from allocara.design.layout import Layout
 from allocara.models import Spec
 
@@ -28,9 +28,10 @@ class Target(Spec):
         return (), False
 
     @staticmethod
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
         """A number in proportion to the arm's target. `views` has each arm's mean and variance.
 
-        Unless the target `uses_means`, pooled variances are right only in their ratios.
+        Unless the target `uses_means`, pooled variances are right only in their ratios. It
+        may be asked for many strata at once, as `design.strata` describes.
         """
         raise NotImplementedError

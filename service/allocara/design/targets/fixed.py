@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from allocara.design.jitable import Floats, Records, jitable
+from allocara.design.jitable import Floats, Numbers, Records, jitable
 from allocara.design.layout import Layout
 from allocara.design.targets.base import Target
 from allocara.errors import Invalid
@@ -37,5 +37,5 @@ class Fixed(Target, title="Fixed share"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
         return float(parameters[arm])

@@ -1,9 +1,10 @@
 """Neyman's shares: the least summed variance of the K comparisons with control."""
 
-import math
 from typing import Literal
 
-from allocara.design.jitable import Floats, Records, jitable
+import numpy as np
+
+from allocara.design.jitable import Floats, Numbers, Records, jitable
 from allocara.design.targets.base import Target
 
 
@@ -12,9 +13,9 @@ class LeastVariance(Target):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
         """√K·σ for control, and σ for each other arm."""
-        return math.sqrt(views[arm]["variance"] * (1 if arm else comparisons))
+        return np.sqrt(views[arm]["variance"] * (1 if arm else comparisons))
 
 
 class Neyman(LeastVariance, title="Neyman"):

@@ -1,12 +1,14 @@
 """The target of Rosenberger, Stallard, Ivanova, Harper and Ricks."""
 
-import math
 from collections.abc import Sequence
 from typing import Literal, Self
 
-from allocara.design.jitable import Floats, Records, jitable
+import numpy as np
+
+from allocara.design.jitable import Floats, Numbers, Records, jitable
 from allocara.design.layout import Layout
 from allocara.design.rule import TIE
+from allocara.design.strata import larger, smaller, where
 from allocara.design.targets.base import Target
 from allocara.errors import Invalid
 from allocara.models import Better
@@ -32,11 +34,10 @@ class Rsihr(Target, title="RSIHR"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
         """σ₁√μ₀ against σ₀√μ₁, μ being the harm. Equal while a harm is not positive."""
         own, other = views[arm]["mean"], views[1 - arm]["mean"]
         if parameters[0]:
             own, other = 1 - own, 1 - other
-        if min(own, other) <= TIE * math.sqrt(views[0]["variance"] + views[1]["variance"]):
-            return 1.0
-        return math.sqrt(views[arm]["variance"] * other)
+        equal = smaller(own, other) <= TIE * np.sqrt(views[0]["variance"] + views[1]["variance"])
+        return where(equal, 1.0, np.sqrt(views[arm]["variance"] * larger(other, 0.0)))

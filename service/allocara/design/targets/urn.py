@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, Self
 
-from allocara.design.jitable import Floats, Records, jitable
+from allocara.design.jitable import Floats, Numbers, Records, jitable
 from allocara.design.layout import Layout
+from allocara.design.strata import larger
 from allocara.design.targets.base import Target
 from allocara.errors import Invalid
 from allocara.models import Better
@@ -28,7 +29,7 @@ class Urn(Target, title="Urn"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> float:
+    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
         """1/q, q being the chance of failure."""
         failure = 1 - views[arm]["mean"] if parameters[0] else views[arm]["mean"]
-        return 1 / max(float(failure), 1e-200)
+        return 1 / larger(failure, 1e-200)
