@@ -23,7 +23,7 @@ def test_workers_that_keep_their_state_draw_as_one_that_keeps_nothing(local, mon
         trial = local("abc", factors={"x": [0, 1, 2]}, covariates={"z": {}}, design=DESIGNS[case])
         for i in range(36):
             monkeypatch.setattr(memory, "_KEPT", memories(i // 3))
-            arm = trial.assign(i, {"z": i % 4}, x=i % 2 if i < 30 else 2)
+            arm = trial.assign(i, {"z": i % 4}, x=i % 2 * 2 if i < 30 else 1)
             monkeypatch.setattr(memory, "_KEPT", memories(i // 2))
             trial.respond(i, i * i % 7 + 2 * arm)
             if i == 20:

@@ -145,11 +145,12 @@ class Ledger:
     def _surveyed(self, own: Stratum, margins: int) -> Survey:
         if not self.plan.uses_all_strata:
             return Survey(self.plan, self.sums, [own], self._columns, margins)
-        if self._survey is None or not {own, *self._stale} <= self._survey.places.keys():
+        if self._survey is None:
             strata = sorted({own, *self.sums})
             self._survey = Survey(self.plan, self.sums, strata, self._columns, margins)
         else:
-            self._survey.renew(self.sums, self._stale)
+            new = [] if own in self._survey.places else [own]
+            self._survey.include(self.sums, [*new, *self._stale])
         self._stale.clear()
         return self._survey
 

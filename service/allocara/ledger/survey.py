@@ -20,10 +20,22 @@ class Survey:
         columns: Sequence[int],
         margins: int,
     ) -> None:
+        self._plan, self._columns, self._margins = plan, columns, margins
+        self._lay_out(strata)
+        self.renew(sums, strata)
+
+    def _lay_out(self, strata: Sequence[Stratum]) -> None:
         self.places = {stratum: x for x, stratum in enumerate(strata)}
-        self.rule = plan.rule(strata)
-        self.state = new_state(self.rule, len(columns), margins)
-        self._columns = columns
+        self.rule = self._plan.rule(strata)
+        self.state = new_state(self.rule, len(self._columns), self._margins)
+
+    def include(self, sums: Sums, strata: Iterable[Stratum]) -> None:
+        """Renew these strata. New ones are sorted in, since rounding depends on the order."""
+        if not self.places.keys() >= (strata := set(strata)):
+            known, old = self.places, self.state
+            self._lay_out(sorted({*known, *strata}))
+            places = [self.places[stratum] for stratum in known]
+            self.state.cells[places], self.state.joint[places] = old.cells, old.joint
         self.renew(sums, strata)
 
     def renew(self, sums: Sums, changed: Iterable[Stratum]) -> None:
