@@ -33,25 +33,46 @@ from tests.support.server import Server, Trial, environment, free_port, until
 FEW = {"x": ["1", "2", "3"]}
 MANY = {name: list("0123456789") for name in "xyz"}
 BLOCK = 50
-# The second arm's mean is 1 higher and Neyman would give it two thirds, so each constraint binds.
+# Each arm's mean is 1 above the last and Neyman would give it more, so each constraint binds.
 LIMIT, WIDE_LIMIT = {"at_most": 10.4}, {"scope": "trial", "at_most": 10.4}
+LOOSER, UNMET = {"at_most": 10.6}, WIDE_LIMIT | {"at_most": 9}
+IN_SOME = WIDE_LIMIT | {"at_most": 10.3, "where": {"x": "1"}}
+CONFLICTING = {"scope": "trial", "at_least": 10.8}
 CADBCD = {"method": "cadbcd"}
+STEERED = POOLED | CADBCD
+SMOOTH = {"target": {"rule": "bandyopadhyay_biswas", "scale": 3, "better": "lower"}}
+FIXED = {
+    "target": {"rule": "fixed", "shares": dict(zip(arm_names(3), (0.5, 0.3, 0.2), strict=True))}
+}
 
 
-def within(*constraints: object) -> dict[str, object]:
-    return {"target": {"constraints": constraints}}
+def within(*constraints: object, unmet: str = "nearest") -> dict[str, object]:
+    return {"target": {"constraints": constraints, "if_infeasible": unmet}}
 
 
-BY_STRATA = {  # the design, its arms and the goal
-    "pooled": (POOLED, 2, 1.5),
-    "cadbcd": (CADBCD, 2, 10),
-    "cadbcd, pooled": (POOLED | CADBCD, 2, 10),
-    "cadbcd, pooled, a limit by stratum": (POOLED | CADBCD | within(LIMIT), 2, 10),
-    "cadbcd, pooled, a limit by stratum, three arms": (POOLED | CADBCD | within(LIMIT), 3, 10),
-    "a trial-wide limit": (within(WIDE_LIMIT), 2, 10),
-    "a trial-wide limit, pooled": (POOLED | within(WIDE_LIMIT), 2, 10),
-    "a trial-wide limit, pooled, three arms": (POOLED | within(WIDE_LIMIT), 3, 10),
-    "both kinds of limit, pooled": (POOLED | within({"at_most": 10.6}, WIDE_LIMIT), 2, 10),
+BY_STRATA = {  # the design, the numbers of arms that it is timed with, and the goal
+    "pooled": (POOLED, [2], 1.5),
+    "cadbcd": (CADBCD, [2], 10),
+    "cadbcd, a limit by stratum": (CADBCD | within(LIMIT), [3], 10),
+    "pooled cadbcd": (STEERED, [2], 10),
+    "pooled cadbcd, Bandyopadhyay and Biswas's target": (STEERED | SMOOTH, [2], 10),
+    "pooled cadbcd, fixed shares": (STEERED | FIXED, [3], 10),
+    "pooled cadbcd, a limit by stratum": (STEERED | within(LIMIT), [2, 3], 10),
+    "pooled cadbcd, one often set aside": (
+        STEERED | within({"at_most": 10}, unmet="neyman"),
+        [3],
+        10,
+    ),
+    "a trial-wide limit": (within(WIDE_LIMIT), [2], 10),
+    "pooled, a trial-wide limit": (POOLED | within(WIDE_LIMIT), [2, 3], 10),
+    "pooled, two trial-wide limits": (POOLED | within(WIDE_LIMIT, IN_SOME), [2, 3], 10),
+    "pooled, both kinds of limit": (POOLED | within(LOOSER, WIDE_LIMIT), [2, 3, 5], 10),
+    "pooled, both kinds, one set aside": (
+        POOLED | within(LOOSER, UNMET, unmet="neyman"),
+        [2, 3],
+        10,
+    ),
+    "pooled, trial-wide limits in conflict": (POOLED | within(WIDE_LIMIT, CONFLICTING), [2, 3], 10),
 }
 
 Work = Callable[[], object]
@@ -220,22 +241,26 @@ def imported(server: Server, factors: dict[str, list[str]], design: object, arms
     )
 
 
-def strata() -> None:
+def many_and_few(server: Server, design: object, arms: int) -> list[float]:
     """Each participant responds before the next comes, so that no target is ever up to date."""
+    found = []
+    for trial, factors in [(imported(server, own, design, arms), own) for own in (MANY, FEW)]:
+        assign = route(server, trial, "assign", partial(enrolment, factors=factors))
+        found.append((assign, route(server, trial, "responses", response), list[float]()))
+    for _ in range(2):
+        for assign, respond, times in found:
+            for _ in range(BLOCK):
+                times.append(processor_seconds(server, assign))
+                respond()
+    return [median(times) for *_, times in found]
+
+
+def strata() -> None:
     for kind, server in servers():
-        for name, (design, arms, most) in BY_STRATA.items():
-            found = []
-            trials = [(imported(server, factors, design, arms), factors) for factors in (MANY, FEW)]
-            for trial, factors in trials:
-                assign = route(server, trial, "assign", partial(enrolment, factors=factors))
-                found.append((assign, route(server, trial, "responses", response), list[float]()))
-            for _ in range(2):
-                for assign, respond, times in found:
-                    for _ in range(BLOCK):
-                        times.append(processor_seconds(server, assign))
-                        respond()
-            many, few = (median(times) for *_, times in found)
-            compare(f"{kind}: /assign's processor time, 1,000 ÷ 3 strata, {name}", many, few, most)
+        for name, (design, counts, most) in BY_STRATA.items():
+            for arms in counts:
+                title = f"{kind}: /assign's processor time, 1,000 ÷ 3 strata, {name}, {arms} arms"
+                compare(title, *many_and_few(server, design, arms), most)
 
 
 def history() -> None:

@@ -9,12 +9,14 @@ from allocara.design.jitable import Flags
 from allocara.design.rule import Rule, Scratch, State, borrows, count_open, is_coupled, size
 from allocara.design.solver import wide
 
-_MANY = 20  # strata; with fewer, a loop is as quick
+# Strata; with fewer, a loop is as quick. Constraints on more than two arms slow it most.
+_MANY, _MANY_HARD = 20, 5
 
 
 def prepare(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
     aim, kept = rule.aim, state.targets
-    if len(state.cells) < _MANY:
+    hard = len(state.open) > 2 and len(aim.constraints) > 0
+    if len(state.cells) < (_MANY_HARD if hard else _MANY):
         allocation.prepare(rule, state, scratch, x)
         return
     fit_pools(rule, state)
