@@ -1,9 +1,10 @@
 FROM python:3.12-slim AS build
-COPY pyproject.toml README.md LICENSE /source/
+COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY service /source/service
 COPY migrations /source/migrations
 COPY examples /source/examples
-RUN python -m venv /opt/allocara && /opt/allocara/bin/pip install --no-cache-dir "/source[dask]"
+RUN python -m venv /opt/allocara \
+    && /opt/allocara/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source[dask]"
 
 FROM python:3.12-slim
 COPY --from=build /opt/allocara /opt/allocara

@@ -3,7 +3,7 @@ PORT ?= 8000
 BIN := .venv/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: run test test-long lint format benchmarks
+.PHONY: run test test-long lint format lock benchmarks
 
 run: .venv/installed
 	$(BIN)/allocara serve --demo --port $(PORT)
@@ -24,6 +24,10 @@ format: .venv/installed-dev
 	$(BIN)/ruff format
 	$(BIN)/ruff check --fix
 
+lock: .venv/installed-dev
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-annotate \
+		--custom-compile-command "make lock" $(UPGRADE) --output-file constraints.txt pyproject.toml
+
 benchmarks: .venv/installed-dev
 	for name in tables inference precision looks speed service stalls files warming; do $(BIN)/python -m benchmarks.$$name || exit; done
 
@@ -32,12 +36,12 @@ $(BIN)/pip:
 		{ echo "Allocara needs Python 3.11 or later. Name one: make PYTHON=python3.12"; exit 1; }
 	$(PYTHON) -m venv .venv
 
-.venv/installed: pyproject.toml | $(BIN)/pip
+.venv/installed: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Allocara into .venv. This takes a minute or two, once."
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
 	touch $@
 
-.venv/installed-dev: pyproject.toml | $(BIN)/pip
+.venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing Allocara and its test tools into .venv. This takes a minute or two, once."
-	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@ .venv/installed

@@ -1,6 +1,7 @@
 """The oldest releases that pyproject.toml allows do work together."""
 
 import io
+import itertools
 import subprocess
 import sys
 import tomllib
@@ -8,6 +9,8 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from tests.support.browser import Visit
 from tests.support.scenarios import CONTINUOUS, DESIGNS
@@ -56,3 +59,21 @@ def test_with_every_dependency_at_its_floor_a_trial_runs(tmp_path, postgres, bro
     ):
         settings = environment(ALLOCARA_DATABASE_URL=database)
         subprocess.run([program, *command], cwd=tmp_path, env=settings, check=True)
+
+
+def test_the_lock_pins_every_dependency_within_its_bounds_and_names_no_host():
+    text = (ROOT / "constraints.txt").read_text()
+    pins = [Requirement(line) for line in text.splitlines() if not line.startswith("#")]
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = itertools.chain(*project["optional-dependencies"].values())
+    wanted = {
+        canonicalize_name(r.name): r for r in map(Requirement, [*project["dependencies"], *extras])
+    }
+    for name in wanted.keys() - {"allocara"}:
+        own = [str(pin.specifier).removeprefix("==") for pin in pins if pin.name == name]
+        assert own and all(version in wanted[name].specifier for version in own), name
+    assert not wanted["httpx"].specifier.contains("1.0.dev3", prereleases=True)
+    assert "://" not in text
+    assert all(
+        "constraints.txt" in (ROOT / name).read_text() for name in ("Dockerfile", "Makefile")
+    )
