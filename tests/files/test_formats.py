@@ -94,6 +94,17 @@ def test_a_reader_that_crashes_or_hangs_costs_only_its_file(tmp_path, monkeypatc
     assert cause in refusal(b"$FL2" + bytes(200))
 
 
+def test_the_reader_is_given_no_secret(tmp_path, monkeypatch):
+    program, seen = tmp_path / "reader", tmp_path / "seen"
+    program.write_text(f"#!/bin/sh\nenv > {seen}\necho ready\nexit 1\n")
+    program.chmod(0o700)
+    monkeypatch.setattr(sys, "executable", str(program))
+    for name in ("PGPASSWORD", "ALLOCARA_ADMIN_TOKEN", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.setenv(name, "hush")
+    refusal(b"$FL2" + bytes(200))
+    assert "PATH=" in seen.read_text() and "hush" not in seen.read_text()
+
+
 def as_r_writes(sep, quote='"', names=True):
     def cell(value):
         return f"{quote}{value}{quote}" if isinstance(value, str) else str(value)

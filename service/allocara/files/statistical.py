@@ -26,6 +26,11 @@ _FORMATS = {
     "sas7bdat": ("SAS", rb"\0{12}\xc2\xea\x81\x60"),
 }
 _SECONDS, _SECONDS_PER_MIB = 20, 3
+# All that it gets of the environment, which may hold secrets.
+_NEEDED = re.compile(
+    r"PATH|HOME|APPDATA|SYSTEMROOT|TMPDIR|TE?MP|LANG|(PYTHON|LC_|LD_|DYLD_|OPENBLAS_)\w*",
+    re.IGNORECASE,
+)
 _AT_ONCE = threading.Semaphore(2)
 
 
@@ -64,7 +69,7 @@ def _in_a_process(upload: Upload, kind: str) -> Any:
     seconds = _SECONDS + _SECONDS_PER_MIB * (len(upload.data) >> 20)
     encoding = known_encoding(upload.encoding) if upload.encoding else ""
     command = [sys.executable, "-P", "-m", "allocara.files.readstat", kind, encoding, str(seconds)]
-    settings = {k: v for k, v in os.environ.items() if not k.startswith(("ALLOCARA_", "REDCAP_"))}
+    settings = {name: value for name, value in os.environ.items() if _NEEDED.fullmatch(name)}
     try:
         with _AT_ONCE:
             done = subprocess.run(
