@@ -32,7 +32,7 @@ class Constraint(Spec):
             raise ValueError('costs must be given with "on": "cost", and only then')
         return self
 
-    def rows(self, layout: Layout, binary: bool) -> list[tuple[object, ...]]:
+    def rows(self, layout: Layout, binary: bool) -> list[tuple[int, float, bool, list[float]]]:
         """A `rule.CONSTRAINT` for each side."""
         costs = (
             [] if self.costs is None else layout.for_every_arm(self.costs, "A constraint's costs")

@@ -7,6 +7,7 @@ import numpy as np
 from allocara.design.jitable import Flags, Floats
 from allocara.design.plan import Plan
 from allocara.design.rule import PERMUTED_BLOCK, Rule, is_adaptive
+from allocara.inference.costs import about_costs
 from allocara.models import Notice, notices_due
 
 Names = Sequence[Mapping[str, str]]
@@ -83,7 +84,7 @@ def about_looks(plan: Plan) -> list[Notice]:
 
 def about_design(plan: Plan, size: int, weights: Floats | None = None) -> list[Notice]:
     """What can be said before there are responses."""
-    return about_strata_size(plan, size, weights) + about_looks(plan)
+    return about_strata_size(plan, size, weights) + about_looks(plan) + about_costs(plan)
 
 
 def about_tails(plan: Plan, heavy: bool) -> list[Notice]:
