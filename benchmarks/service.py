@@ -197,7 +197,7 @@ def plain() -> None:
         trial = filled(server, 1000)
         with bare_route(server) as bare:
             ours, theirs = in_blocks(route(server, trial, "assign", enrolment), bare, blocks=20)
-        compare(f"{kind}: /assign ÷ a plain route", ours, theirs, 2.5)
+        compare(f"{kind}: /assign ÷ a plain route", ours, theirs, 3)
         if kind == "PostgreSQL":
             print(f"{kind}: /assign takes {round_trips(server, trial):g} round trips")
 

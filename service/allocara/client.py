@@ -334,7 +334,8 @@ class Client:
         return Verification(**self._post(_path(trial, "verify"), _given(head=head)))
 
     def bound(self, request: Mapping[str, Any] | None = None, /, **fields: Any) -> Bound:
-        return Bound(**self._post("/bound", {**(request or {}), **fields}))
+        """Waits for the result, however long it takes."""
+        return Bound(**self._job("/bound", {**(request or {}), **fields}, None, repeatable=True))
 
     def simulate(
         self,
@@ -385,8 +386,14 @@ class Client:
             **self._send("POST", path, repeatable, params=_given(**options), **body).json()
         )
 
-    def _job(self, path: str, body: object, progress: Callable[[float], None] | None) -> Any:
-        reply = self._send("POST", path, False, **_json(body, Prefer="wait=1"))
+    def _job(
+        self,
+        path: str,
+        body: object,
+        progress: Callable[[float], None] | None,
+        repeatable: bool = False,
+    ) -> Any:
+        reply = self._send("POST", path, repeatable, **_json(body, Prefer="wait=1"))
         if reply.status_code != httpx.codes.ACCEPTED:
             return reply.json()
         location = reply.headers["Location"]

@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 from playwright.sync_api import expect
 
+from allocara.ledger import codes, draws
 from tests.support.browser import Visit
 from tests.support.needs import need
 
@@ -173,6 +174,31 @@ def test_an_investigator_unblinds_one_participant_by_their_code(visit_as, trial)
     assert ARMS[1] not in doctor.page.content()
     assert [u["reason"] for u in trial.read("balance")["unblindings"]] == ["overdose"]
     doctor.assert_clean()
+
+
+def test_unblinding_asks_whom_a_text_means_and_finds_an_imported_code(visit_as, trial):
+    rows = [("17", ARMS[0], "ENV-17"), ("B", ARMS[1], "17")]
+    factors = trial.read("export")[0]["factors"]
+    body = [{"participant_id": i, "arm": a, "code": c, "factors": factors} for i, a, c in rows]
+    trial.api.call(f"{trial.path}/import", body)
+    doctor = visit_as("investigator").follow("Emergency unblinding")
+    for typed, (name, arm, code) in (("env17", rows[0]), ("17", rows[1])):
+        doctor.fill({"Participant id or code": typed, "Reason": "overdose"})
+        doctor.tick("Their care depends on knowing the arm")
+        doctor.press("Reveal the arm")
+        doctor.sees("Compare the id and the code with the slip")
+        assert arm not in doctor.page.content()
+        doctor.press(f"Reveal participant {name}, code {code}")
+        expect(doctor.page.locator(".whose, .result")).to_have_text([name, arm])
+        doctor.press("Hide the arm")
+    lost = next(codes.candidates(draws.new_secret(1), "", "Lost", 1))
+    doctor.press("The slip is not found")
+    doctor.fill({"Participant id": "Lost", "Code": lost, "Reason": "overdose"})
+    doctor.tick("Their care depends on knowing the arm")
+    doctor.press("Reveal the arm")
+    expect(doctor.page.locator(".whose, .result")).to_have_text(["Lost", ARMS[1]])
+    doctor.sees("must recover them")
+    assert len(trial.read("balance")["unblindings"]) == 3
 
 
 def test_a_manager_amends_and_corrects_without_seeing_an_arm(visit_as, trial):

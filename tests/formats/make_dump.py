@@ -65,6 +65,13 @@ def fill_looks(api):
         trial.load([(i % 2, i * i % 11) for i in range(12)]).send("looks", 201)
 
 
+def fill_real(api):
+    """Its draws have nonces."""
+    trial = api.new_trial(id="format-real", test_seed=None)
+    for i in range(4):
+        trial.assign(i)
+
+
 def fill(api):
     rng = random.Random(1)
     for number, (name, design) in enumerate((DESIGNS | BINARY | OTHERS).items()):
@@ -103,6 +110,7 @@ def fill(api):
     fill_several_arms(api, rng)
     fill_changes(api)
     fill_looks(api)
+    fill_real(api)
     api.delete(f"/tokens/{api.read('/me')['id']}")
 
 

@@ -1,5 +1,6 @@
 """Databases that Allocara must not settle in, and the one that Compose makes."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -69,3 +70,13 @@ def test_the_image_keeps_its_working_folder_in_a_volume():
         line.partition(" ")[::2] for line in (ROOT / "Dockerfile").read_text().splitlines()
     )
     assert lines["VOLUME"] == lines["WORKDIR"]
+
+
+def test_the_manuals_set_up_works_for_a_role_that_is_no_superuser(postgres):
+    (script,) = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/operating.md").read_text(), re.DOTALL)
+    sql(postgres.url, "CREATE ROLE managed LOGIN CREATEROLE CREATEDB")
+    for statement in filter(str.strip, re.sub("--.*", "", script).split(";")):
+        sql(postgres.url.replace("test@", "managed@"), statement)
+    with Database(f"postgresql://allocara@127.0.0.1:{postgres.port}/allocara") as database:
+        schema.prepare(database)
+        database.check_ready()

@@ -102,3 +102,19 @@ def test_behind_nginx_the_client_waits_for_a_long_job(proxied):
 def test_a_root_path_that_is_no_path_is_refused(tmp_path):
     done = run("serve", "--root-path", "https://example.org/allocara", cwd=tmp_path)
     assert done.returncode == 1 and "plain path" in done.stderr
+
+
+def test_head_works_wherever_get_does_and_a_405_names_every_method(lite):
+    trial = lite.new_trial()
+    for path in ("/", "/me", "/trials", trial.path, f"{trial.path}/export", "/openapi.json"):
+        head, get = lite.head(path), lite.get(path)
+        assert (head.status_code, head.content) == (200, b"")
+        assert head.headers["content-type"] == get.headers["content-type"]
+    for path, allowed in {
+        "/trials": "GET, HEAD, POST",
+        f"{trial.path}/assign": "POST",
+        "/simulations/x": "DELETE, GET, HEAD",
+    }.items():
+        refusal = lite.put(path)
+        assert (refusal.status_code, refusal.headers["allow"]) == (405, allowed)
+    assert lite.head(f"{trial.path}/assign").status_code == 405

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 import allocara
+from allocara.errors import Unavailable
+from allocara.simulation import executors
 from tests.support.server import environment
 
 PROGRAM = """
@@ -41,3 +43,17 @@ def test_the_cache_follows_the_source_and_may_be_absent(tmp_path):
     shutil.rmtree(blocked, ignore_errors=True)
     blocked.touch()
     assert run(NUMBA_CACHE_DIR=blocked, XDG_CACHE_HOME=blocked, HOME=blocked) == ["4.0", "0"]
+
+
+@pytest.mark.parametrize("changed", ["version.py", "inference/crossing.py"])
+def test_a_dask_worker_with_other_code_is_refused(tmp_path, monkeypatch, changed):
+    def release_of_copy():
+        monkeypatch.setattr(executors, "__file__", str(tmp_path / "simulation/executors.py"))
+        return executors.release.__wrapped__()
+
+    shutil.copytree(Path(executors.__file__).parents[1], tmp_path, dirs_exist_ok=True)
+    assert executors.release() == release_of_copy()
+    assert executors._run_remotely(str, [1], release_of_copy()) == ["1"]
+    (tmp_path / changed).write_text("# another release")
+    with pytest.raises(Unavailable, match="another release"):
+        executors._run_remotely(str, [1], release_of_copy())

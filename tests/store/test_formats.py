@@ -1,5 +1,6 @@
 """Databases of every released format still open, verify and carry on."""
 
+import os
 import shutil
 import sqlite3
 from contextlib import closing
@@ -115,3 +116,17 @@ def test_sqlite_is_private_and_commits_fully(tmp_path):
             assert connection.exec_driver_sql("PRAGMA synchronous").scalar() == 2
     versions = [(3, 40, 1), (3, 44, 6), (3, 45, 0), (3, 50, 6), (3, 50, 7), (3, 51, 2), (3, 51, 3)]
     assert [v for v in versions if wal_is_safe(v)] == [(3, 44, 6), (3, 50, 7), (3, 51, 3)]
+
+
+def test_a_backups_name_is_on_the_disk_before_it_is_called_done(tmp_path, monkeypatch):
+    synced, sync, file = [], os.fsync, tmp_path / "backup.db"
+
+    def noted(handle):
+        synced.append((os.fstat(handle).st_ino, file.exists()))
+        sync(handle)
+
+    monkeypatch.setattr(os, "fsync", noted)
+    with Database(f"sqlite:///{tmp_path / 'live.db'}") as database:
+        schema.prepare(database)
+        backup.backup(database, file)
+    assert synced == [(file.stat().st_ino, False), (tmp_path.stat().st_ino, True)]

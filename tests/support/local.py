@@ -1,5 +1,6 @@
 """Trials run through the use cases in this process, where HTTP plays no part."""
 
+import copy
 import secrets
 
 from allocara.access.roles import operator
@@ -27,6 +28,15 @@ class LocalTrial:
         spec = {"id": name, "arms": self.arms, "outcome": outcome, "test_seed": 1} | fields
         self.place = (database, operator("test"), name)
         lifecycle.create_trial(*self.place[:2], parse(requests.NewTrial, spec))
+
+    def on(self, database):
+        """The same trial, as another worker has it."""
+        other = copy.copy(self)
+        other.place = (database, *self.place[1:])
+        return other
+
+    def set_status(self, status):
+        lifecycle.set_status(*self.place, status, parse(requests.Reasoned, WHY))
 
     def _do(self, use_case, model, **body):
         return use_case(*self.place, parse(model, body))

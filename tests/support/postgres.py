@@ -101,6 +101,11 @@ class Postgres:
         until(lambda: sql(self.url, "SELECT sync_state FROM pg_stat_replication") == [("sync",)])
         return standby
 
+    def copy_data(self, source, target):
+        """While it is stopped, as a snapshot of its disk is taken or put back."""
+        shutil.rmtree(self.folder / target, ignore_errors=True)
+        subprocess.run(["cp", "-a", self.folder / source, self.folder / target], check=True)
+
     def promote(self):
         self._run("pg_ctl", "promote", "-w")
 

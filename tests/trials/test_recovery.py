@@ -164,3 +164,28 @@ def test_a_released_backup_restores_as_safely(tmp_path):
         refusal = api.call(f"{coin.path}/recover", before, 409)
         assert {error["code"] for error in refusal["errors"]} == {"randomized_again"}
         blocks.verified(), coin.verified()
+
+
+def test_the_code_of_an_import_does_not_confirm_a_guess_at_a_lost_arm(twins):
+    old, new = twins(blinded=True)
+    enrol(old, "L", 12)
+    told = arms_by_code(old)
+    right = [
+        {"participant_id": name, "factors": {"x": "a"}, "arm": arm} for name, arm in told.values()
+    ]
+    new.api.call(f"{new.path}/import", right, 201)
+    shown = [new.send("void", participant_id=row["participant_id"], reason="x") for row in right]
+    # One in 1,024 has the slip's salt by chance.
+    assert sum(reply["code"] in told for reply in shown) < 4
+
+
+def test_a_restore_that_does_not_verify_says_how_to_go_on(tmp_path):
+    file = tmp_path / "old.db"
+    with closing(sqlite3.connect(file)) as old:
+        old.executescript((Path(__file__).parents[1] / "formats/0002.sql").read_text("utf-8"))
+        old.execute("UPDATE participants SET arm = 1 - arm WHERE trial = 'format-1'")
+        old.commit()
+    done = run("restore", file, ALLOCARA_DATABASE_URL=f"sqlite:///{tmp_path}/new.db")
+    said = " ".join(done.stderr.split())
+    assert done.returncode == 1
+    assert "does not verify: format-1." in said and "restore an earlier backup" in said

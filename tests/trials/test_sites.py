@@ -222,3 +222,21 @@ def test_only_reopen_undoes_a_closure_and_nothing_undoes_a_lock(lite):
     assert trial.send("reopen", 409, reason="x")["code"] == "trial_locked"
     trial.send("transfer", 409, participant_id="P", site="B", reason="x")
     trial.verified()
+
+
+def test_text_that_is_one_participants_id_and_anothers_code_is_a_question(api):
+    trial = api.new_trial(blinded=True)
+    ours = trial.assign("P")["code"]
+    rows = [("17", "control", "ENV-1"), ("B", "treatment", "17"), (ours, "control", "ENV-3")]
+    body = [{"participant_id": name, "arm": arm, "code": code} for name, arm, code in rows]
+    api.call(f"{trial.path}/import", body)
+    for typed, meant in (("17", {"17": "ENV-1", "B": "17"}), (ours, {ours: "ENV-3", "P": ours})):
+        asked = trial.send("unblind", 409, participant_id=typed, reason="x")
+        assert {e["participant_id"]: e["code"] for e in asked["errors"]} == meant
+        assert "control" not in str(asked) and "treatment" not in str(asked)
+    assert not trial.read("balance")["unblindings"]
+    for name, arm, code in rows:
+        assert trial.send("unblind", participant_id=name, code=code, reason="x")["arm"] == arm
+    assert [p["participant_id"] for p in trial.read("participants", code="env 1")["items"]] == [
+        "17"
+    ]

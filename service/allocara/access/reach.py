@@ -15,14 +15,14 @@ from allocara.store.database import Database
 from allocara.store.statements import Rows, Statement, columns, named, run
 from allocara.text import fold, quoted
 
-_TRIAL = f"SELECT {columns(tables.trials)} FROM trials WHERE key = $1"
+_TRIAL = f"SELECT {columns(tables.trials)} FROM trials WHERE key = ?"
 
 
-def trial_query(who: Principal, trial_id: str) -> Statement:
+def trial_query(who: Principal, trial_id: str, suffix: str = "") -> Statement:
     """A trial beyond the token's reach gets the same answer as one that does not exist."""
     key = fold(trial_id)
     reached = re.fullmatch(TRIAL_ID, key) and who.reaches_trial(key)
-    return Statement(_TRIAL, [key if reached else None])
+    return Statement(_TRIAL + suffix, [key if reached else None])
 
 
 def found_trial(rows: Rows) -> Any:

@@ -16,11 +16,11 @@ from allocara.schemas import views
 from allocara.schemas.requests import NewToken
 from allocara.store.database import Database, lock_service
 from allocara.store.log import log_service_event
-from allocara.store.statements import Rows, Statement, columns, named
+from allocara.store.statements import Rows, Statement, columns, named, run
 from allocara.store.tables import tokens
 from allocara.text import quoted
 
-_BY_HASH = f"SELECT {columns(tokens)} FROM tokens WHERE hash = $1"
+_BY_HASH = f"SELECT {columns(tokens)} FROM tokens WHERE hash = ?"
 _FROM_SETTINGS = Principal("environment", "ALLOCARA_ADMIN_TOKEN", frozenset({"admin"}))
 _SEEN: dict[str, tuple[Principal, str | None]] = {}  # by hash: the holder, and expires_at
 
@@ -78,7 +78,8 @@ def token_query(wanted: str) -> Statement:
 
 def look_up(database: Database, wanted: str) -> Any:
     """The row with this hash, if any."""
-    return named(tokens, database.first_query(token_query(wanted)))
+    with database.read() as connection:
+        return named(tokens, *run(connection, token_query(wanted)))
 
 
 def create_token(database: Database, who: Principal, new: NewToken) -> views.IssuedToken:

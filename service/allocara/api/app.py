@@ -12,9 +12,11 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from allocara.api import console, problems
+from allocara.api.methods import HeadAsGet
 from allocara.api.observability import Observed
 from allocara.api.openapi import build_schema
 from allocara.api.readiness import Readiness
+from allocara.api.rollback_watch import watching_for_rollbacks
 from allocara.api.routes import (
     intake,
     jobs,
@@ -55,7 +57,7 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     token = settings.admin_token
     app.state.admin_token = token.get_secret_value().strip() if token else None
     threading.Thread(target=_end_with_supervisor, daemon=True).start()
-    with Database(settings.database_url) as database:
+    with Database(settings.database_url) as database, watching_for_rollbacks(database):
         app.state.database, app.state.jobs = database, Jobs(database)
         app.state.readiness = Readiness(database)
         yield
@@ -90,6 +92,7 @@ def create_app() -> FastAPI:
     console.add_console(app)
     problems.add_handlers(app)
     app.add_middleware(RepeatedRoot)
+    app.add_middleware(HeadAsGet)
     app.add_middleware(Observed)
     app.openapi = cache(partial(build_schema, app))  # type: ignore[method-assign]
     return app

@@ -12,15 +12,21 @@ from allocara import limits
 from allocara.access.roles import Permission, Principal
 from allocara.access.tokens import authenticate, last_seen
 from allocara.api.bodies import parse_json, read_body
+from allocara.api.disconnects import while_connected
 from allocara.api.lanes import in_lane, with_lane
 from allocara.errors import Invalid, Unauthorized, Unavailable
 from allocara.jobs.manager import Jobs
 from allocara.store import patience
 from allocara.store.database import Database
 from allocara.text import fold, listed
+from allocara.trials import rollback
 
 TrialId = Annotated[str, Path(examples=["example"])]
 _NOBODY = Principal("anonymous", "anonymous", frozenset())
+# Their routes may take no trial's lock, where a rollback would be noticed.
+_SHOW_STATUS = (Permission.READ_TRIALS, Permission.READ_RESULTS)
+# Their work is of use to nobody but the caller.
+_ONLY_COMPUTE = (Permission.READ_RESULTS, Permission.SIMULATE)
 
 
 @dataclass(frozen=True)
@@ -55,7 +61,13 @@ class _Parsed(Request):
         others = [header for header in request.scope["headers"] if header[0] != b"content-type"]
         request.scope["headers"] = [*others, (b"content-type", b"application/json")]
         super().__init__(request.scope, request.receive)
-        self._body, self._json = body, value
+        self._content, self._value = body, value
+
+    async def body(self) -> bytes:
+        return self._content
+
+    async def json(self) -> Any:
+        return self._value
 
 
 class GuardedRoute(APIRoute):
@@ -103,9 +115,13 @@ class GuardedRoute(APIRoute):
             if unknown := sorted(request.query_params.keys() - known):
                 message = f"Unknown parameter {listed(unknown)}. Known: {listed(sorted(known))}."
                 raise Invalid(message, "unknown_parameter")
+            if permission in _SHOW_STATUS:
+                await in_lane(rollback.notice, request.app.state.database)
             if self.body_field is not None:
                 body = await read_body(request, most)
                 request = _Parsed(request, body, parse_json(body) if body else None)
+            if permission in _ONLY_COMPUTE and (self.body_field or request.method == "GET"):
+                return await while_connected(request, handle)
             return await handle(request)
 
         return guarded

@@ -10,6 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import Field
 from starlette.exceptions import HTTPException
 
+from allocara.api.methods import allowed
 from allocara.api.subpath import public_path
 from allocara.errors import AllocaraError, Unavailable
 from allocara.models import Result, refusal
@@ -65,4 +66,5 @@ def add_handlers(app: FastAPI) -> None:
     async def unrouted(request: Request, error: HTTPException) -> Response:
         code = HTTPStatus(error.status_code).name.lower()
         detail = f"{error.detail}. The routes are listed at {public_path(request, '/docs')}."
-        return problem_response(AllocaraError(detail, code), error.status_code, error.headers)
+        headers = {"Allow": allowed(request)} if error.status_code == 405 else error.headers
+        return problem_response(AllocaraError(detail, code), error.status_code, headers)

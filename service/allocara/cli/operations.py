@@ -14,7 +14,7 @@ from allocara.cli import listings, options
 from allocara.cli.output import AsJson, emit, err, example, progress_bar, say
 from allocara.errors import Conflict, Invalid, Unavailable
 from allocara.models import parse
-from allocara.schemas.requests import NewToken
+from allocara.schemas.requests import NewToken, Reasoned
 from allocara.schemas.views import Verification
 from allocara.settings import load_settings
 
@@ -117,14 +117,39 @@ def restore(file: options.File, as_json: AsJson = False) -> None:
         paused = recovery.restore(database, local_user(), file)
         results = _verify_all(database)
     emit(results, as_json, listings.show_verifications)
-    if not all(result.ok for result in results.values()):
-        raise Conflict("The backup was restored, but it does not verify.")
+    if failed := [name for name, result in results.items() if not result.ok]:
+        raise Conflict(
+            f"The backup was restored, but this does not verify: {', '.join(failed)}. Keep it "
+            "paused, and restore an earlier backup into another new database. If there is none, "
+            "have the unblinded statistician check the places named above against the pharmacy's "
+            "records before `allocara trials resume`. What verifies is whole, and can be resumed "
+            "after `allocara recover`."
+        )
     err.print("The backup is restored.")
+    _tell_of(paused)
+
+
+def _tell_of(paused: list[str]) -> None:
     if paused:
         err.print(
-            f"Paused: {', '.join(paused)}. Bring back whoever was randomized after the backup "
+            f"Paused: {', '.join(paused)}. Bring back whoever the database has lost "
             "with `allocara recover`, and only then run `allocara trials resume`."
         )
+
+
+@app.command(
+    "declare-rollback",
+    epilog=example('allocara declare-rollback --reason "Monday\'s snapshot was put back"'),
+)
+def declare_rollback(reason: options.Why, as_json: AsJson = False) -> None:
+    """Say that the database has gone back in time. Its trials are marked and paused, in place."""
+    from allocara.trials import rollback
+
+    why = parse(Reasoned, {"reason": reason})
+    with opened(ready=True) as database:
+        paused = rollback.declare(database, local_user().author(reason=why.reason))
+    emit({"paused": paused}, as_json, lambda _: say("The rollback is logged."))
+    _tell_of(paused)
 
 
 @app.command(epilog=example("allocara migrate"))

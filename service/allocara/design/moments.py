@@ -69,6 +69,20 @@ class CellSums:
                 for place, partner in enumerate(partners[: i + 3], _start(i)):
                     self.z[place] += own * partner
 
+    def add(self, other: "CellSums", shift: int = 0) -> None:
+        """Put in the other's participants, with their places in the trial moved up by `shift`."""
+        self._rounded = None
+        self.randomized += other.randomized
+        self.responded += other.responded
+        self.y += other.y
+        self.yy += other.yy
+        self.y3 += other.y3
+        self.y4 += other.y4
+        self.t += other.t + shift * other.responded
+        self.tt += other.tt + shift * (2 * other.t + shift * other.responded)
+        self.ty += other.ty + shift * other.y
+        self.z = [a + b for a, b in itertools.zip_longest(self.z, other.z, fillvalue=Fraction(0))]
+
     def summary(self) -> tuple[float, ...]:
         """The fields of a `CELL`, each correctly rounded."""
         if self._rounded is None:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import special
 
 from allocara.design.jitable import Floats
+from allocara.interruption import checkpoint
 
 _REACH = 8.5  # standard deviations
 # The lattice's step, in those of the narrowest move. Sinc weights then err by about 1e-11.
@@ -51,6 +52,7 @@ class Paths:
         self._next()
 
     def _next(self) -> None:
+        checkpoint()
         self._look += 1
         sds = np.sqrt(np.diff(self._times[self._look - 1 : self._look + 2]))
         self._time, self._sd, self._step = self._times[self._look], sds[0], _STEP * sds.min()

@@ -19,6 +19,7 @@ from allocara.inference.adjustment import Slopes
 from allocara.inference.cells import Cells, weighted_mean
 from allocara.inference.contrast import Contrast, contrast
 from allocara.inference.score import Score
+from allocara.interruption import checkpoint
 
 # A sequence that starts on a handful of responses misses too often, however short the burn-in.
 _EARLIEST_START = 10
@@ -70,6 +71,7 @@ class Fit:
 
     @quietly
     def __init__(self, c: Contrast, setup: Setup) -> None:
+        checkpoint()
         self.contrast, self.setup = c, setup
         effects = c.mean[1] - c.mean[0]
         self.estimate = weighted_mean(effects, c.weight)

@@ -15,19 +15,19 @@ import traceback
 from typing import Any, BinaryIO
 
 from allocara.errors import AllocaraError
+from allocara.interruption import Interrupted, checkpoint, only_while
+from allocara.models import Result
 from allocara.protocol.page import write_report
+from allocara.schemas.planning import BoundRequest
 from allocara.schemas.protocol import ReportRequest
 from allocara.settings import load_settings
-from allocara.simulation.executors import Dask, Executor, Threads
+from allocara.simulation.exact import compute_bound
+from allocara.simulation.executors import Dask, Executor, Progress, Threads
 from allocara.simulation.rerandomization import run_rerandomization
 from allocara.simulation.run import run_simulation
 
 _NICENESS = 10  # /assign comes first, yet a busy machine does not starve a job
 _REPORT_EVERY = 0.2  # seconds
-
-
-class _Cancelled(Exception):
-    pass
 
 
 class _Worker:
@@ -57,22 +57,16 @@ class _Worker:
 
         def progress(done: float) -> None:
             nonlocal reported
-            if job not in self._wanted:
-                raise _Cancelled
+            checkpoint()
             if time.monotonic() - reported > _REPORT_EVERY:
                 reported = time.monotonic()
                 self._reply(job, "running", done)
 
         try:
-            if isinstance(request, ReportRequest):
-                result = write_report(request, self._simulator, progress).model_dump_json()
-            elif trial is None:
-                result = run_simulation(request, self._simulator, progress).model_dump_json()
-            else:  # participants' responses never go to a cluster
-                tested = run_rerandomization(trial, request, self._threads, progress, test_trial)
-                result = tested.model_dump_json()
-            self._reply(job, "done", result)
-        except _Cancelled:
+            with only_while(lambda: job in self._wanted):
+                result = self._compute(request, trial, test_trial, progress)
+            self._reply(job, "done", result.model_dump_json())
+        except Interrupted:
             pass
         except AllocaraError as error:
             self._reply(job, "failed", {"code": error.code, "message": error.detail})
@@ -82,6 +76,16 @@ class _Worker:
             self._reply(job, "failed", {"code": "internal_error", "message": message})
         finally:
             self._wanted.discard(job)
+
+    def _compute(self, request: Any, trial: Any, test_trial: bool, progress: Progress) -> Result:
+        if isinstance(request, BoundRequest):
+            return compute_bound(request)
+        if isinstance(request, ReportRequest):
+            return write_report(request, self._simulator, progress)
+        if trial is None:
+            return run_simulation(request, self._simulator, progress)
+        # Participants' responses never go to a cluster.
+        return run_rerandomization(trial, request, self._threads, progress, test_trial)
 
 
 def main() -> None:

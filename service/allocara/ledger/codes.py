@@ -54,9 +54,12 @@ def proven_arm(secret: str, participant_id: str, code: str, arms: int) -> int | 
     return next((a for a in range(arms) if _code(secret, participant_id, a, salt) == code), None)
 
 
-def candidates(secret: str, epoch: str, participant_id: str, arm: int) -> Iterator[str]:
-    """Codes for a newcomer, of which the first that is free is theirs."""
-    first = keyed_bits(secret, f"salt {epoch} {fold(participant_id)}", _SALT)
+def candidates(secret: str, nonce: str, participant_id: str, arm: int) -> Iterator[str]:
+    """Codes for a newcomer, of which the first that is free is theirs.
+
+    With a nonce that has been used before, an id would get its old code just if it got its old arm.
+    """
+    first = keyed_bits(secret, f"salt {nonce} {fold(participant_id)}", _SALT)
     for step in range(1 << _SALT):
         code = _code(secret, participant_id, arm, (first + step) % (1 << _SALT))
         if proven_arm(secret, participant_id, code, arm) is None:  # nor that of an earlier arm

@@ -16,7 +16,8 @@ def commitment(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()
 
 
-def new_epoch() -> str:
+def new_nonce() -> str:
+    """Fresh randomness, which no copy of the database knows."""
     return secrets.token_hex(16)
 
 
@@ -25,9 +26,11 @@ def keyed_bits(secret: str, message: str, count: int) -> int:
     return int.from_bytes(digest[:8]) >> (64 - count)
 
 
-def uniform(secret: str, event: int, epoch: str = "") -> float:
-    """The draw from [0, 1) for this event: the first 53 bits of HMAC-SHA256("draw N").
+def uniform(secret: str, event: int, epoch: str = "", nonce: str = "") -> float:
+    """The draw from [0, 1) for this event: the first 53 bits of HMAC-SHA256("draw N EPOCH NONCE").
 
-    After a restore it is "draw N EPOCH", since the same N may have been drawn before.
+    If the database goes back in time, the same N comes again. The draw's own nonce makes it another
+    draw all the same. A test trial has none, and the epoch does that once a restore is known of.
     """
-    return keyed_bits(secret, f"draw {event} {epoch}".rstrip(), 53) / 2**53
+    message = " ".join(filter(None, ("draw", str(event), epoch, nonce)))
+    return keyed_bits(secret, message, 53) / 2**53

@@ -93,6 +93,7 @@ class ResultsViewed(Change):
 class LookTaken(Change):
     kind = "look_taken"
     look: Look
+    data_until: int | None = None  # the last event that it had; by default, the one before
 
 
 class Personal(Change):
@@ -111,7 +112,7 @@ class ParticipantViewed(Personal):
 
 class Unblinded(Personal):
     kind = "unblinded"
-    # Only for a draw that was lost in a restore, where the same id was then drawn again.
+    # Only for a draw that the log has lost. If the id is lost too, the event has no participant.
     code: str | None = None
     arm: str | None = None
 
@@ -158,6 +159,7 @@ class Enrolled(CellChange):
 class Assigned(Enrolled):
     kind = "assigned"
     rule_version: int
+    nonce: str = ""
 
 
 class Imported(Enrolled):

@@ -185,14 +185,36 @@ class Ledger:
                 self.totals.epoch = change.epoch
                 self.blocks.clear()  # their open places went to the participants who were lost
             case events.ArmClosed():
-                arm = self.plan.layout.arms.find(change.arm)
-                self.totals.closed_arms = (
-                    f"{self.totals.closed_arms} {arm}:{self.totals.enrolled}".strip()
-                )
-                for stratum, cells in self.sums.items():
-                    self.windows[arm][stratum] = [replace(c, z=list(c.z)) for c in cells]
-                self.touched.update(self.sums)
-                self._survey = None
+                self._close(self.plan.layout.arms.find(change.arm), self.totals.enrolled)
+
+    def add(self, draft: "Ledger", before: Totals, shift: int) -> None:
+        """As if its events were applied here. It began with no sums, and the totals `before`."""
+        for arm, last in draft.totals.closed.items():
+            if arm not in before.closed:
+                self._close(arm, last + shift)
+        for window, sums in draft.windows.items():
+            for stratum, cells in sums.items():
+                for arm, cell in enumerate(cells):
+                    self._touch(stratum, arm, (stratum, arm) in draft._unsettled)
+                    self.windows[window][stratum][arm].add(cell, shift)
+        self.margins.update(draft.margins)
+        for count in ("enrolled", "imported", "voided", "responded"):
+            change = getattr(draft.totals, count) - getattr(before, count)
+            setattr(self.totals, count, getattr(self.totals, count) + change)
+
+    def _close(self, arm: int, enrolled: int) -> None:
+        self.totals.closed_arms = f"{self.totals.closed_arms} {arm}:{enrolled}".strip()
+        for stratum, cells in self.sums.items():
+            self.windows[arm][stratum] = [replace(c, z=list(c.z)) for c in cells]
+        self.touched.update(self.sums)
+        self._survey = None
+
+    def _touch(self, stratum: Stratum, arm: int, responses: bool) -> None:
+        """Before a cell changes."""
+        self.touched.add(stratum)
+        self._stale.add(stratum)
+        if responses and self.plan.uses_pools and (stratum, arm) not in self._unsettled:
+            self._unsettled[stratum, arm] = self.sums[stratum][arm].pool_terms(self._columns)
 
     def _adopt(self, plan: Plan) -> None:
         """New levels come last, so strata stay. But they push later factors' margins along."""
@@ -211,10 +233,7 @@ class Ledger:
         responses = [
             (value, sign, as_columns(list(at.values()))) for value, sign, at in change.responses()
         ]
-        self.touched.add(stratum)
-        self._stale.add(stratum)
-        if responses and plan.uses_pools and (stratum, arm) not in self._unsettled:
-            self._unsettled[stratum, arm] = self.sums[stratum][arm].pool_terms(self._columns)
+        self._touch(stratum, arm, bool(responses))
         in_time = (
             closed for closed, last in totals.closed.items() if number <= last or closed == arm
         )

@@ -1,6 +1,6 @@
 """Moves a ledger's state to and from the database."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Container
 from fractions import Fraction
 from typing import Any
 
@@ -58,6 +58,23 @@ def read_rows(
     return {tuple(row[:key]): tuple(row[key:]) for row in rows.all()}
 
 
+def _margins(rows: Rows) -> dict[tuple[int, int], int]:
+    return {(margin, slot): count for (_, margin, slot), (count,) in rows.items()}
+
+
+def stored_margins(connection: Connection, trial: str) -> dict[tuple[int, int], int]:
+    return _margins(read_rows(connection, margin_state, trial))
+
+
+def _add_strata(ledger: Ledger, rows: Rows, but: Container[Stratum | None] = ()) -> None:
+    for (_, text, window, arm), row in rows.items():
+        if (levels := decode(text)) not in but:
+            y, yy, t, tt, ty, y3, y4, *z = _read(" ".join(row[3:]))
+            cell = CellSums(row[0], row[1], y, yy, int(t), int(tt), ty, y3, y4, z)
+            ledger.windows[window][levels][arm] = cell
+            ledger.blocks[levels][arm] += row[2]
+
+
 class StoredState:
     """Loads into a ledger only what a change needs, and writes back only what it changed."""
 
@@ -65,6 +82,7 @@ class StoredState:
         self.connection, self._trial, self.ledger = connection, trial, ledger
         self._stored: dict[Table, Rows] = {table: {} for table in TABLES}
         self._loaded: set[Stratum | None] = set()
+        self._begun = False
 
     @property
     def is_whole(self) -> bool:
@@ -74,22 +92,19 @@ class StoredState:
         """Load one stratum, or with None all."""
         if stratum in self._loaded or self.is_whole:
             return
-        ledger = self.ledger
-        if not self._loaded and ledger.plan.uses_margins:
-            ledger.margins.update(
-                {key[1:]: row[0] for key, row in self._fetch(margin_state).items()}
-            )
-        if not self._loaded and ledger.plan.uses_pools:
+        self.load_whole_trial_sums()
+        _add_strata(self.ledger, self._fetch(stratum_state, stratum), but=self._loaded)
+        self._loaded.add(stratum)
+
+    def load_whole_trial_sums(self) -> None:
+        """The margins and the pools."""
+        ledger, self._begun, begun = self.ledger, True, self._begun
+        if not begun and ledger.plan.uses_margins:
+            ledger.margins.update(_margins(self._fetch(margin_state)))
+        if not begun and ledger.plan.uses_pools:
             ledger.pools.update(
                 {key[1]: _read(row[0]) for key, row in self._fetch(pool_state).items()}
             )
-        for (_, text, window, arm), row in self._fetch(stratum_state, stratum).items():
-            if (levels := decode(text)) not in self._loaded:
-                y, yy, t, tt, ty, y3, y4, *z = _read(" ".join(row[3:]))
-                cell = CellSums(row[0], row[1], y, yy, int(t), int(tt), ty, y3, y4, z)
-                ledger.windows[window][levels][arm] = cell
-                ledger.blocks[levels][arm] += row[2]
-        self._loaded.add(stratum)
 
     def _fetch(self, table: Table, stratum: Stratum | None = None) -> Rows:
         rows = read_rows(self.connection, table, self._trial, stratum)
@@ -115,8 +130,13 @@ class StoredState:
                 del self._stored[margin_state][key]
 
 
-def whole_ledger(connection: Connection, trial: StoredTrial) -> Ledger:
-    """Every stratum, in a ledger that is the caller's own."""
-    state = StoredState(connection, trial.key, Ledger(trial.definition.plan, trial.totals))
-    state.load(None)
-    return state.ledger
+def stored_strata(connection: Connection, trial: str) -> Rows:
+    """For `ledger_of`, which takes far longer and needs no connection."""
+    return read_rows(connection, stratum_state, trial)
+
+
+def ledger_of(trial: StoredTrial, strata: Rows) -> Ledger:
+    """The sums that an analysis reads, in a ledger that is the caller's own."""
+    ledger = Ledger(trial.definition.plan, trial.totals)
+    _add_strata(ledger, strata)
+    return ledger

@@ -26,6 +26,11 @@ class StoredTrial:
         self.totals = Totals(*(getattr(row, column) for column in _TOTALS))
         self.chain = Chain(row.key, row.events, row.head)
 
+    @property
+    def terms(self) -> tuple[object, ...]:
+        """What work that was done without the lock rests on, apart from the participants."""
+        return self.spec, self.totals.status, self.totals.epoch, self.totals.closed_arms
+
     def _define(self, text: str) -> None:
         self.definition = stored_definition(text)
         self.spec, self.layout = self.definition.spec, self.definition.layout

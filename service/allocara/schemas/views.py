@@ -60,7 +60,8 @@ class Amendment(Result):
 
 
 class TakenLook(Look):
-    event: int = Field(description="Its data are those of the log before this event.")
+    event: int = Field(description="Its place in the log.")
+    data_until: int | None = Field(None, description="Its data are the log's up to this event.")
     at: str
     token_name: str
     actor: str | None

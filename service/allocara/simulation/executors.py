@@ -1,9 +1,12 @@
 """Where chunks run: on this machine's threads, or on a Dask cluster. Results keep their order."""
 
+import hashlib
 import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 from allocara.batching import batched
@@ -48,10 +51,21 @@ class Threads:
         return _in_order((self._pool.submit(work, chunk) for chunk in chunks), 2 * self._count)
 
 
-def _run_remotely(work: Callable[[Chunk], R], batch: Sequence[Chunk], fingerprint: str) -> list[R]:
-    from allocara.simulation.kernels import FINGERPRINT
+@cache
+def release() -> str:
+    """A hash of the package's source, its version too: a worker runs the analysis as well."""
+    files = Path(__file__).parents[1].rglob("*.py")
+    # These two are in the package when it is installed, and beside it in a checkout.
+    return source_hash(f for f in files if not {"examples", "migrations"} & set(f.parts[-3:]))
 
-    if fingerprint != FINGERPRINT:
+
+def source_hash(files: Iterable[Path]) -> str:
+    digests = sorted(hashlib.sha256(file.read_bytes()).digest() for file in files)
+    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+
+
+def _run_remotely(work: Callable[[Chunk], R], batch: Sequence[Chunk], sender: str) -> list[R]:
+    if sender != release():
         raise Unavailable("A Dask worker runs another release of Allocara.", "cluster_unavailable")
     return [work(chunk) for chunk in batch]
 
@@ -66,8 +80,6 @@ class Dask:
         self._address = address
 
     def map(self, work: Callable[[Chunk], R], chunks: Iterable[Chunk]) -> Generator[R, None, None]:
-        from allocara.simulation.kernels import FINGERPRINT
-
         try:
             import distributed
         except ImportError:
@@ -79,7 +91,7 @@ class Dask:
             ) as client:
                 client.wait_for_workers(1, timeout=self._PATIENCE)
                 futures = (
-                    client.submit(_run_remotely, work, batch, FINGERPRINT, pure=False)
+                    client.submit(_run_remotely, work, batch, release(), pure=False)
                     for batch in batched(chunks, self._CHUNKS_PER_TASK)
                 )
                 ahead = 2 * sum(client.nthreads().values())

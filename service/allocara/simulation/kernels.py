@@ -4,7 +4,6 @@ The kernels release the GIL and never use `parallel=True`, which aborts the proc
 threads call it. Callers run one kernel for each chunk, each with its own generator.
 """
 
-import hashlib
 import inspect
 import threading
 from collections.abc import Callable
@@ -20,8 +19,10 @@ from allocara.design.aiming import new_scratch
 from allocara.design.jitable import MARKED, TWINS, F, Floats, jitable
 from allocara.design.rule import Rule, Scratch, needs_solver, new_state
 from allocara.design.solver import constrained
+from allocara.interruption import checkpoint
 from allocara.simulation import loops, reruns
 from allocara.simulation.course import Course
+from allocara.simulation.executors import source_hash
 from allocara.simulation.inlining import ForInlining
 from allocara.simulation.sampling import Sources, sample
 
@@ -35,6 +36,7 @@ for _function, _twin in TWINS.items():
     overload(_function, cast(Any, {"_nrt": True}), inline="always")(
         wraps(_twin)(lambda *_, twin=_twin: twin)
     )
+overload(checkpoint)(lambda: lambda: None)  # compiled work stops between its chunks
 
 
 _types: dict[type, Any] = {}
@@ -55,8 +57,7 @@ def _fingerprint() -> str:
         *map(str, Path(inspect.getfile(jitable)).parent.rglob("*.py")),
         __file__,
     }
-    digests = sorted(hashlib.sha256(Path(file).read_bytes()).digest() for file in files)
-    return hashlib.sha256(b"".join(digests)).hexdigest()[:16]
+    return source_hash(map(Path, files))
 
 
 # Names the source of all compiled code.

@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from sqlalchemy import URL, Connection, MetaData, insert, select
+from sqlalchemy import URL, Connection, MetaData, select
 
 from allocara.errors import Conflict, Unavailable
 from allocara.store import schema, tables
 from allocara.store.database import Database, lock_service, stream
+from allocara.store.statements import write_rows
 
 
 def _at(path: Path) -> Database:
@@ -28,9 +29,9 @@ def _scratch(folder: Path | None = None) -> Iterator[Path]:
 
 def _copy_rows(source: Connection, target: Connection, layout: MetaData) -> None:
     for table in layout.sorted_tables:
-        if table.name not in ("alembic_version", "jobs"):
+        if table.name not in ("alembic_version", "jobs", "origin"):
             for rows in stream(source, select(table)):
-                target.execute(insert(table), [row._asdict() for row in rows])
+                write_rows(target, {table: [tuple(row) for row in rows]})
 
 
 def backup(database: Database, path: Path) -> None:
@@ -51,6 +52,17 @@ def backup(database: Database, path: Path) -> None:
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         partial.rename(path)
+    _sync_folder(path.parent)
+
+
+def _sync_folder(folder: Path) -> None:
+    """Or a power cut could lose the new name. Windows cannot open a folder."""
+    if os.name == "posix":
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 def _copy(database: Database, file: Path, found: str) -> None:

@@ -3,25 +3,21 @@
 import os
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from weakref import WeakValueDictionary
 
-from sqlalchemy import Connection, Row, Select, Table, exc
-from sqlalchemy.dialects.postgresql import insert as postgresql_insert
-from sqlalchemy.dialects.sqlite import insert as sqlite_insert
-from sqlalchemy.sql.dml import Insert
+from sqlalchemy import Connection, Row, Select, exc
 
 from allocara.errors import Invalid, Unavailable
 from allocara.store import patience, postgresql, sqlite
+from allocara.store.heads import Heads
 from allocara.store.patience import Queue
 from allocara.store.sqlite import wal_is_safe as wal_is_safe
 from allocara.store.statements import Rows, Statement, run
 from allocara.store.urls import parse_url
-
-T = TypeVar("T")
 
 _CONNECTIONS = 20
 _WRITERS = 15  # they may all be waiting for locks, so some connections are kept from them
@@ -49,6 +45,8 @@ class Database:
             pool_size=_CONNECTIONS // 2,
             max_overflow=_CONNECTIONS // 2,
         )
+        self.heads = Heads()
+        self.checked_server: Rows | None = None  # see store/origin.py
         self._connections, self._writers = Queue(_CONNECTIONS), Queue(_WRITERS)
         self._turns: WeakValueDictionary[str, Queue] = WeakValueDictionary()
         self._finding_turn = threading.Lock()
@@ -90,34 +88,16 @@ class Database:
                 raise _away() from error
             raise
 
-    def first_query(self, query: Statement) -> Rows:
-        """For a request that has not used the database yet."""
-
-        def fetch() -> Rows:
-            with self.read() as connection:
-                return run(connection, query)[0]
-
-        return _again_if_stale(fetch)
-
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """A transaction that is durably committed when the block ends."""
-        with self._turn(), self._transaction() as (connection, _):
+        with self.write_after() as (connection, _):
             yield connection
 
     @contextmanager
-    def locking(
-        self, lock: Statement, *queries: Statement
-    ) -> Iterator[tuple[Connection, list[Rows]]]:
-        """A `write` that begins, in one round trip, with a lock on some rows and these queries."""
-        if not self.file:
-            lock = lock._replace(sql=f"{lock.sql} FOR UPDATE")
-        with self._turn(), ExitStack() as stack:
-            yield _again_if_stale(lambda: stack.enter_context(self._transaction(lock, *queries)))
-
-    @contextmanager
-    def _transaction(self, *queries: Statement) -> Iterator[tuple[Connection, list[Rows]]]:
-        with self.read() as connection:
+    def write_after(self, *queries: Statement) -> Iterator[tuple[Connection, list[Rows]]]:
+        """A `write` that begins with these queries, in the same round trip."""
+        with self._turn(), self.read() as connection:
             opening = sqlite.BEGINNING if self.file else postgresql.beginning_of_write()
             connection.begin()  # sends nothing, but lets SQLAlchemy commit and roll back
             try:
@@ -149,24 +129,8 @@ class Database:
 
     def check_ready(self) -> None:
         """Raise `Unavailable` unless the database answers and takes writes."""
-        with self.write() if self.file else self.read() as connection:
-            connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
-            if self.file:
-                sqlite.try_writing(connection)
-            elif connection.exec_driver_sql("SHOW transaction_read_only").scalar_one() == "on":
-                connection.invalidate()
-                raise _away() from PermissionError("the database is read-only")
-
-
-def _again_if_stale(start: Callable[[], T]) -> T:
-    """A request's first statement is the one that finds a restarted database's old connections."""
-    try:
-        return start()
-    except Unavailable as error:
-        stale = getattr(error.__cause__, "connection_invalidated", False)
-        if not (stale and patience.in_request()):
-            raise
-        return start()
+        with self.write() as connection:
+            (sqlite if self.file else postgresql).try_writing(connection)
 
 
 def _state(error: exc.DBAPIError) -> str | None:
@@ -203,17 +167,3 @@ def clock(connection: Connection) -> float:
         query = "SELECT extract(epoch FROM clock_timestamp())"
         return float(connection.exec_driver_sql(query).scalar_one())
     return time.time()
-
-
-def upserts(table: Table) -> dict[str, Insert]:
-    """For each dialect, an insert that replaces the row with the same primary key."""
-    statements: dict[str, Insert] = {}
-    for name, insert in (
-        ("sqlite", sqlite_insert(table)),
-        ("postgresql", postgresql_insert(table)),
-    ):
-        changes = {c.name: insert.excluded[c.name] for c in table.c if not c.primary_key}
-        statements[name] = insert.on_conflict_do_update(
-            index_elements=list(table.primary_key), set_=changes
-        )
-    return statements

@@ -2,20 +2,21 @@
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from sqlalchemy import ColumnElement, Connection, insert, select, tuple_
+from sqlalchemy import ColumnElement, Connection, select, tuple_
 
-from allocara.batching import batched
+from allocara.interruption import checkpoint
 from allocara.models import timestamp
 from allocara.store.database import Database, lock_service
+from allocara.store.statements import write_rows
 from allocara.store.tables import events
 
 SERVICE = ""  # the log of what belongs to no trial
 GENESIS = "0" * 64
-_BATCH = 2_000
-_INSERT = insert(events)
+_AS_ASCII = json.JSONEncoder(separators=(",", ":")).encode
+encoded = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, allow_nan=False).encode
 
 
 class Author(NamedTuple):
@@ -44,9 +45,12 @@ class Event(NamedTuple):
         return dict(json.loads(self.data))
 
     def digest(self, previous: str) -> str:
-        """SHA-256 of the previous event's hash and this one's other fields, as a JSON list."""
-        text = json.dumps([previous, *self[:-1]], separators=(",", ":"))
-        return hashlib.sha256(text.encode("ascii")).hexdigest()
+        return _digest(previous, self[:-1])
+
+
+def _digest(previous: str, fields: Sequence[Any]) -> str:
+    """SHA-256 of the previous event's hash and this one's other fields, as a JSON list."""
+    return hashlib.sha256(_AS_ASCII([previous, *fields]).encode("ascii")).hexdigest()
 
 
 class Chain:
@@ -59,21 +63,31 @@ class Chain:
     def append(
         self, kind: str, author: Author, data: Mapping[str, Any], participant: int | None = None
     ) -> Event:
-        text = json.dumps(data, separators=(",", ":"), ensure_ascii=False, allow_nan=False)
-        event = Event(
-            self.trial, self.length + 1, kind, timestamp(), *author, participant, text, ""
-        )
-        event = event._replace(hash=event.digest(self.head))
+        return self._add(kind, timestamp(), author, participant, encoded(data))
+
+    def extend(self, drafted: Iterable[Event], at: str, shift: int) -> None:
+        """Give these their places and this time. Their participants' numbers move up by `shift`."""
+        for event in drafted:
+            author = event.token_id, event.token_name, event.actor, event.reason
+            number = event.participant and event.participant + shift
+            self._add(event.type, at, author, number, event.data)
+
+    def _add(
+        self, kind: str, at: str, author: Sequence[Any], number: int | None, data: str
+    ) -> Event:
+        fields = (self.trial, self.length + 1, kind, at, *author, number, data)
+        event = Event._make((*fields, _digest(self.head, fields)))
         self.length, self.head = event.seq, event.hash
         self._unsaved.append(event)
         return event
 
-    def save(self, connection: Connection) -> bool:
-        """Write what was appended. False if there was nothing."""
+    def unsaved(self) -> list[Event]:
+        """What was appended, for the caller to write."""
         unsaved, self._unsaved = self._unsaved, []
-        for batch in batched(unsaved, _BATCH):
-            connection.execute(_INSERT, [event._asdict() for event in batch])
-        return bool(unsaved)
+        return unsaved
+
+    def save(self, connection: Connection) -> None:
+        write_rows(connection, {events: self.unsaved()})
 
 
 def end_of(connection: Connection, trial: str) -> tuple[int, str]:
@@ -81,6 +95,12 @@ def end_of(connection: Connection, trial: str) -> tuple[int, str]:
     query = select(events.c.seq, events.c.hash).where(events.c.trial == trial)
     last = connection.execute(query.order_by(events.c.seq.desc()).limit(1)).first()
     return (last.seq, last.hash) if last else (0, GENESIS)
+
+
+def holds(connection: Connection, trial: str, length: int, head: str) -> bool:
+    """Whether the log has gone through this head."""
+    query = select(events.c.hash).filter_by(trial=trial, seq=length)
+    return bool(connection.scalar(query) == head)
 
 
 def log_service_event(
@@ -123,6 +143,7 @@ def _fetch(
     order: Sequence[ColumnElement[Any]],
     limit: int,
 ) -> list[Event]:
+    checkpoint()
     with database.read() as connection:
         rows = connection.execute(select(events).where(*where).order_by(*order).limit(limit))
         return [Event._make(row) for row in rows.all()]

@@ -1,21 +1,26 @@
 """PostgreSQL connections that never wait without end, and that a pooler may share out.
 
 A pooler may give each transaction another session. So what a transaction needs is set within it,
-and statements are prepared only where no pooler stands between.
+and no statement is prepared.
 """
 
 import contextlib
+import itertools
+import re
+import selectors
+import socket
 import time
-from collections.abc import Generator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import Any, Self
 
 import psycopg
 from sqlalchemy import URL, Connection, Engine, Float, Select, create_engine, event, exc
 
+from allocara.errors import Unavailable
 from allocara.store import patience
-from allocara.store.bulk import as_one_statement
-from allocara.store.pipeline import Pipeline
-from allocara.store.statements import Statement
+from allocara.store.statements import Rows, Statement
+from allocara.store.watchdog import Watchdog
 
 # All in seconds. A wait for a lock ends before silence is taken for a hung database.
 _LOCK_WAIT, _SILENCE = 12, 15
@@ -25,7 +30,7 @@ _ABANDONED = 90  # a transaction whose client has said nothing for this long is 
 _END_IF_ABANDONED = f"SET LOCAL idle_in_transaction_session_timeout = '{_ABANDONED}s'"
 _SETTINGS = f"""
     SELECT set_config('idle_in_transaction_session_timeout', '{_ABANDONED}s', true),
-      set_config('lock_timeout', $1, true),
+      set_config('lock_timeout', ?, true), set_config('client_min_messages', 'warning', true),
       CASE current_setting('synchronous_commit') WHEN 'off'
         THEN set_config('synchronous_commit', 'on', true) END
 """
@@ -37,6 +42,12 @@ _END_ABANDONED = f"""
       AND xact_start IS NOT NULL AND wait_event IN ('ClientRead', 'ClientWrite')
       AND state_change < clock_timestamp() - interval '{_ABANDONED}s'
 """
+_STUCK_COMMITS = """
+    SELECT count(*) FROM pg_stat_activity
+    WHERE datname = current_database() AND wait_event = 'SyncRep'
+      AND state_change < clock_timestamp() - interval '2s'
+"""
+_WATCHDOG = Watchdog()
 
 
 class _Hosts:
@@ -69,49 +80,98 @@ class _Hosts:
                 if not allowance.left:
                     break
             else:
-                connection.hosts, connection.host = self, host
-                return connection
+                return connection.watched(partial(self.failed, host))
         raise psycopg.OperationalError("; ".join(failures))
 
 
 class _Watched(psycopg.Connection[Any]):
-    """Gives up on a silent database. TCP cannot: a frozen server's kernel still answers.
+    """Every exchange with the server has a deadline."""
 
-    It hangs up, and never cancels: a commit that is cancelled while it waits for a synchronous
-    standby becomes visible without being on that standby.
-    """
+    def watched(self, on_silence: Callable[[], None]) -> Self:
+        # A copy, since libpq may close its own at any time, and the number be used again.
+        self._line = socket.fromfd(self.fileno(), socket.AF_INET, socket.SOCK_STREAM)
+        self._on_silence, self._unreplicated = on_silence, False
+        self.add_notice_handler(self._note_warning)
+        self.cursor_factory, self.server_cursor_factory = _Cursor, _ServerCursor
+        return self
 
-    hosts: _Hosts
-    host: int
-    _statements: Pipeline | None = None
+    def _note_warning(self, notice: psycopg.errors.Diagnostic) -> None:
+        """If a commit's wait for the standby is cancelled, PostgreSQL only warns."""
+        self._unreplicated |= notice.source_function == "SyncRepWaitForLSN"
 
-    @property
-    def statements(self) -> Pipeline:
-        self._statements = self._statements or Pipeline(self)
-        return self._statements
-
-    def wait(self, gen: Any, *args: Any, **kwargs: Any) -> Any:
-        return super().wait(self._until_silent(gen), *args, **kwargs)
-
-    def _until_silent(self, exchange: Generator[Any, Any, Any]) -> Generator[Any, Any, Any]:
+    @contextlib.contextmanager
+    def deadline(self) -> Iterator[None]:
         allowance = patience.current()
         limit = allowance.left
         if patience.in_request():
             limit = min(_SILENCE, limit + _LEAST_SILENCE)
         try:
-            wanted, heard = next(exchange), time.monotonic()
-            while True:
-                ready = yield wanted  # psycopg also comes back when nothing is ready
-                if ready:
-                    heard = time.monotonic()
-                elif time.monotonic() - heard > limit:
-                    allowance.left = max(0.0, allowance.left - limit)
-                    self.hosts.failed(self.host)
-                    self.pgconn.finish()
-                    raise psycopg.OperationalError(f"no answer for {limit:.0f} s")
-                wanted = exchange.send(ready)
-        except StopIteration as end:
-            return end.value
+            with _WATCHDOG.limit(self._line, limit):
+                yield
+        except TimeoutError:
+            allowance.left = max(0.0, allowance.left - limit)
+            self._on_silence()
+            self.close()
+            raise psycopg.OperationalError(f"no answer for {limit:.0f} s") from None
+        if self._unreplicated:
+            self._unreplicated = False
+            raise psycopg.OperationalError("the commit did not reach the synchronous standby")
+
+    def commit(self) -> None:
+        with self.deadline():
+            super().commit()
+
+    def run_together(self, statements: Sequence[Statement]) -> list[Rows]:
+        """In one pipeline. After one that fails, the server skips the rest."""
+        cursors = [psycopg.RawCursor(self) for _ in statements]
+        with self.deadline(), self.pipeline() if statements[1:] else contextlib.nullcontext():
+            for cursor, (sql, values) in zip(cursors, statements, strict=True):
+                cursor.execute(_numbered(sql), values)
+        return [[] if cursor.rownumber is None else cursor.fetchall() for cursor in cursors]
+
+    def rollback(self) -> None:
+        with self.deadline():
+            super().rollback()
+
+    def close(self) -> None:
+        super().close()
+        self._line.close()
+
+    def was_ended(self) -> bool:
+        """A server speaks to an idle connection only to end it."""
+        with selectors.DefaultSelector() as waiting:
+            waiting.register(self._line, selectors.EVENT_READ)
+            return bool(waiting.select(0))
+
+
+@cache
+def _numbered(sql: str) -> str:
+    places = itertools.count(1)
+    return re.sub(r"\?", lambda _: f"${next(places)}", sql)
+
+
+def _with_deadline(exchange: Callable[..., Any]) -> Any:
+    def method(cursor: Any, *arguments: Any, **options: Any) -> Any:
+        with cursor.connection.deadline():
+            return exchange(cursor, *arguments, **options)
+
+    return method
+
+
+class _Cursor(psycopg.Cursor[Any]):
+    execute = _with_deadline(psycopg.Cursor.execute)
+
+
+class _ServerCursor(psycopg.ServerCursor[Any]):
+    execute = _with_deadline(psycopg.ServerCursor.execute)
+    fetchmany = _with_deadline(psycopg.ServerCursor.fetchmany)
+    close = _with_deadline(psycopg.ServerCursor.close)
+
+
+def _replace_if_ended(connection: _Watched, *_: object) -> None:
+    """As by a restart, or by idle_session_timeout. The pool then makes a new one."""
+    if connection.was_ended():
+        raise exc.DisconnectionError
 
 
 def _exact_floats(cursor: Any, sql: str, parameters: Any, context: Any) -> bool:
@@ -133,7 +193,7 @@ def _one_by_one(cursor: Any, sql: str, rows: Any, _context: object) -> bool:
 def make_engine(url: URL, **options: Any) -> Engine:
     engine = create_engine(url, use_native_hstore=False, **options)
     event.listen(engine, "do_connect", _Hosts().connect)
-    event.listen(engine, "before_execute", as_one_statement, retval=True)
+    event.listen(engine, "checkout", _replace_if_ended)
     event.listen(engine, "do_execute", _exact_floats)
     event.listen(engine, "do_executemany", _one_by_one)
     return engine
@@ -145,6 +205,15 @@ def beginning_of_write() -> list[Statement]:
         seconds = min(_LOCK_WAIT, seconds)
     settings = Statement(_SETTINGS, [f"{max(1, int(seconds))}s"])
     return [Statement("BEGIN ISOLATION LEVEL READ COMMITTED"), settings]
+
+
+def try_writing(connection: Connection) -> None:
+    """Within a write, make its commit wait for the disk and the standby, and hold up nobody."""
+    # A session that waits for a standby outlives its client, so they must not pile up.
+    if connection.exec_driver_sql(_STUCK_COMMITS).scalar_one():
+        cause = TimeoutError("commits are waiting for a synchronous standby")
+        raise Unavailable("The database takes no writes.") from cause
+    connection.exec_driver_sql("SELECT FROM alembic_version FOR KEY SHARE")
 
 
 def begin_snapshot(connection: Connection) -> None:

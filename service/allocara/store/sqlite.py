@@ -1,9 +1,13 @@
 """SQLite connections whose commits are durable, and a check that the file can still be written."""
 
+import contextlib
 import sqlite3
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-from sqlalchemy import URL, Connection, Engine, create_engine, event
+from sqlalchemy import URL, Connection, Engine, create_engine, event, exc
+from sqlalchemy.pool import ConnectionPoolEntry
 
 from allocara.store.statements import Statement
 
@@ -30,14 +34,24 @@ def _prepare(connection: sqlite3.Connection, _: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
+def _replace_if_moved(file: str, _: object, record: ConnectionPoolEntry, __: object) -> None:
+    """A connection would go on with a file that another has been put in the place of."""
+    with contextlib.suppress(OSError):
+        found = Path(file).stat().st_ino
+        if record.info.setdefault("inode", found) != found:
+            raise exc.DisconnectionError
+
+
 def make_engine(url: URL, **options: Any) -> Engine:
     engine = create_engine(url, connect_args={"timeout": LOCK_WAIT}, **options)
     event.listen(engine, "connect", _prepare)
+    event.listen(engine, "checkout", partial(_replace_if_moved, url.database or ""))
     return engine
 
 
 def try_writing(connection: Connection) -> None:
     """Within a write, put pages on the disk and take them back."""
+    connection.exec_driver_sql("SELECT version_num FROM alembic_version").all()
     usual = connection.exec_driver_sql("PRAGMA cache_size").scalar_one()
     connection.exec_driver_sql("PRAGMA cache_size=1")  # or they would stay in memory
     try:

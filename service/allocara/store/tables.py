@@ -166,6 +166,15 @@ tokens = Table(
     Index("tokens_by_hash", "hash", unique=True),
 )
 
+# One row, on PostgreSQL: see store/origin.py. It is no part of a backup.
+origin = Table(
+    "origin",
+    metadata,
+    Column("system", Text, primary_key=True),
+    Column("timeline", Text, nullable=False),
+    Column("synchronous", Boolean, nullable=False),
+)
+
 jobs = Table(
     "jobs",
     metadata,

@@ -14,6 +14,7 @@ _SEVERAL_HOSTS = re.compile(
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:\[\]]+))(?::(?P<port>[0-9]+))?")
 _DEFAULTS = {
     "connect_timeout": "5",
+    "keepalives_idle": "60",  # or a firewall may drop an idle connection without a word
     "tcp_user_timeout": "30000",
     "client_encoding": "utf8",
     "fallback_application_name": "allocara",

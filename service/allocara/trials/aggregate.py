@@ -13,28 +13,25 @@ from allocara.access.reach import found_trial, reachable, trial_query
 from allocara.access.roles import Principal
 from allocara.batching import batched
 from allocara.design.layout import Profile
-from allocara.errors import Conflict
-from allocara.ledger import caps, codes, events, memory, rows
+from allocara.errors import Conflict, Unavailable
+from allocara.ledger import caps, codes, draws, events, memory, rows
 from allocara.ledger.rows import Row
-from allocara.ledger.search import about_trial
+from allocara.ledger.search import by_id
 from allocara.ledger.state import StoredState
 from allocara.ledger.stored import StoredTrial
-from allocara.store import tables, together
+from allocara.models import timestamp
+from allocara.store import origin, tables
 from allocara.store.database import Database
-from allocara.store.log import Author, Event
-from allocara.store.statements import Statement
+from allocara.store.heads import Head
+from allocara.store.log import Author, Chain, Event, holds
+from allocara.store.statements import Statement, write_rows
 from allocara.text import fold
+from allocara.trials import rollback
 
 _people = tables.participants
 _PEOPLE = select(_people).where(_people.c.trial == bindparam("trial"))
-_ONE_BY = {c: _PEOPLE.where(_people.c[c] == bindparam("wanted")) for c in ("key", "code")}
-_ANSWERED = _PEOPLE.where(
-    _people.c.arm == bindparam("arm"), _people.c.value.is_not(None), ~_people.c.voided
-)
-_EXTREMES = [
-    _ANSWERED.order_by(order).limit(1) for order in (_people.c.value, _people.c.value.desc())
-]
-_IS_ENROLLED = "SELECT 1 FROM participants WHERE trial = $1 AND key = $2"
+_IS_ENROLLED = "SELECT 1 FROM participants WHERE trial = ? AND key = ?"
+_NOTHING = Statement("SELECT 1")
 _BATCH = 500
 
 
@@ -48,9 +45,8 @@ class LockedTrial(StoredTrial):
         self.newcomer: str | None = None  # an id that was not stored when the lock was taken
         self.connection = connection
         self._state: StoredState | None = None
-        self._logged: list[Event] = []
-        self._changed: dict[int, Row] = {}
-        self._admitted: caps.Filled = Counter()  # since the lock was taken
+        self.changed: dict[int, Row] = {}
+        self.admitted: caps.Filled = Counter()  # since the lock was taken
         self._amended: dict[str, str] = {}
 
     @property
@@ -60,9 +56,9 @@ class LockedTrial(StoredTrial):
         return self._state
 
     def find(self, participant_id: str) -> Row | None:
-        return (
-            None if participant_id == self.newcomer else self._one_by("key", fold(participant_id))
-        )
+        if participant_id == self.newcomer:
+            return None
+        return by_id(self.connection, self.key, participant_id)
 
     def participant(self, participant_id: str) -> Row:
         return reachable(self.who, self.find(participant_id), participant_id)
@@ -76,41 +72,25 @@ class LockedTrial(StoredTrial):
                 found[getattr(row, column)] = Row._make(row)
         return found
 
-    def extreme_responses(self) -> list[Row]:
-        """Those with each arm's highest and lowest response."""
-        found = (
-            self.connection.execute(query, {"trial": self.key, "arm": arm}).first()
-            for arm in range(len(self.layout.arms))
-            for query in _EXTREMES
-        )
-        return [Row._make(row) for row in found if row]
+    def continues(self, chain: Chain, terms: object) -> bool:
+        """Whether its log has gone on from this end, and its `terms` are still these."""
+        return self.terms == terms and holds(self.connection, self.key, chain.length, chain.head)
 
-    def looks(self) -> list[tuple[Event, events.LookTaken]]:
-        planned = self.spec.design.interim
-        return about_trial(self.connection, self.key, events.LookTaken) if planned else []
-
-    def _one_by(self, column: str, wanted: str) -> Row | None:
-        parameters = {"trial": self.key, "wanted": wanted}
-        row = self.connection.execute(_ONE_BY[column], parameters).first()
-        return Row._make(row) if row else None
-
-    def _codes(self, participant_id: str, arm: int) -> Iterator[str]:
-        return codes.candidates(self.secret, self.totals.epoch, participant_id, arm)
-
-    def new_code(self, participant_id: str, arm: int) -> str:
+    def new_code(self, participant_id: str, arm: int, nonce: str) -> str:
         """The `newcomer` gets the first, unchecked. If it is taken, `save` fails on its index."""
-        offers = self._codes(participant_id, arm)
+        offers = codes.candidates(self.secret, nonce, participant_id, arm)
         if participant_id == self.newcomer:
             return next(offers)
-        return next(code for code in offers if self._one_by("code", code) is None)
+        return next(code for code in offers if not self.find_many("code", [code]))
 
     def new_codes(self, arms: Mapping[str, int], promised: Iterable[str]) -> dict[str, str]:
         """`new_code` for many ids and their arms, in few queries."""
-        taken, chosen = set(promised), dict[str, str]()
+        taken, chosen, nonce = set(promised), dict[str, str](), draws.new_nonce()
         while len(chosen) < len(arms):
             offers = {}
             for name in (name for name in arms if name not in chosen):
-                code = next(code for code in self._codes(name, arms[name]) if code not in taken)
+                own = codes.candidates(self.secret, nonce, name, arms[name])
+                code = next(code for code in own if code not in taken)
                 taken.add(code)
                 offers[code] = name
             stored = self.find_many("code", offers)
@@ -142,8 +122,8 @@ class LockedTrial(StoredTrial):
 
     def waive_caps(self) -> None:
         """For the changes so far."""
-        self.filled.update(self._admitted)
-        self._admitted.clear()
+        self.filled.update(self.admitted)
+        self.admitted.clear()
 
     def census(self) -> list[tuple[Profile, str | None, int]]:
         """How many there are of each profile at each site. This reads every participant."""
@@ -154,7 +134,7 @@ class LockedTrial(StoredTrial):
 
     def amend(self, author: Author, change: events.Amended, filled: caps.Filled) -> Event:
         """`filled` is the count under the new caps."""
-        self.state.load(None)
+        self.state.load_whole_trial_sums()
         self._amended["spec"] = json.dumps(change.spec)
         self._define(self._amended["spec"])
         self.filled = filled
@@ -167,7 +147,6 @@ class LockedTrial(StoredTrial):
     ) -> Event:
         ledger = self.state.ledger  # taken while the head is still the stored one
         event = self.chain.append(change.kind, author, change.data(), participant)
-        self._logged.append(event)
         ledger.apply(event, change)
         return event
 
@@ -179,8 +158,8 @@ class LockedTrial(StoredTrial):
         if change.slot is None and len(plan.slots) > len(self.layout.arms):
             change.slot = self.state.ledger.spare_slot(profile, self.layout.arms.find(change.arm))
         event = self.record(author, change, self.totals.enrolled + 1)
-        row = self._changed[self.totals.enrolled] = rows.first_row(self.layout, event, change)
-        self._admitted.update(self.definition.caps.over(profile, row.site_key))
+        row = self.changed[self.totals.enrolled] = rows.first_row(self.layout, event, change)
+        self.admitted.update(self.definition.caps.over(profile, row.site_key))
         return row
 
     def change(self, row: Row, kind: type[events.Personal], author: Author, **details: Any) -> Row:
@@ -193,26 +172,26 @@ class LockedTrial(StoredTrial):
             self.definition.checked_value(change.new)  # the range too may have changed
         changed = rows.next_row(self.layout, row, self.record(author, change, row.number), change)
         if changed != row:
-            self._changed[row.number] = changed
-            self._admitted.update(self.definition.caps.of(changed))
-            self._admitted.subtract(self.definition.caps.of(row))
+            self.changed[row.number] = changed
+            self.admitted.update(self.definition.caps.of(changed))
+            self.admitted.subtract(self.definition.caps.of(row))
         return changed
 
     def save(self) -> None:
         # Here, so that no way in can pass a cap, and a batch is judged by where it ends.
-        self.definition.caps.require_room(self.filled, self._admitted)
-        self.filled.update(self._admitted)
+        self.definition.caps.require_room(self.filled, self.admitted)
+        self.filled.update(self.admitted)
         if self.dry_run:
             return
-        if self._logged:
+        if logged := self.chain.unsaved():
             now = vars(self.totals) | {"events": self.chain.length, "head": self.chain.head}
             now |= self._amended | {"filled": caps.written(self.filled)}
-            people, state = list(self._changed.values()), self.state.changes()
-            together.commit(
+            settings = ", ".join(f'"{name}" = ?' for name in now)
+            write_rows(
                 self.connection,
-                self.key,
-                now,
-                {tables.events: self._logged, _people: people, **state},
+                {tables.events: logged, _people: [*self.changed.values()], **self.state.changes()},
+                Statement(f"UPDATE trials SET {settings} WHERE key = ?", [*now.values(), self.key]),
+                Statement("COMMIT"),
             )
         if self._state is not None:
             memory.keep(self, self._state)
@@ -224,17 +203,30 @@ def locked(
 ) -> Iterator[LockedTrial]:
     """One transaction. The commit is over before the block's caller can reply to anyone.
 
+    On PostgreSQL the lock itself is a write. So even a retry that changes nothing waits until the
+    standby has what it is about to tell.
+
     `expected` is the id of someone who is likely to be new, to be looked for along with the lock.
     """
-    lock = trial_query(who, trial_id)
-    queries = [tokens.token_query(who.unconfirmed)] if who.unconfirmed else []
-    if expected:
-        queries.append(Statement(_IS_ENROLLED, [*lock.values, fold(expected)]))
-    with database.locking(lock, *queries) as (connection, (row, *found)):
-        if who.unconfirmed:
-            tokens.confirm(who, found[0])
-        trial = LockedTrial(connection, who, found_trial(row))
-        if expected and not found[-1]:
-            trial.newcomer = expected
-        yield trial
-        trial.save()
+    lock = trial_query(who, trial_id, "" if database.file else " FOR UPDATE")
+    queries = [lock, origin.server_query(database.engine.dialect.name)]
+    queries.append(tokens.token_query(who.unconfirmed) if who.unconfirmed else _NOTHING)
+    queries.append(
+        Statement(_IS_ENROLLED, [*lock.values, fold(expected)]) if expected else _NOTHING
+    )
+    for _ in range(3):
+        with database.write_after(*queries) as (connection, (found, server, token, enrolled)):
+            if who.unconfirmed:
+                tokens.confirm(who, token)
+            row = found_trial(found)
+            if trusted := not rollback.is_suspected(database, connection, row, server):
+                trial = LockedTrial(connection, who, row)
+                trial.newcomer = None if enrolled else expected
+                yield trial
+                trial.save()
+        if trusted:
+            end = Chain(row.key, row.events, row.head) if trial.dry_run else trial.chain
+            database.heads.see(trial.key, Head(end.length, end.head, row.epoch, timestamp()))
+            return
+        rollback.notice(database)
+    raise Unavailable("The database keeps changing. It is safe to send the request again.")

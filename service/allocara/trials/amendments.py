@@ -13,7 +13,7 @@ from allocara.ledger import events
 from allocara.ledger.amending import amended
 from allocara.ledger.caps import Filled
 from allocara.ledger.definition import Definition, logged_definition
-from allocara.ledger.search import about_trial
+from allocara.ledger.search import about_trial, looks_of
 from allocara.models import notices_due
 from allocara.schemas import views
 from allocara.schemas.requests import NewAmendment, TrialSpec
@@ -46,7 +46,9 @@ def amend(
         if spec == before:
             raise Invalid("The trial is like this already, so nothing changes.", "nothing_amended")
         trial.require_unlocked()
-        if definition.plan.design != trial.definition.plan.design and trial.looks():
+        if definition.plan.design != trial.definition.plan.design and looks_of(
+            trial.connection, trial
+        ):
             raise Conflict(
                 "An interim look has been taken, and the boundaries hold only if every look uses "
                 "one analysis. For another, run allocara analyze on the export.",
@@ -153,7 +155,7 @@ def _results_viewed(trial: LockedTrial) -> bool:
     viewed = about_trial(trial.connection, trial.key, events.ResultsViewed)
     # A blinded trial's list of participants has no arms.
     by_arm = (change.what != "participants" or not trial.spec.blinded for _, change in viewed)
-    return any(by_arm) or bool(trial.looks())
+    return any(by_arm) or bool(looks_of(trial.connection, trial))
 
 
 def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:

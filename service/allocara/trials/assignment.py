@@ -55,7 +55,8 @@ def randomize(
     plan, profile = trial.definition.plan, trial.layout.profile(factors)
     trial.require_places([(factors, site)])
     trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
-    uniform = draws.uniform(trial.secret, trial.chain.length + 1, trial.totals.epoch)
+    epoch, nonce = trial.totals.epoch, "" if trial.test else draws.new_nonce()
+    uniform = draws.uniform(trial.secret, trial.chain.length + 1, epoch, nonce)
     draw = trial.state.ledger.draw(profile, uniform)
     names = trial.layout.arms.names
     change = events.Assigned(
@@ -63,10 +64,12 @@ def randomize(
         factors=factors,
         site=site,
         arm=names[draw.arm],
-        code=trial.new_code(request.participant_id, draw.arm),
+        code=trial.new_code(request.participant_id, draw.arm, nonce or epoch),
         rule_version=RULE_VERSION,
         **recorded_shares(names, probabilities=draw.probabilities, targets=draw.targets),
     )
+    if nonce:
+        change.nonce = nonce
     if trial.spec.covariates:
         change.covariates = trial.definition.all_covariates(request.covariates)
     if len(plan.slots) > len(names):

@@ -14,7 +14,7 @@ from allocara.inference.standing import Standing
 from allocara.ledger import events, search
 from allocara.ledger.rows import Row, current_site, decode, unpacked
 from allocara.ledger.snapshot import one_moment
-from allocara.ledger.state import whole_ledger
+from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import progress
 from allocara.store import tables
@@ -70,7 +70,7 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
     key = log_look(database, who, trial_id, "balance").key
     with one_moment(database, key) as (connection, rows):
         trial = StoredTrial(trial_row(connection, who, key))
-        summary = whole_ledger(connection, trial)
+        strata = stored_strata(connection, key)
         requests = _unblindings(connection, key)
     layout = trial.layout
     arms, unblinded = [_Arm() for _ in layout.arms.names], {}
@@ -81,7 +81,7 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
             sites[row.site_key] = current_site(layout, row)
         if row.unblinded:
             unblinded[row.number] = layout.arms.names[row.arm]
-    fits = Standing(trial_data(trial.definition, summary), 0.95).fits
+    fits = Standing(trial_data(trial.definition, ledger_of(trial, strata)), 0.95).fits
     analysed = [max(fit.contrast.analysed[0, 0] for fit in fits)]
     analysed += [fit.contrast.analysed[1, 0] for fit in fits]
     return progress.Balance(
@@ -114,9 +114,10 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
 
 def _unblindings(connection: Connection, trial: str) -> list[tuple[Event, events.Unblinded]]:
     theirs = select(tables.participants.c.number).filter_by(trial=trial, unblinded=True)
-    return search.of_kind(
+    known = search.of_kind(
         connection, trial, events.Unblinded, tables.events.c.participant.in_(theirs)
     )
+    return sorted(known + search.about_trial(connection, trial, events.Unblinded))
 
 
 def _level(

@@ -2,12 +2,13 @@
 
 from collections.abc import Collection
 
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import ColumnElement, Connection, select
 
 from allocara.access.roles import Principal
 from allocara.access.visibility import trial_view
 from allocara.errors import Conflict
 from allocara.ledger import events, search
+from allocara.ledger.stored import StoredTrial
 from allocara.models import Notice
 from allocara.schemas import views
 from allocara.schemas.requests import ArmClosure
@@ -31,7 +32,7 @@ def close_arm(
             trial.require_status("active", "paused", action="change to its arms")
             close(trial, arm, who.author(request.actor, request.reason))
         view = trial_view(trial, who)
-        view.warnings += _closed_too_late(trial, arm)
+        view.warnings += _closed_too_late(trial.connection, trial, arm)
     return view
 
 
@@ -49,33 +50,35 @@ def close(trial: LockedTrial, arm: int, author: Author) -> None:
     trial.record(author, events.ArmClosed(arm=trial.layout.arms.names[arm]))
 
 
-def about_closures(trial: LockedTrial) -> list[Notice]:
+def about_closures(connection: Connection, trial: StoredTrial) -> list[Notice]:
     """Whether a recovery may have put a closure in the wrong place. For statisticians only."""
     found, people = [], tables.participants.c
     for arm, last in trial.totals.closed.items() if trial.totals.epoch else ():
         later = (
             select(people.number).filter_by(trial=trial.key, arm=arm).where(people.number > last)
         )
-        if _recovered(trial, _whose.in_(later)):
+        if _recovered(connection, trial, _whose.in_(later)):
             found.append(_doubt(trial, arm, "before", "misses the controls of their time"))
         else:
-            found += _closed_too_late(trial, arm)
+            found += _closed_too_late(connection, trial, arm)
     return found
 
 
-def _closed_too_late(trial: LockedTrial, arm: int) -> list[Notice]:
+def _closed_too_late(connection: Connection, trial: StoredTrial, arm: int) -> list[Notice]:
     last = trial.totals.closed[arm]
-    if not _recovered(trial, _whose == last) or _recovered(trial, _whose == last + 1):
+    if not _recovered(connection, trial, _whose == last) or _recovered(
+        connection, trial, _whose == last + 1
+    ):
         return []
     harm = "also has controls from after its real closure, unless the rest are recovered next"
     return [_doubt(trial, arm, "just after", harm)]
 
 
-def _recovered(trial: LockedTrial, whose: ColumnElement[bool]) -> bool:
-    return bool(search.of_kind(trial.connection, trial.key, events.Recovered, whose))
+def _recovered(connection: Connection, trial: StoredTrial, whose: ColumnElement[bool]) -> bool:
+    return bool(search.of_kind(connection, trial.key, events.Recovered, whose))
 
 
-def _doubt(trial: LockedTrial, arm: int, when: str, harm: str) -> Notice:
+def _doubt(trial: StoredTrial, arm: int, when: str, harm: str) -> Notice:
     message = (
         f"The arm {quoted(trial.layout.arms.names[arm])} was closed {when} participants were "
         f"recovered. If that repeats a lost closure, its comparison {harm}. Drift then biases it. "

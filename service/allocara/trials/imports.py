@@ -16,15 +16,15 @@ from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.text import listed, quoted
 from allocara.trials import closures
-from allocara.trials.aggregate import LockedTrial, locked
+from allocara.trials.aggregate import LockedTrial
 from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
+from allocara.trials.drafts import all_or_nothing
 from allocara.trials.participants import set_factors, set_site
 
 
 def import_participants(
     database: Database, who: Principal, trial_id: str, batch: Batch
 ) -> BatchReport:
-    """Reading and checking come before the lock, so that assignments wait only for the writing."""
     stored = read_trial(database, who, trial_id)
     definition = stored.definition
     problems, notices = RowProblems(), list[Notice]()
@@ -45,7 +45,9 @@ def import_participants(
     notices += _honour_codes(stored, rows, problems)
     arms = definition.layout.arms
     uncoded = {row.participant_id: arms.get(row.arm) or 0 for _, row in rows if row.code is None}
-    with locked(database, who, trial_id) as trial:
+
+    def enter(trial: LockedTrial) -> dict[int, int]:
+        trial.dry_run = batch.dry_run
         trial.require_status("active", "paused", action="imports")
         # Even an identical row is refused: accepting it would confirm a guess at the arm.
         for column, name, lines in (("key", "participant_id", keys), ("code", "code", given)):
@@ -68,6 +70,9 @@ def import_participants(
                     closures.close(trial, arm, author)
                 for _, new in rows[place : place + 1]:
                     _import_one(trial, new, new.code or new_codes[new.participant_id], author)
+        return closing
+
+    closing = all_or_nothing(database, who, trial_id, enter)
     closed = listed(arms.names[arm] for arm in closing)
     message = f"The file closes {closed}, at the place where the exported trial did."
     notices += notices_due((closing, "closes_arms", message))
@@ -81,7 +86,7 @@ def import_participants(
         preview=preview,
         understood=understood,
         warnings=notices,
-        test_trial=trial.test,
+        test_trial=stored.test,
     )
 
 

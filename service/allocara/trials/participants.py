@@ -8,8 +8,10 @@ from allocara.access.reach import read_trial, trial_row
 from allocara.access.roles import Permission, Principal
 from allocara.access.visibility import awaited_view, participant_view
 from allocara.errors import Conflict, NotFound
-from allocara.ledger import codes, events
+from allocara.ledger import events
 from allocara.ledger.rows import Row, current_site, decode, unpacked
+from allocara.ledger.search import by_code
+from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
 from allocara.schemas.progress import OutstandingPage
 from allocara.schemas.requests import AboutParticipant, FactorCorrection, Transfer
@@ -64,13 +66,14 @@ def _page(
         where.append(
             people.number < wanted.after if wanted.newest_first else people.number > wanted.after
         )
-    if wanted.code is not None:
-        where.append(people.code.in_(codes.spellings(wanted.code)))
     if wanted.outstanding:
         where += [people.value.is_(None), ~people.voided]
     order = people.number.desc() if wanted.newest_first else people.number
     with database.read() as connection:
-        where.append(people.trial == trial_row(connection, who, trial_id).key)
+        trial = StoredTrial(trial_row(connection, who, trial_id))
+        where.append(people.trial == trial.key)
+        if wanted.code is not None:
+            where.append(people.key.in_([r.key for r in by_code(connection, trial, wanted.code)]))
         query = select(participants).where(*where).order_by(order).limit(limit + 1)
         rows = [Row._make(row) for row in connection.execute(query)]
     more = len(rows) > limit

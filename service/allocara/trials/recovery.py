@@ -2,22 +2,24 @@
 
 from pathlib import Path
 
-from sqlalchemy import Connection, func, select, update
+from sqlalchemy import func, select
 
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
 from allocara.errors import Conflict, Invalid, RowProblems
 from allocara.files.options import Upload
 from allocara.files.rows import recovery_rows
-from allocara.ledger import codes, draws, events
+from allocara.ledger import codes, events
 from allocara.ledger.rows import Row, decode, unpacked
+from allocara.ledger.search import about_trial
 from allocara.models import Notice, notices_due
 from allocara.schemas.batches import BatchReport
 from allocara.schemas.requests import RecoveryRow
 from allocara.store import backup, tables
 from allocara.store.database import Database
-from allocara.store.log import Author, Chain, log_service_event
+from allocara.store.log import Author
 from allocara.text import fold, quoted
+from allocara.trials import rollback
 from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
 from allocara.trials.participants import set_covariates, set_site
@@ -25,27 +27,9 @@ from allocara.trials.participants import set_covariates, set_site
 
 def restore(database: Database, who: Principal, path: Path) -> list[str]:
     """Returns the trials that it paused. No server can see the data before it is marked."""
-    author, paused = who.author(reason="Restored from a backup."), []
-
-    def mark(connection: Connection) -> None:
-        # From the bare rows: a trial whose definition is damaged must not stop the others.
-        for row in connection.execute(select(tables.trials)).all():
-            chain, epoch = Chain(row.key, row.events, row.head), draws.new_epoch()
-            changes: list[events.Change] = [events.Restored(epoch=epoch)]
-            status = "paused" if row.status == "active" else row.status
-            if status != row.status:
-                changes.append(events.StatusChanged(old=row.status, new=status))
-                paused.append(row.key)
-            for change in changes:
-                chain.append(change.kind, author, change.data())
-            chain.save(connection)
-            now = {"status": status, "epoch": epoch, "events": chain.length, "head": chain.head}
-            connection.execute(update(tables.trials).filter_by(key=row.key).values(now))
-        connection.execute(update(tables.stratum_state).values(block=0))
-        log_service_event(connection, events.Restored.kind, author, {"paused": paused})
-
-    backup.restore(database, path, mark)
-    return sorted(paused)
+    author, paused = who.author(reason="Restored from a backup."), list[str]()
+    backup.restore(database, path, lambda target: paused.extend(rollback.mark(target, author)))
+    return paused
 
 
 def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> BatchReport:
@@ -79,10 +63,14 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
         problems.refuse_if_any()
         if lost:
             trial.require_unlocked()  # but no max_size: they were told, so they are in the trial
+        unblindings = about_trial(trial.connection, trial.key, events.Unblinded)
+        unblinded = {change.code for _, change in unblindings}  # while they were lost
         for line, row in () if batch.dry_run else rows:
             if line in lost:
                 fields = row.model_dump(exclude={"arm", "test_trial"})
                 change = events.Recovered(**fields, arm=names[lost[line]])
+                if row.code in unblinded:
+                    change.unblinded = True
                 trial.enrol(author, change)
         trial.waive_caps()
         notices += _advice(trial, [row for line, row in rows if line in lost])
@@ -123,6 +111,12 @@ def _advice(trial: LockedTrial, lost: list[RecoveryRow]) -> list[Notice]:
         ),
     )
     return notices_due(
+        (
+            lost and not trial.totals.epoch,
+            "rollback_undeclared",
+            "These participants were lost, but the log knows of no restore. Have the operator run "
+            "allocara declare-rollback: other trials may have lost some too.",
+        ),
         (
             siteless and any(trial.connection.execute(q.limit(1)).first() for q in with_sites),
             "no_site",

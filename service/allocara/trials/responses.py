@@ -18,6 +18,7 @@ from allocara.store.database import Database
 from allocara.text import fold, quoted
 from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.batches import ONE_ROW_EACH, PREVIEW, Batch, noting, numbered, validated
+from allocara.trials.drafts import all_or_nothing
 
 Effect = Literal["recorded", "unchanged", "corrected", "withdrawn"]
 
@@ -65,7 +66,8 @@ def set_response(trial: LockedTrial, row: Row, request: NewResponse) -> tuple[Ro
 def record_responses(
     database: Database, who: Principal, trial_id: str, batch: Batch
 ) -> BatchReport:
-    definition = read_trial(database, who, trial_id).definition
+    stored = read_trial(database, who, trial_id)
+    definition = stored.definition
     problems, notices = RowProblems(), list[Notice]()
     from_file = isinstance(batch.source, Upload)
     if isinstance(batch.source, Upload):
@@ -74,10 +76,10 @@ def record_responses(
     else:
         raw, understood = numbered(batch.source)
     rows = validated(NewResponse, raw, problems)
-    effects: Counter[str] = Counter()
-    first: dict[str, tuple[int, float | None]] = {}
-    preview: list[dict[str, Any]] = []
-    with locked(database, who, trial_id) as trial:
+
+    def enter(trial: LockedTrial) -> tuple[Counter[str], list[dict[str, Any]]]:
+        effects, preview = Counter[str](), list[dict[str, Any]]()
+        first: dict[str, tuple[int, float | None]] = {}
         trial.dry_run = batch.dry_run
         known = trial.find_many("key", {fold(response.participant_id) for _, response in rows})
         for line, response in rows:
@@ -102,12 +104,15 @@ def record_responses(
                 read = response.model_dump(include={"participant_id", "value"})
                 preview.append({"row": line, **read, "result": effect})
         problems.refuse_if_any()
+        return effects, preview
+
+    effects, preview = all_or_nothing(database, who, trial_id, enter)
     return BatchReport(
         dry_run=batch.dry_run,
         rows=len(rows),
         preview=preview,
         understood=understood,
         warnings=notices,
-        test_trial=trial.test,
+        test_trial=stored.test,
         **effects,
     )

@@ -18,9 +18,9 @@ from allocara.ledger import events
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import Ledger, Totals
 from allocara.ledger.rows import decode
-from allocara.ledger.search import about_trial
+from allocara.ledger.search import about_trial, extreme_responses, looks_of
 from allocara.ledger.snapshot import one_moment
-from allocara.ledger.state import whole_ledger
+from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
 from allocara.schemas.planning import RerandomizationRequest
@@ -48,12 +48,13 @@ def trial_data(definition: Definition, summary: Ledger) -> TrialData:
 
 
 def estimate(database: Database, who: Principal, trial_id: str, level: float) -> Estimate:
-    with locked(database, who, trial_id) as trial:
-        summary = whole_ledger(trial.connection, trial)
-        trial.record(who.author(), events.ResultsViewed(what="estimate"))
-        looks = [change.look for _, change in trial.looks()]
-        doubts = about_closures(trial)
-        ends = [] if trial.definition.binary else trial.extreme_responses()
+    key = log_look(database, who, trial_id, "estimate").key
+    with database.snapshot() as connection:
+        trial = StoredTrial(trial_row(connection, who, key))
+        strata = stored_strata(connection, key)
+        looks = [change.look for _, change in looks_of(connection, trial)]
+        doubts = about_closures(connection, trial)
+        ends = [] if trial.definition.binary else extreme_responses(connection, trial)
     plan = trial.definition.plan
     extremes = [
         Extreme(
@@ -65,7 +66,7 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
         for r in ends
         if r.value is not None
     ]
-    data = trial_data(trial.definition, summary)
+    data = trial_data(trial.definition, ledger_of(trial, strata))
     result = report(data, level, extremes)
     allow_for_looks(result, data, looks, ended=trial.totals.status in ("closed", "locked"))
     result.warnings += doubts

@@ -8,6 +8,7 @@ import itertools
 import json
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any
 
@@ -21,6 +22,7 @@ from allocara.ledger import caps, draws, events, ledger, state
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import shares_in
 from allocara.ledger.rows import Row, decode, first_row, next_row, standing
+from allocara.ledger.search import general_events
 from allocara.ledger.snapshot import one_moment
 from allocara.schemas.looks import Look
 from allocara.schemas.views import Discrepancy, Verification
@@ -41,6 +43,8 @@ _UNREADABLE = (
     TypeError,
     ValueError,
 )
+
+_Looks = dict[int, tuple[int, Look]]  # by the last event that each had: its own event, and the look
 
 
 class _Findings:
@@ -94,10 +98,11 @@ def verify(
         stored = trial_row(connection, who, trial_id)
         length, _ = log.end_of(connection, stored.key)
         kept = {table: state.read_rows(connection, table, stored.key) for table in state.TABLES}
+        looks = _looks_by_moment(general_events(connection, stored.key, events.LookTaken))
 
     found = _Findings()
     logged = found.chained(log.read(database, stored.key, length), known_head)
-    replay = _replay(logged, stored, found)
+    replay = _replay(logged, stored, looks, found)
     if isinstance(stored.events, int) and stored.events > length:
         found.missing(stored.events)
     elif (stored.events, stored.head) != (length, found.head):
@@ -130,10 +135,19 @@ def verify_service_log(database: Database) -> Verification:
     return found.verdict()
 
 
+def _looks_by_moment(logged: Iterable[log.Event]) -> _Looks:
+    looks = {}
+    for event in logged:
+        with suppress(*_UNREADABLE):  # the replay reports it
+            change = events.LookTaken.model_validate_json(event.data)
+            looks[change.data_until or event.seq - 1] = event.seq, change.look
+    return looks
+
+
 class _Replay:
     """The log so far, applied to an empty ledger."""
 
-    def __init__(self, created: events.TrialCreated) -> None:
+    def __init__(self, created: events.TrialCreated, looks: _Looks) -> None:
         self.definition, self.spec, self.defined_at = (
             logged_definition(created.spec),
             created.spec,
@@ -141,6 +155,7 @@ class _Replay:
         )
         self.ledger = ledger.Ledger(self.definition.plan, ledger.Totals())
         self._looks: list[Look] = []
+        self._coming, self._due = looks, dict[int, Look]()
 
     def take(self, event: log.Event, change: events.Change, secret: str, found: _Findings) -> None:
         match change:
@@ -150,22 +165,29 @@ class _Replay:
                 self.definition = logged_definition(change.spec)
                 self.spec, self.defined_at = change.spec, event.seq
             case events.LookTaken(look=look):
-                earlier, self._looks = self._looks, [*self._looks, look]
-                due = take_look(trial_data(self.definition, self.ledger), earlier, look.final)
-                if not same_look(look, due):
+                self._looks.append(look)
+                due = self._due.pop(event.seq, None)
+                if not (due and due.number == len(self._looks) and same_look(look, due)):
                     message = f"The look of event {event.seq} is not what the data then gave."
                     found.add("look_differs", message, event=event.seq)
         self.ledger.apply(event, change)
+        if event.seq in self._coming:
+            seq, look = self._coming[event.seq]
+            with suppress(*_UNREADABLE):  # its own event then finds none due
+                data = trial_data(self.definition, self.ledger)
+                self._due[seq] = take_look(data, self._looks, look.final)
 
 
-def _replay(logged: Iterator[log.Event], stored: Any, found: _Findings) -> _Replay | None:
+def _replay(
+    logged: Iterator[log.Event], stored: Any, looks: _Looks, found: _Findings
+) -> _Replay | None:
     """None if not even the first event can be read."""
     replay = None
     for event in logged:
         try:
             change = events.change_in(event)
             if isinstance(change, events.TrialCreated) and event.seq == 1:
-                replay = _Replay(change)
+                replay = _Replay(change, looks)
                 _compare_creation(event, change, stored, found)
             elif replay is not None:
                 replay.take(event, change, stored.secret, found)
@@ -218,7 +240,7 @@ def _replay_enrolment(
         shares_in(change.target, change.targets),
     )
     assert chances and targets
-    uniform = draws.uniform(secret, event.seq, fresh.totals.epoch)
+    uniform = draws.uniform(secret, event.seq, fresh.totals.epoch, change.nonce)
     draw = fresh.draw(layout.profile(change.factors), uniform, chances + targets)
     pairs = zip(draw.probabilities + draw.targets, chances + targets, strict=True)
     gaps = [ours - theirs for ours, theirs in pairs]

@@ -2,18 +2,22 @@
 
 import asyncio
 import re
+import time
 from concurrent.futures import Future
+from contextlib import suppress
 from typing import Annotated, Any
 
 from fastapi import Header, Request, Response
 from fastapi.responses import JSONResponse
 
 from allocara.access.roles import Permission
+from allocara.api.disconnects import departure
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.lanes import in_lane
 from allocara.api.subpath import public_path
-from allocara.errors import AllocaraError, Conflict, Unavailable
+from allocara.errors import AllocaraError, Conflict, Invalid, Unavailable
+from allocara.interruption import Interrupted, checkpoint, only_while
 from allocara.jobs import records
 from allocara.protocol.findings import candidates
 from allocara.schemas import planning, views
@@ -30,19 +34,32 @@ _LATER: dict[int | str, dict[str, Any]] = {
     202: {"model": views.Job, "description": "Still running: follow the header Location."}
 }
 _USUAL_WAIT, _LONGEST_WAIT = 30, 600
+_QUICK = 2  # seconds: a /bound that takes longer moves to the jobs' process
+
+
+def _asked_for(prefer: str) -> float | None:
+    if wait := re.search(r'\bwait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer, re.IGNORECASE):
+        return min(float(wait[1]), _LONGEST_WAIT)
+    return 0 if "respond-async" in prefer.lower() else None
 
 
 def _patience(prefer: str) -> float:
-    if wait := re.search(r'\bwait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer, re.IGNORECASE):
-        return min(float(wait[1]), _LONGEST_WAIT)
-    return 0 if "respond-async" in prefer.lower() else _USUAL_WAIT
+    return _USUAL_WAIT if (asked := _asked_for(prefer)) is None else asked
 
 
 async def _result_or_job(
-    call: Call, http: Request, job: str, ended: Future[None], prefer: str
+    call: Call, http: Request, job: str, ended: Future[None], patience: float, defer: bool = True
 ) -> Response:
-    if patience := _patience(prefer):
-        await asyncio.wait([asyncio.wrap_future(ended)], timeout=patience)
+    """Without `defer`, a job that outlasts the patience is cancelled."""
+    gone = departure(http)
+    if patience:
+        either = [asyncio.wrap_future(ended), gone]
+        await asyncio.wait(either, timeout=patience, return_when=asyncio.FIRST_COMPLETED)
+    if gone.done() or not (defer or ended.done()):  # nobody will ever have its address
+        await in_lane(records.cancel, call.database, call.who, job)
+        checkpoint()
+        message = f"This takes over {patience:g} s. Send it with the header Prefer: respond-async."
+        raise Invalid(message, "too_slow")
     found = await in_lane(records.get, call.database, call.who, job, look_is_logged=True)
     if found.status == "running" or not patience:
         location = public_path(http, f"/simulations/{job}")
@@ -55,12 +72,25 @@ async def _result_or_job(
     return JSONResponse(found.result)
 
 
-@router.post("/bound")
-def bound(
-    call: Planner, request: Annotated[planning.BoundRequest, example("bound")]
-) -> planning.Bound:
+@router.post("/bound", response_model=planning.Bound, responses=_LATER)
+async def bound(
+    call: Planner,
+    request: Annotated[planning.BoundRequest, example("bound")],
+    http: Request,
+    prefer: Annotated[
+        str, Header(description="wait=SECONDS, or respond-async. Without either, never 202.")
+    ] = "",
+) -> planning.Bound | Response:
     """Admin or statistician. The exact bound, targets, variance and sample size."""
-    return compute_bound(request)
+    patience = _asked_for(prefer)
+    deadline = time.monotonic() + (_QUICK if patience is None else min(patience, _QUICK))
+    with suppress(Interrupted), only_while(lambda: time.monotonic() < deadline):
+        return await in_lane(compute_bound, request)
+    checkpoint()
+    job, ended = await in_lane(call.jobs.submit, call.who, (request,))
+    if patience is None:
+        return await _result_or_job(call, http, job, ended, _LONGEST_WAIT, defer=False)
+    return await _result_or_job(call, http, job, ended, max(patience - _QUICK, 0))
 
 
 @router.post("/simulate", response_model=planning.Simulation, responses=_LATER)
@@ -73,7 +103,7 @@ async def simulate(
     """Admin or statistician. Compare designs in a scenario."""
     await in_lane(studies, request.scenario, request.designs)
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
-    return await _result_or_job(call, http, job, ended, prefer)
+    return await _result_or_job(call, http, job, ended, _patience(prefer))
 
 
 @router.post("/report", response_model=DesignReport, responses=_LATER)
@@ -86,7 +116,7 @@ async def report(
     """Admin or statistician. A design report for the protocol, as one page of HTML."""
     await in_lane(candidates, request)
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
-    return await _result_or_job(call, http, job, ended, prefer)
+    return await _result_or_job(call, http, job, ended, _patience(prefer))
 
 
 @router.post(
@@ -106,12 +136,12 @@ async def rerandomization_test(
     stored, course = await in_lane(results.trial_course, call.database, call.who, trial, request)
     task = (request, course, stored.test)
     job, ended = await in_lane(call.jobs.submit, call.who, task, stored.key)
-    return await _result_or_job(call, http, job, ended, prefer)
+    return await _result_or_job(call, http, job, ended, _patience(prefer))
 
 
 @router.get("/simulations/{job}")
 def get_job(call: Planner, job: str) -> views.Job:
-    """A simulation's, report's or re-randomization test's progress, and then its result."""
+    """A job's progress, and then its result."""
     return records.get(call.database, call.who, job)
 
 

@@ -25,14 +25,12 @@ Until = Annotated[int | None, Query(ge=1, le=2**30, description="End with this e
 PageSize = Annotated[int, Query(ge=1, le=limits.PAGE)]
 
 
-@health.head("/healthz", include_in_schema=False)
 @health.get("/healthz")
 async def healthz() -> dict[str, str]:
     """The process is up."""
     return {"status": "ok", "version": __version__}
 
 
-@health.head("/readyz", include_in_schema=False)
 @health.get("/readyz")
 async def readyz(request: Request) -> dict[str, str]:
     """The database answers, and takes writes."""

@@ -1,51 +1,84 @@
 import { orNobody, post, trialPath } from "../api.js";
-import { actions, note, soft, warnings } from "../dom.js";
-import { AS_TYPED, button, checkbox, form, reason, steps, text } from "../forms.js";
+import { actions, h, note, soft, warnings } from "../dom.js";
+import { AS_TYPED, button, checkbox, form, reason, steps, task, text } from "../forms.js";
 import { withCode } from "./finder.js";
 import { briefly, slip } from "./slip.js";
 
 export function unblinding(trial) {
-  /** The service takes its own codes in an id's place, but not an imported one. */
-  async function reveal({ typed, reason }) {
-    const ask = (who) => post(trialPath(trial, "/unblind"), { ...who, reason });
-    const told = await orNobody(ask({ participant_id: typed }));
-    if (told) return told;
-    const [holder] = (await withCode(trial, typed)).items;
-    throw new Error(
-      holder
-        ? `“${typed}” is nobody's id, but it is the code of ${holder.participant_id}. If you mean them, give that id.`
-        : `Nobody that you can see has the id or code “${typed}”. Check the slip.`,
-    );
+  /** The answer; or the slips that the text could mean, for the user to choose from. */
+  async function reveal({ typed, id, reason }) {
+    const who = id ? { participant_id: id, code: typed } : { participant_id: typed };
+    try {
+      const told = await orNobody(post(trialPath(trial, "/unblind"), { ...who, reason }));
+      if (told) return { told };
+    } catch (error) {
+      if (error.code !== "ambiguous_code") throw error;
+      return { choices: error.errors };
+    }
+    // The service takes its own codes in an id's place, but an imported one may be a mistyped id.
+    const { items } = await withCode(trial, typed);
+    if (items.length) return { choices: items };
+    throw new Error(`Nobody that you can see has the id or code “${typed}”. Check the slip.`);
   }
 
   return steps((step) => {
-    function enter() {
+    function show(told) {
+      const voided =
+        "This participant is voided: do not dispense. They may have been treated before that.";
+      step(
+        "Unblinded",
+        told.voided && note("error", voided),
+        warnings(told.warnings.filter(({ code }) => code !== "voided")),
+        briefly(slip(trial, { ...told, voided: false }), enter),
+        soft("It is logged. Tell only those who need to know."),
+        actions(button("Hide the arm", enter)),
+      );
+    }
+
+    function choose(choices, { typed, reason }) {
+      const outcome = h("div");
+      const choice = ({ participant_id: id, code }) =>
+        task(
+          `Reveal participant ${id}, code ${code}`,
+          outcome,
+          async () => show((await reveal({ id, typed: code, reason })).told),
+          "danger",
+        );
+      const question =
+        choices.length > 1
+          ? `“${typed}” could mean more than one participant.`
+          : `“${typed}” is nobody's id, but it is the code of ${choices[0].participant_id}.`;
+      step(
+        "Whom do you mean?",
+        note("warning", `${question} Compare the id and the code with the slip.`),
+        actions(choices.map(choice), button("Go back", enter)),
+        outcome,
+      );
+    }
+
+    function enter(withId) {
       const request = {};
+      const both = withId === true;
       const fields = [
-        text("Participant id or code", request, "typed", {
+        both && text("Participant id", request, "id", AS_TYPED),
+        text(both ? "Code" : "Participant id or code", request, "typed", {
           ...AS_TYPED,
-          hint: "Either is on their slip.",
+          hint: both ? "Both are on their slip." : "Either is on their slip. The code is safer.",
         }),
         reason(request),
         checkbox("Their care depends on knowing the arm", {}, "sure", { required: true }),
       ];
       const submit = async () => {
-        const told = await reveal(request);
-        const voided =
-          "This participant is voided: do not dispense. They may have been treated before that.";
-        step(
-          "Unblinded",
-          told.voided && note("error", voided),
-          warnings(told.warnings.filter(({ code }) => code !== "voided")),
-          briefly(slip(trial, { ...told, voided: false }), enter),
-          soft("It is logged. Tell only those who need to know."),
-          actions(button("Hide the arm", enter)),
-        );
+        const { told, choices } = await reveal(request);
+        if (told) show(told);
+        else choose(choices, request);
       };
+      // A participant whom the database has lost can be proved only by both.
+      const beside = !both && button("The slip is not found", () => enter(true));
       step(
         "Emergency unblinding",
         soft("It cannot be undone, and is logged with your name and reason."),
-        form(fields, "Reveal the arm", submit, { kind: "danger" }),
+        form(fields, "Reveal the arm", submit, { kind: "danger", beside }),
       );
     }
     enter();

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 
 from allocara.design.jitable import Record, Records, jitable, jitable_apart
 from allocara.design.solver.workspace import BROKEN, ROUNDING, solve_system
+from allocara.interruption import checkpoint
 
 CAP = 1e9
 _BLIND_STEPS = 10  # of one line search, below the resolution
@@ -34,6 +35,7 @@ Allocate = Callable[[Any, Records], None]
 @jitable_apart
 def _try(allocate: Allocate, problem: Any, duals: Records, step: float) -> None:
     """Allocate at the multipliers, moved by `step` along the direction."""
+    checkpoint()
     for dual in duals:
         dual["tried"] = dual["multiplier"] + step * dual["direction"]
         dual["excess"] = -dual["slack"]

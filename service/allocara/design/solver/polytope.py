@@ -13,6 +13,7 @@ import numpy as np
 from allocara.design.jitable import Flags, Floats, Numbers, Record, Records, jitable, jitable_apart
 from allocara.design.solver.workspace import BROKEN, ROUNDING, solve_system
 from allocara.design.strata import larger
+from allocara.interruption import checkpoint
 
 
 @jitable
@@ -148,6 +149,7 @@ def _advance(rows: Floats, views: Records, work: Record, length: float) -> bool:
 @jitable_apart
 def minimize(rows: Floats, curved: float, open_arms: Flags, views: Records, work: Record) -> None:
     """`curved` is 1, or 0 to leave out the work's terms and make the problem linear."""
+    checkpoint()
     arms, changed = len(views), True
     work["count"] = 0
     for _ in range(400):
