@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from allocara.inference.report import report
-from allocara.inference.standing import TrialData
+from allocara.inference.trial_analysis import TrialData
 from allocara.ledger.definition import Definition
 from allocara.ledger.ledger import Ledger, Totals
 from allocara.schemas.requests import TrialSpec

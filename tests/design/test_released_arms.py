@@ -30,6 +30,6 @@ def test_the_same_requests_give_the_released_arms_and_probabilities(local, numbe
         elif kind == "response_recorded":
             trial.respond(data["participant_id"], data["new"])
         else:
-            results.log_look(*trial.place, "test")  # it takes the event's number
+            results.log_results_view(*trial.place, "test")  # it takes the event's number
     assert [(change.arm, change.probability) for _, change in trial.enrolments()] == released
     assert len(released) >= 7

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from allocara.design.methods import dbcd, erade
-from allocara.design.rule import VIEW
+from allocara.design.rule import ESTIMATE
 from allocara.errors import Conflict
 from benchmarks import scenarios, simulated
 from tests.support import reference_arms as reference
@@ -108,9 +108,9 @@ def test_stored_probabilities_are_the_references(local, count, case):
 
 
 def weighed(weigh, parameter, counts, targets, *more):
-    cells, views = np.zeros(3, [("randomized", float)]), np.zeros(3, VIEW)
-    cells["randomized"], views["target"], weights = counts, targets, np.zeros(3)
-    weigh(np.array([parameter]), cells, views, *more, weights)
+    cells, estimates = np.zeros(3, [("randomized", float)]), np.zeros(3, ESTIMATE)
+    cells["randomized"], estimates["target"], weights = counts, targets, np.zeros(3)
+    weigh(np.array([parameter]), cells, estimates, *more, weights)
     return weights / weights.sum()
 
 

@@ -5,12 +5,12 @@ import pytest
 from scipy.optimize import linprog, minimize
 
 import allocara
-from allocara.design.aiming import new_scratch, set_targets
 from allocara.design.layout import Layout
 from allocara.design.methods.dbcd import Dbcd
 from allocara.design.plan import Plan
 from allocara.design.rule import new_state
 from allocara.design.solver import several
+from allocara.design.target_allocation import new_workspace, set_targets
 from benchmarks.scenarios import arm_names, normal
 
 
@@ -114,9 +114,12 @@ def with_one_constraint(rng):
     state = new_state(rule)
     state.open[1] = rng.random() < 0.7
     kept, shape = state.targets, state.cells.shape
-    kept.views["mean"], kept.views["variance"] = rng.normal(0, 1, shape), rng.lognormal(0, 1, shape)
-    kept.views["target"] = rng.dirichlet(np.full(len(arms), 4), 3) * (rng.random() < 0.5)
-    kept.notes["weight"] = 5, rng.integers(2), 2
+    kept.estimates["mean"], kept.estimates["variance"] = (
+        rng.normal(0, 1, shape),
+        rng.lognormal(0, 1, shape),
+    )
+    kept.estimates["target"] = rng.dirichlet(np.full(len(arms), 4), 3) * (rng.random() < 0.5)
+    kept.strata["weight"] = 5, rng.integers(2), 2
     return rule, state
 
 
@@ -132,7 +135,7 @@ def test_the_short_cut_for_one_constraint_finds_the_general_solvers_optimum(monk
         for attempt in (counted, lambda *_: False):
             monkeypatch.setattr(several, "solve", attempt)
             rule, state = with_one_constraint(np.random.default_rng(seed))
-            met = set_targets(rule.aim, state.open, state.targets, new_scratch(rule), 0)
-            found.append([met, *state.targets.views["target"].ravel()])
+            met = set_targets(rule.target_rule, state.open, state.targets, new_workspace(rule), 0)
+            found.append([met, *state.targets.estimates["target"].ravel()])
         assert found[0] == pytest.approx(found[1], abs=1e-9), seed
     assert 25 < sum(taken) < 60

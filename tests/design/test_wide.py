@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 from allocara.design import allocation, wide
-from allocara.design.aiming import new_scratch, set_targets
 from allocara.design.layout import Layout
 from allocara.design.methods.cadbcd import Cadbcd
 from allocara.design.moments import CellSums, as_columns, columns_of, pools, summaries
 from allocara.design.plan import Plan
 from allocara.design.rule import new_state
 from allocara.design.solver import wide_polytope
+from allocara.design.target_allocation import new_workspace, set_targets
 from allocara.design.targets import TARGETS
 
 STRATA = [(x, y) for x in range(11) for y in range(2)]
@@ -58,14 +58,14 @@ def random_cell(rng, arm, binary):
 
 def chances_and_targets(prepare, plan, sums, closed):
     rule, columns, arms = plan.rule(STRATA), columns_of(plan.adjust_for, 1), len(sums[0])
-    state, scratch = new_state(rule, len(columns)), new_scratch(rule)
+    state, workspace = new_state(rule, len(columns)), new_workspace(rule)
     state.cells[:], state.joint[:] = summaries(sums, arms, columns)
     terms = ([cells[arm].pool_terms(columns) for cells in sums] for arm in range(arms))
     state.pool[:], state.pool_joint[:] = pools(np.sum(own, axis=0) for own in terms)
     state.open[closed] = False
-    prepare(rule, state, scratch, 0)
-    allocation.set_chances(rule, state, scratch, 0, np.arange(0))
-    return [*scratch.chances, *state.targets.views["target"].ravel()]
+    prepare(rule, state, workspace, 0)
+    allocation.set_probabilities(rule, state, workspace, 0, np.arange(0))
+    return [*workspace.probabilities, *state.targets.estimates["target"].ravel()]
 
 
 @pytest.fixture(autouse=True)

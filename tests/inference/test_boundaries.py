@@ -9,14 +9,14 @@ from scipy import stats
 import allocara
 from allocara.design.interim import Interim
 from allocara.errors import Invalid
-from allocara.inference.timetable import Timetable
+from allocara.inference.look_schedule import LookSchedule
 from benchmarks import scenarios as s
 
 THIRDS = {"looks": [1 / 3, 2 / 3]}
 
 
-def timetable(times, interim=THIRDS, count=1, correlation=0.5, final=False):
-    found, interim = Timetable((), (), count, correlation), Interim(**interim)
+def schedule(times, interim=THIRDS, count=1, correlation=0.5, final=False):
+    found, interim = LookSchedule((), (), count, correlation), Interim(**interim)
     for place, time in enumerate(times, 1):
         found = found.then(interim, time, final and place == len(times))
     return found
@@ -66,7 +66,7 @@ def test_several_arms_spend_on_the_largest_statistic(arms, boundaries):
 
 def test_with_more_looks_and_arms_the_error_is_scipys():
     times, correlation = np.array([0.25, 0.5, 0.75, 1]), 0.7
-    found = timetable(times.tolist(), THIRDS | {"spending": "pocock"}, 3, correlation).boundaries
+    found = schedule(times.tolist(), THIRDS | {"spending": "pocock"}, 3, correlation).boundaries
     over_time = np.sqrt(np.minimum.outer(times, times) / np.maximum.outer(times, times))
     covariance = np.kron(over_time, correlation + (1 - correlation) * np.eye(3))
     inside = stats.multivariate_normal(cov=covariance, seed=1, maxpts=300_000).cdf(
@@ -77,29 +77,29 @@ def test_with_more_looks_and_arms_the_error_is_scipys():
 
 @pytest.mark.parametrize(("last", "boundary"), [(393, 2.01369), (370, 2.00351)])
 def test_looks_spend_by_the_responses_that_are_really_in(last, boundary):
-    found = timetable([205 / 387, 285 / 387, last / 387], final=True)
+    found = schedule([205 / 387, 285 / 387, last / 387], final=True)
     assert found.boundaries == pytest.approx([2.86690, 2.39299, boundary], abs=1e-5)
 
 
 def test_conditional_power_under_the_current_trend():
     interim = Interim(**THIRDS, futility=0.39355)
-    first, second = timetable([1 / 3]), timetable([1 / 3, 2 / 3])
+    first, second = schedule([1 / 3]), schedule([1 / 3, 2 / 3])
     assert first.conditional_power(interim, 1.5) == pytest.approx(0.77671, abs=1e-5)
     assert second.conditional_power(interim, 1.5) == pytest.approx(0.39355, abs=1e-5)
     assert second.futility_boundary(interim) == pytest.approx(1.5, abs=1e-4)
 
 
 def test_very_early_and_very_close_looks_still_hold_the_error():
-    early = timetable([0.001, 0.02, 0.5, 0.500001, 0.999999, 1]).boundaries
+    early = schedule([0.001, 0.02, 0.5, 0.500001, 0.999999, 1]).boundaries
     assert early[0] == math.inf and 14 < early[1] < 17
-    plain = timetable([0.5, 1]).boundaries
+    plain = schedule([0.5, 1]).boundaries
     assert early[2] == pytest.approx(plain[0]) and early[3] > early[2]
     assert early[4] == pytest.approx(plain[1], abs=1e-4)
 
 
 def test_alpha_stays_spent_when_the_planned_size_grows():
     interim = Interim(**THIRDS)
-    grown = Timetable((0.25,), (interim.spent(0.5),), 1, 0).then(interim, 0.4)
+    grown = LookSchedule((0.25,), (interim.spent(0.5),), 1, 0).then(interim, 0.4)
     assert grown.boundaries[1] == math.inf
 
 

@@ -9,7 +9,7 @@ from allocara.design.plan import Plan
 from allocara.errors import Conflict
 from allocara.inference.looks import allow_for_looks, same_look, take_look
 from allocara.inference.report import report
-from allocara.inference.standing import TrialData
+from allocara.inference.trial_analysis import TrialData
 from allocara.models import parse
 from allocara.schemas.planning import BoundRequest
 from benchmarks import scenarios as s

@@ -96,7 +96,9 @@ def test_the_live_service_and_the_compiled_loop_give_identical_arms(local, case)
         arms.append(trial.assign(i, {"z": z[0]} if z else {}, **profiles[batch.groups[i, 0]]))
         for who in responders[answered[i] : answered[i + 1]].tolist():
             if math.isnan(value := float(batch.columns[who, 0, -1])):
-                results.log_look(*trial.place, "test")  # it takes the response's event number
+                results.log_results_view(
+                    *trial.place, "test"
+                )  # it takes the response's event number
             else:
                 trial.respond(who, value)
     assert arms == batch.arms[:, 0].tolist()

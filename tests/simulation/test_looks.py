@@ -6,7 +6,7 @@ import pytest
 import allocara
 from allocara.design.moments import CellSums
 from allocara.inference.looks import take_look
-from allocara.inference.standing import TrialData
+from allocara.inference.trial_analysis import TrialData
 from benchmarks import scenarios as s
 from benchmarks.scenarios import BLOCKS, POOLED, equal_strata, normal, with_looks
 from benchmarks.simulated import summary

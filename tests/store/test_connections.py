@@ -6,7 +6,7 @@ import pytest
 from sqlalchemy import exc
 
 from allocara.errors import Unavailable
-from allocara.store import patience
+from allocara.store import timeouts
 from allocara.store.database import Database, cause_of
 from tests.support.postgres import sql
 
@@ -33,7 +33,7 @@ def test_after_a_statement_fails_nothing_is_committed_and_the_connection_serves_
 
 def test_a_request_does_not_notice_connections_that_were_ended_before_it(postgres):
     url = postgres.new_database()
-    with Database(url) as database, patience.limited(patience.Patience(20, "t")):
+    with Database(url) as database, timeouts.limited(timeouts.Timeout(20, "t")):
         for use in (database.write, database.read, database.snapshot):
             with database.read(), database.read(), database.read():
                 pass
@@ -53,7 +53,7 @@ def test_the_databases_own_isolation_level_plays_no_part(postgres):
 
 
 def test_a_statement_without_an_answer_is_given_up_and_not_cancelled(postgres, monkeypatch):
-    monkeypatch.setattr(patience, "_OF_A_COMMAND", 0.3)
+    monkeypatch.setattr(timeouts, "_OF_A_COMMAND", 0.3)
     url, sleeping = postgres.new_database(), "SELECT pg_sleep(20)"
     with Database(url) as database:
         with pytest.raises(Unavailable) as refusal, database.read() as connection:

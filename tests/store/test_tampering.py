@@ -145,11 +145,11 @@ def test_a_forged_look_fails_the_replay(api, database):
 
 
 def test_replay_survives_another_machines_last_bits(database, trial, monkeypatch):
-    rule = ledger.set_chances
+    rule = ledger.set_probabilities
 
     def nearly(*given):
         rule(*given)
-        given[2].chances[:] *= 1 - 4e-16
+        given[2].probabilities[:] *= 1 - 4e-16
 
     monkeypatch.setattr(ledger, "set_chances", nearly)
     assert verification.verify(database, operator("test"), trial.id).ok

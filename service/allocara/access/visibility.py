@@ -78,10 +78,10 @@ def assignment_view(trial: StoredTrial, row: Row) -> views.Assignment:
 
 
 def participant_view(
-    trial: StoredTrial, row: Row, who: Principal, look_is_logged: bool = False
+    trial: StoredTrial, row: Row, who: Principal, view_is_logged: bool = False
 ) -> views.Participant:
     fields = everything(trial, row)
-    if not look_is_logged and (trial.spec.blinded or not who.may(Permission.READ_OPEN_ARMS)):
+    if not view_is_logged and (trial.spec.blinded or not who.may(Permission.READ_OPEN_ARMS)):
         fields["arm"] = None
     if not who.may(Permission.READ_VALUES):
         fields["value"] = None

@@ -16,7 +16,7 @@ from allocara.api.disconnects import while_connected
 from allocara.api.lanes import in_lane, with_lane
 from allocara.errors import Invalid, Unauthorized, Unavailable
 from allocara.jobs.manager import Jobs
-from allocara.store import patience
+from allocara.store import timeouts
 from allocara.store.database import Database
 from allocara.text import fold, listed
 from allocara.trials import rollback
@@ -87,8 +87,8 @@ class GuardedRoute(APIRoute):
 
         async def guarded(request: Request) -> Response:
             urgent = permission is Permission.UNBLIND
-            waiter = patience.Patience(request.app.state.database.patience, self.path, urgent)
-            with patience.limited(waiter):
+            waiter = timeouts.Timeout(request.app.state.database.timeout, self.path, urgent)
+            with timeouts.limited(waiter):
                 if permission is Permission.ASSIGN and (seen := last_seen(_token(request))):
                     return await from_memory(request, seen)
                 who = _NOBODY if needed.anonymous else await _caller(request)
@@ -108,7 +108,7 @@ class GuardedRoute(APIRoute):
             request.scope["principal"] = who
             trial = fold(request.path_params.get("trial", ""))
             if trial and who.reaches_trial(trial):  # no stranger joins a trial's queues
-                patience.current().subject = trial
+                timeouts.current().subject = trial
             if permission is not None:
                 who.require(permission)
             # A mistyped dry_run must not become a real run.

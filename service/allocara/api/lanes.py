@@ -9,7 +9,7 @@ from weakref import WeakValueDictionary
 
 from anyio import CapacityLimiter, to_thread
 
-from allocara.store import patience
+from allocara.store import timeouts
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -20,14 +20,14 @@ _LANES: WeakValueDictionary[tuple[str, object], asyncio.Semaphore] = WeakValueDi
 
 async def in_lane(work: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
     """Run `work` in a thread. The lane is that of this function and the request's subject."""
-    waiter = patience.current()
+    waiter = timeouts.current()
     lane = _LANES.setdefault((waiter.subject, work), asyncio.Semaphore(_WIDTH))
     try:
         with waiter.waiting() as seconds:
             async with asyncio.timeout(seconds):
                 await lane.acquire()
     except TimeoutError:
-        raise patience.kept_waiting() from TimeoutError("no free thread")
+        raise timeouts.kept_waiting() from TimeoutError("no free thread")
     try:
         call = partial(work, *args, **kwargs)
         return await to_thread.run_sync(call, limiter=CapacityLimiter(math.inf))

@@ -5,7 +5,7 @@ import asyncio
 from allocara.api.lanes import in_lane
 from allocara.errors import Unavailable
 from allocara.store.database import Database
-from allocara.store.patience import Patience, limited
+from allocara.store.timeouts import Timeout, limited
 
 _ANSWER_WITHIN = 5  # seconds
 
@@ -30,7 +30,7 @@ class Readiness:
     async def _failure(self) -> Exception | None:
         """Returned, not raised, since every caller may have given up by then."""
         try:
-            with limited(Patience(_ANSWER_WITHIN, "/readyz", urgent=True)):
+            with limited(Timeout(_ANSWER_WITHIN, "/readyz", urgent=True)):
                 await in_lane(self._database.check_ready)
         except Exception as error:
             return error

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from allocara.errors import Unavailable
 from allocara.store.database import Database
-from allocara.store.patience import Patience, limited
+from allocara.store.timeouts import Timeout, limited
 from allocara.trials import rollback
 
 _EVERY = 2.0  # seconds
@@ -20,7 +20,7 @@ def watching_for_rollbacks(database: Database) -> Iterator[None]:
     def watch() -> None:
         while True:
             try:
-                with limited(Patience(database.patience, "rollbacks")):
+                with limited(Timeout(database.timeout, "rollbacks")):
                     rollback.notice(database)
             except Unavailable:
                 pass  # requests report that

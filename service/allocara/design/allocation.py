@@ -1,6 +1,5 @@
 """The allocation rule. Live trials, their replay and the simulator all run these functions."""
 
-from allocara.design.aiming import update_strata
 from allocara.design.estimates import fit_pools
 from allocara.design.jitable import Flags, Floats, Ints, Records, jitable
 from allocara.design.methods import (
@@ -20,30 +19,31 @@ from allocara.design.rule import (
     MINIMIZATION,
     PERMUTED_BLOCK,
     Rule,
-    Scratch,
     State,
+    Workspace,
+    has_trial_wide_constraint,
     is_adaptive,
-    is_coupled,
 )
+from allocara.design.target_allocation import update_strata
 
 
 @jitable
 def reads_all_strata(rule: Rule) -> bool:
-    return rule.method == CADBCD or is_coupled(rule.aim)
+    return rule.method == CADBCD or has_trial_wide_constraint(rule.target_rule)
 
 
 @jitable
-def prepare(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
+def prepare(rule: Rule, state: State, workspace: Workspace, x: int) -> None:
     """Update the targets that a draw in stratum x needs."""
     fit_pools(rule, state)
-    prepare_strata(rule, state, scratch, x)
+    prepare_strata(rule, state, workspace, x)
 
 
 @jitable
-def prepare_strata(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
+def prepare_strata(rule: Rule, state: State, workspace: Workspace, x: int) -> None:
     if is_adaptive(rule):
         first, last = (0, len(state.cells)) if reads_all_strata(rule) else (x, x + 1)
-        update_strata(rule, state, scratch, first, last)
+        update_strata(rule, state, workspace, first, last)
 
 
 @jitable
@@ -58,26 +58,28 @@ def _weigh_burn_in(burn_in: int, cells: Records, open_arms: Flags, weights: Floa
 
 
 @jitable
-def set_chances(rule: Rule, state: State, scratch: Scratch, x: int, margins: Ints) -> None:
-    """After `prepare`, set `scratch.chances` for the next participant.
+def set_probabilities(
+    rule: Rule, state: State, workspace: Workspace, x: int, margins: Ints
+) -> None:
+    """After `prepare`, set `workspace.probabilities` for the next participant.
 
     They are in stratum x, and `margins` are their rows of `state.margins`.
     """
-    cells, views, weights, own = (
+    cells, estimates, weights, own = (
         state.cells[x],
-        state.targets.views,
-        scratch.chances,
+        state.targets.estimates,
+        workspace.probabilities,
         rule.parameters,
     )
     if is_adaptive(rule):
         if _weigh_burn_in(rule.burn_in, cells, state.open, weights):
             pass
         elif rule.method == DBCD:
-            dbcd.weigh(own, cells, views[x], weights)
+            dbcd.weigh(own, cells, estimates[x], weights)
         elif rule.method == CADBCD:
-            cadbcd.weigh(own, state.cells, views, state.open, x, weights)
+            cadbcd.weigh(own, state.cells, estimates, state.open, x, weights)
         else:
-            erade.weigh(own, cells, views[x], state.open, weights)
+            erade.weigh(own, cells, estimates[x], state.open, weights)
     elif rule.method == COMPLETE:
         complete.weigh(rule.ratio, state.open, weights)
     elif rule.method == PERMUTED_BLOCK:
@@ -86,7 +88,13 @@ def set_chances(rule: Rule, state: State, scratch: Scratch, x: int, margins: Int
         efron.weigh(own, cells, weights)
     else:
         minimization.weigh(
-            own, rule.slots, state.margins, margins, state.open, scratch.slot_chances, weights
+            own,
+            rule.slots,
+            state.margins,
+            margins,
+            state.open,
+            workspace.slot_probabilities,
+            weights,
         )
     total = 0.0
     for arm in range(len(weights)):
@@ -96,23 +104,23 @@ def set_chances(rule: Rule, state: State, scratch: Scratch, x: int, margins: Int
 
 
 @jitable
-def draw_slot(rule: Rule, state: State, scratch: Scratch, x: int, uniform: float) -> int:
+def draw_slot(rule: Rule, state: State, workspace: Workspace, x: int, uniform: float) -> int:
     """The slot for a uniform draw from [0, 1), in which the arms lie in order with control last.
 
     The participant takes their place in the permuted block, if there is one.
     """
-    chances, arm, start, end = scratch.chances, 0, 0.0, 0.0
-    for other in range(1, len(chances)):
-        before, end = end, end + chances[other]
+    probabilities, arm, start, end = workspace.probabilities, 0, 0.0, 0.0
+    for other in range(1, len(probabilities)):
+        before, end = end, end + probabilities[other]
         arm = other if (before <= uniform) & (uniform < end) else arm
         start = end if end <= uniform else start
-    if chances[0] == 0:  # the others' sum may have been rounded below 1
-        while chances[arm] == 0:
+    if probabilities[0] == 0:  # the others' sum may have been rounded below 1
+        while probabilities[arm] == 0:
             arm += 1
     # Where the draw fell within its arm's range is uniform again, and independent of the arm.
     if rule.method == PERMUTED_BLOCK:
-        rest = (uniform - start) / chances[arm]
+        rest = (uniform - start) / probabilities[arm]
         permuted_block.take(rule.parameters, rule.ratio, state.blocks[x], state.open, arm, rest)
     elif rule.method == MINIMIZATION:
-        return minimization.take(rule.slots, scratch.slot_chances, arm, uniform - start)
+        return minimization.take(rule.slots, workspace.slot_probabilities, arm, uniform - start)
     return arm

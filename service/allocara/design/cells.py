@@ -13,7 +13,7 @@ from allocara.design.jitable import Floats, Numbers, Record, jitable, jitable_ap
 CELL = np.dtype(
     [(name, float) for name in ("randomized", "responded", "mean", "squares", "cubes", "quartics")]
 )
-POOL = np.dtype([(name, float) for name in ("squares", "quartics", "freedom", "tails", "body")])
+POOL = np.dtype([(name, float) for name in ("squares", "quartics", "df", "tails", "body")])
 
 
 @jitable
@@ -26,10 +26,10 @@ def pool_weights(responded: Numbers) -> tuple[Numbers, Numbers, Numbers]:
 
 @jitable
 def count_in_pool(pool: Record, cell: Record, sign: float) -> None:
-    freedom, tails, body = pool_weights(cell["responded"])
+    df, tails, body = pool_weights(cell["responded"])
     pool["squares"] += sign * cell["squares"]
     pool["quartics"] += sign * cell["quartics"]
-    pool["freedom"] += sign * freedom
+    pool["df"] += sign * df
     pool["tails"] += sign * tails
     pool["body"] += sign * body
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from allocara.design import evidence
+from allocara.design import shrinkage
 from allocara.design.cells import pool_weights
 from allocara.design.jitable import Flags, Floats, Numbers, Record, Records, jitable
 from allocara.design.regression import residual_squares, sweep
-from allocara.design.rule import Rule, State, borrows, is_coupled
+from allocara.design.rule import Rule, State, has_trial_wide_constraint, uses_pools
 from allocara.design.strata import Strata, larger, of, some
 
 # A stratum's scale leans on the trial's, as if that were so many of its own responses.
-_BORROWED_FREEDOM = 4.0
+_BORROWED_DF = 4.0
 
 
 @jitable
@@ -20,95 +20,107 @@ def _fit_arm(pool: Record, products: Floats, swept: Floats, fit: Record) -> None
         for i in range(len(swept)):
             for j in range(len(swept)):
                 swept[i, j] = products[i, j]
-        rank = sweep(swept, products, pool["freedom"])
+        rank = sweep(swept, products, pool["df"])
         squares = residual_squares(products, swept)
-    fit["freedom"] = pool["freedom"] - rank
-    fit["variance"] = squares / max(fit["freedom"], 1.0)
-    fit["inflation"] = pool["freedom"] / max(fit["freedom"], 1.0)
-    fit["kurtosis"] = evidence.kurtosis(
-        pool["squares"], pool["quartics"], pool["freedom"], pool["tails"], pool["body"]
+    fit["df"] = pool["df"] - rank
+    fit["variance"] = squares / max(fit["df"], 1.0)
+    fit["inflation"] = pool["df"] / max(fit["df"], 1.0)
+    fit["kurtosis"] = shrinkage.kurtosis(
+        pool["squares"], pool["quartics"], pool["df"], pool["tails"], pool["body"]
     )
-    fit["current"] = 1
+    fit["up_to_date"] = 1
 
 
 @jitable
 def fit_pools(rule: Rule, state: State) -> None:
     """Each arm's slopes and pooled variance, and as much of log(σ/σ₀) as stands out."""
-    if not borrows(rule.aim):
+    if not uses_pools(rule.target_rule):
         return
-    fits, swept, changed = state.targets.fits, state.targets.swept, False
-    for arm in range(len(fits)):
-        if not fits[arm]["current"]:
-            _fit_arm(state.pool[arm], state.pool_joint[arm], swept[arm], fits[arm])
+    arm_fits, swept, changed = state.targets.arm_fits, state.targets.swept, False
+    for arm in range(len(arm_fits)):
+        if not arm_fits[arm]["up_to_date"]:
+            _fit_arm(state.pool[arm], state.pool_joint[arm], swept[arm], arm_fits[arm])
             changed = True
     heaviest = 0.0
-    for arm in range(len(fits) if changed else 0):
-        if fits[arm]["freedom"] >= evidence.TRIAL_FREEDOM:
-            heaviest = max(heaviest, fits[arm]["kurtosis"])
-    for arm in range(1, len(fits) if changed else 0):
-        own, control = fits[arm], fits[0]
+    for arm in range(len(arm_fits) if changed else 0):
+        if arm_fits[arm]["df"] >= shrinkage.TRIAL_DF:
+            heaviest = max(heaviest, arm_fits[arm]["kurtosis"])
+    for arm in range(1, len(arm_fits) if changed else 0):
+        own, control = arm_fits[arm], arm_fits[0]
         own["log_ratio"] = 0.0
-        if min(own["freedom"], control["freedom"]) >= evidence.TRIAL_FREEDOM:
-            d = evidence.log_ratio(control["variance"], own["variance"])
-            doubt = evidence.doubt(d, heaviest, control["freedom"], own["freedom"], len(fits))
-            own["log_ratio"] = d * (1 - doubt)
+        if min(own["df"], control["df"]) >= shrinkage.TRIAL_DF:
+            d = shrinkage.log_ratio(control["variance"], own["variance"])
+            shrinkage_factor = shrinkage.shrinkage_factor(
+                d, heaviest, control["df"], own["df"], len(arm_fits)
+            )
+            own["log_ratio"] = d * (1 - shrinkage_factor)
 
 
 @jitable
 def _cell_kurtosis(cell: Record) -> Numbers:
-    freedom, tails, body = pool_weights(cell["responded"])
-    return evidence.kurtosis(cell["squares"], cell["quartics"], freedom, tails, body)
+    df, tails, body = pool_weights(cell["responded"])
+    return shrinkage.kurtosis(cell["squares"], cell["quartics"], df, tails, body)
 
 
 @jitable
 def _pool_variances(
-    cells: Records, fits: Records, open_arms: Flags, views: Records, scaled: Numbers
+    cells: Records, arm_fits: Records, open_arms: Flags, estimates: Records, scaled: Numbers
 ) -> None:
     """The trial's ratios, plus what stands out of the stratum's own; if `scaled`, at its scale."""
-    control, own_control = cells[0]["responded"] - 1, 1.0 * views[0]["variance"]  # a copy
-    squares, freedom = _BORROWED_FREEDOM * fits[0]["variance"], _BORROWED_FREEDOM
+    control, own_control = cells[0]["responded"] - 1, 1.0 * estimates[0]["variance"]  # a copy
+    squares, df = _BORROWED_DF * arm_fits[0]["variance"], _BORROWED_DF
     for arm in range(len(cells)):
         if open_arms[arm]:
-            own, d = cells[arm]["responded"] - 1, fits[arm]["log_ratio"]
-            enough = (own >= evidence.STRATUM_FREEDOM) & (control >= evidence.STRATUM_FREEDOM)
+            own, d = cells[arm]["responded"] - 1, arm_fits[arm]["log_ratio"]
+            enough = (own >= shrinkage.STRATUM_DF) & (control >= shrinkage.STRATUM_DF)
             if arm > 0 and some(enough):
-                rest = evidence.log_ratio(own_control, views[arm]["variance"]) - d
+                rest = shrinkage.log_ratio(own_control, estimates[arm]["variance"]) - d
                 heaviest = larger(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
-                d += rest * (1 - evidence.doubt(rest, heaviest, control, own, len(cells))) * enough
+                d += (
+                    rest
+                    * (1 - shrinkage.shrinkage_factor(rest, heaviest, control, own, len(cells)))
+                    * enough
+                )
             ratio = np.exp(2 * d) if some(d != 0) else 1.0
-            squares += larger(own, 0.0) * views[arm]["variance"] / ratio
-            freedom += larger(own, 0.0)
-            views[arm]["variance"] = ratio
+            squares += larger(own, 0.0) * estimates[arm]["variance"] / ratio
+            df += larger(own, 0.0)
+            estimates[arm]["variance"] = ratio
     if some(scaled):
-        scale = squares / freedom * scaled
+        scale = squares / df * scaled
         for arm in range(len(cells)):
-            views[arm]["variance"] *= scale + (scale <= 0)
+            estimates[arm]["variance"] *= scale + (scale <= 0)
 
 
 @jitable
 def estimate_stratum(rule: Rule, state: State, x: Strata) -> Numbers:
     """False while an open arm waits for responses. `fit_pools` comes first."""
-    cells, views, fits = of(state.cells, x), of(state.targets.views, x), state.targets.fits
+    cells, estimates, arm_fits = (
+        of(state.cells, x),
+        of(state.targets.estimates, x),
+        state.targets.arm_fits,
+    )
     ready: Numbers = True
     for arm in range(len(cells)):
         m, mean = cells[arm]["responded"], cells[arm]["mean"]
-        ready &= (m >= rule.aim.waits[x]) | (not state.open[arm])
+        ready &= (m >= rule.target_rule.min_responses[x]) | (not state.open[arm])
         if not some(ready):
             return ready
         if rule.binary:  # (events + ½)/(m + 1), so that a run of equal responses starves no arm
             mean = (np.floor(mean * m + 0.5) + 0.5) / (m + 1)
             variance = mean * (1 - mean)
-            if rule.aim.adjusted and state.pool[arm]["squares"] > 0:
-                variance *= fits[arm]["variance"] * state.pool[arm]["freedom"]
+            if rule.target_rule.adjusted and state.pool[arm]["squares"] > 0:
+                variance *= arm_fits[arm]["variance"] * state.pool[arm]["df"]
                 variance /= state.pool[arm]["squares"]
-        elif rule.aim.adjusted:
+        elif rule.target_rule.adjusted:
             squares = residual_squares(of(state.joint, x)[arm], state.targets.swept[arm])
-            variance = squares * fits[arm]["inflation"] / larger(m - 1, 1.0)
+            variance = squares * arm_fits[arm]["inflation"] / larger(m - 1, 1.0)
         else:
             variance = cells[arm]["squares"] / larger(m - 1, 1.0)
-        views[arm]["mean"], views[arm]["variance"] = mean, variance
-    if rule.aim.pooled:
+        estimates[arm]["mean"], estimates[arm]["variance"] = mean, variance
+    if rule.target_rule.pooled:
         # The scale matters only beside means, or beside other strata.
-        scaled = (rule.aim.waits[x] > 0) | is_coupled(rule.aim)
-        _pool_variances(cells, fits, state.open, views, scaled)
+        scaled = (rule.target_rule.min_responses[x] > 0) | has_trial_wide_constraint(
+            rule.target_rule
+        )
+        _pool_variances(cells, arm_fits, state.open, estimates, scaled)
     return ready

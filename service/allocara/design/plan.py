@@ -10,7 +10,7 @@ from allocara import limits
 from allocara.design.allocation import reads_all_strata
 from allocara.design.layout import Layout, Profile
 from allocara.design.methods.base import Adaptive, Method
-from allocara.design.rule import CONSTRAINT, MINIMIZATION, Aim, Rule, borrows
+from allocara.design.rule import CONSTRAINT, MINIMIZATION, Rule, TargetRule, uses_pools
 from allocara.design.targets import TARGETS
 from allocara.errors import Invalid
 
@@ -25,7 +25,7 @@ class Plan:
     """A design that fits its trial."""
 
     def __init__(self, design: Method, layout: Layout, binary: bool) -> None:
-        self.design = design = design.settled(layout, binary)
+        self.design = design = design.with_defaults(layout, binary)
         self.layout = layout
         self.binary = binary
         self.adaptive = design if isinstance(design, Adaptive) else None
@@ -57,12 +57,12 @@ class Plan:
             burn_in=self.burn_in,
             ratio=np.array(ratio, dtype=float),
             slots=self.slots,
-            aim=self._aim(self.adaptive) if self.adaptive else Aim(),
+            target_rule=self._target_rule(self.adaptive) if self.adaptive else TargetRule(),
         )
         sizes = [len(levels) for levels in layout.levels] or [1]
         *self._first_margins, self.margin_count = itertools.accumulate(sizes, initial=0)
         self.uses_all_strata = reads_all_strata(self._rule)
-        self.uses_pools = borrows(self._rule.aim)
+        self.uses_pools = uses_pools(self._rule.target_rule)
 
     def count_strata(self, factors: Sequence[int]) -> int:
         return math.prod(len(self.layout.levels[factor]) for factor in factors)
@@ -90,16 +90,23 @@ class Plan:
 
     def rule(self, strata: Sequence[Stratum]) -> Rule:
         """The rule for a state that holds these strata, in this order."""
-        aim, waits = self._rule.aim, np.full(len(strata), float(self.burn_in))
+        target_rule, min_responses = (
+            self._rule.target_rule,
+            np.full(len(strata), float(self.burn_in)),
+        )
         matches = [
             [all(stratum[place] == level for place, level in w.items()) for w in self._wheres]
             for stratum in strata
         ]
         applies = np.array(matches, dtype=np.bool_).reshape(len(strata), len(self._wheres))
         if self.adaptive and self.adaptive.estimates == "pooled":
-            on_outcome = (applies & (aim.constraints["on_cost"] == 0)).any(axis=1)
-            waits = np.maximum(waits, _FOR_MEANS) * (on_outcome | self.adaptive.target.uses_means)
-        return self._rule._replace(aim=aim._replace(applies=applies, waits=waits))
+            on_outcome = (applies & (target_rule.constraints["on_cost"] == 0)).any(axis=1)
+            min_responses = np.maximum(min_responses, _FOR_MEANS) * (
+                on_outcome | self.adaptive.target.uses_means
+            )
+        return self._rule._replace(
+            target_rule=target_rule._replace(applies=applies, min_responses=min_responses)
+        )
 
     def _analysis_factors(self) -> list[int]:
         named = self.design.analysis.stratify_by
@@ -113,7 +120,7 @@ class Plan:
             )
         return factors
 
-    def _aim(self, design: Adaptive) -> Aim:
+    def _target_rule(self, design: Adaptive) -> TargetRule:
         target, rows, local = design.target, [], 0
         constraints, ignore_infeasible = target.constrained_by()
         for constraint in sorted(constraints, key=lambda c: c.scope == "trial"):
@@ -126,14 +133,14 @@ class Plan:
                 local += constraint.scope == "stratum"
         # A rate gives its own variance, so a target that waits for rates has nothing to borrow.
         own_rates = self.binary and target.uses_means
-        return Aim(
-            goal=TARGETS.index(type(target)),
+        return TargetRule(
+            kind=TARGETS.index(type(target)),
             parameters=np.array(target.parameters(self.layout), dtype=float),
             pooled=design.estimates == "pooled" and not own_rates,
             adjusted=bool(self.adjust_for) and not own_rates,
             low=design.target_limits[0],
             high=design.target_limits[1],
             ignore_infeasible=ignore_infeasible,
-            local=local,
+            per_stratum=local,
             constraints=np.array(rows, CONSTRAINT),
         )

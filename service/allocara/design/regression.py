@@ -12,14 +12,14 @@ _LEFT = 1e-10
 
 
 @jitable_apart
-def sweep(matrix: Floats, whole: Floats, freedom: Numbers) -> Numbers:
+def sweep(matrix: Floats, whole: Floats, df: Numbers) -> Numbers:
     """Goodnight's sweep of sums of products, in place. Returns the number of slopes fitted.
 
     The last column becomes the slopes, and the covariates' block minus its inverse. A column that
     adds nothing to its variation in `whole` gets zeros, and so do all while the arm has under two
     degrees of freedom for each.
     """
-    count, rank = len(matrix) - 1, 0.0 * freedom
+    count, rank = len(matrix) - 1, 0.0 * df
     for k in range(count):
         usable = 1.0 * (matrix[k, k] > _LEFT * whole[k, k] + 1e-150)
         inverse = usable / (matrix[k, k] * usable + (1 - usable))
@@ -32,7 +32,7 @@ def sweep(matrix: Floats, whole: Floats, freedom: Numbers) -> Numbers:
             matrix[i, k] *= inverse
             matrix[k, i] = matrix[i, k]
         matrix[k, k] = -inverse
-    enough = 1.0 * (freedom > 2 * rank)
+    enough = 1.0 * (df > 2 * rank)
     for i in range(count):
         for j in range(count + 1):
             matrix[i, j] *= enough

@@ -28,18 +28,18 @@ CONSTRAINT = np.dtype(
 )
 
 
-class Aim(NamedTuple):
+class TargetRule(NamedTuple):
     """What an adaptive method steers toward."""
 
-    goal: int = 0  # the target's place among all targets
+    kind: int = 0  # the target's place among all targets
     parameters: Floats = np.zeros(0)  # the target's own
     pooled: bool = False
     adjusted: bool = False
-    waits: Floats = np.zeros(0)  # [stratum]: the responses that each arm needs for a target
+    min_responses: Floats = np.zeros(0)  # [stratum]: the responses that each arm needs for a target
     low: float = 0.0  # the limits: on treatment's share, or with more arms on each one's
     high: float = 1.0
     ignore_infeasible: bool = False
-    local: int = 0  # the first `local` constraints hold by stratum, the rest over the trial
+    per_stratum: int = 0  # so many constraints hold by stratum, the rest over the trial
     constraints: Records = np.zeros(0, CONSTRAINT)
     applies: Flags = np.zeros((0, 0), dtype=np.bool_)  # [stratum, constraint]
 
@@ -51,27 +51,27 @@ class Rule(NamedTuple):
     burn_in: int
     ratio: Floats  # [arm], in lowest terms
     slots: Ints  # [slot]: its arm. Only minimization with a ratio has more slots than arms.
-    aim: Aim
+    target_rule: TargetRule
 
 
 # A cell's mean and variance as the target sees them, and its target.
-VIEW = np.dtype([(name, float) for name in ("mean", "variance", "target")])
+ESTIMATE = np.dtype([(name, float) for name in ("mean", "variance", "target")])
 # `current` is 1 while the stratum's targets reflect every response. `weight` is its part in
 # trial-wide constraints.
-NOTE = np.dtype([("current", np.int64), ("weight", float)])
+STRATUM = np.dtype([("up_to_date", np.int64), ("weight", float)])
 # What follows from an arm's pool. See `estimates`.
-FIT = np.dtype(
-    [("current", np.int64)]
-    + [(name, float) for name in ("variance", "kurtosis", "freedom", "inflation", "log_ratio")]
+ARM_FIT = np.dtype(
+    [("up_to_date", np.int64)]
+    + [(name, float) for name in ("variance", "kurtosis", "df", "inflation", "log_ratio")]
 )
 
 
 class Targets(NamedTuple):
     """The targets, and their working space. What a call leaves here only shortens the next."""
 
-    views: Records  # [stratum, arm] of VIEW
-    notes: Records  # [stratum] of NOTE
-    fits: Records  # [arm] of FIT
+    estimates: Records  # [stratum, arm] of VIEW
+    strata: Records  # [stratum] of NOTE
+    arm_fits: Records  # [arm] of FIT
     swept: Floats  # [arm, column, column]
     multipliers: Floats  # [trial-wide constraint]
 
@@ -79,7 +79,7 @@ class Targets(NamedTuple):
 class State(NamedTuple):
     cells: Records  # [stratum, arm] of CELL
     joint: Floats  # [stratum, arm, column + 1, column]; no columns without covariates
-    pool: Records  # [arm] of POOL, kept only where `borrows`
+    pool: Records  # [arm] of POOL, kept only where `uses_pools`
     pool_joint: Floats  # [arm, column, column]
     open: Flags  # [arm]
     blocks: Ints  # [stratum, arm]: places left in the current permuted block
@@ -87,20 +87,24 @@ class State(NamedTuple):
     targets: Targets
 
 
-class Scratch(NamedTuple):
+class Workspace(NamedTuple):
     """Working space within one draw, which many trials may share."""
 
-    chances: Floats  # [arm]
-    slot_chances: Floats  # [slot]
+    probabilities: Floats  # [arm]
+    slot_probabilities: Floats  # [slot]
     solver: Solver
     # `solver.constrained.solve`. Compiled code calls it through a pointer, so that it is compiled
     # once, and only for a design that needs it.
-    solve: Callable[[Aim, Flags, Records, Records, Floats, int, Solver], bool]
+    solve: Callable[[TargetRule, Flags, Records, Records, Floats, int, Solver], bool]
 
 
 def new_state(rule: Rule, columns: int = 0, margins: int = 0, *trials: int) -> State:
     """The state of a trial with no participants; with `trials`, of so many along a first axis."""
-    strata, arms, aim = len(rule.aim.waits), len(rule.ratio), rule.aim
+    strata, arms, target_rule = (
+        len(rule.target_rule.min_responses),
+        len(rule.ratio),
+        rule.target_rule,
+    )
     width = columns + 1 if columns else 0
     return State(
         cells=np.zeros((*trials, strata, arms), CELL),
@@ -111,11 +115,11 @@ def new_state(rule: Rule, columns: int = 0, margins: int = 0, *trials: int) -> S
         blocks=np.zeros((*trials, strata, arms), dtype=np.int64),
         margins=np.zeros((*trials, margins, len(rule.slots))),
         targets=Targets(
-            views=np.zeros((*trials, strata, arms), VIEW),
-            notes=np.zeros((*trials, strata), NOTE),
-            fits=np.zeros((*trials, arms), FIT),
+            estimates=np.zeros((*trials, strata, arms), ESTIMATE),
+            strata=np.zeros((*trials, strata), STRATUM),
+            arm_fits=np.zeros((*trials, arms), ARM_FIT),
             swept=np.zeros((*trials, arms, width, width)),
-            multipliers=np.zeros((*trials, len(aim.constraints) - aim.local)),
+            multipliers=np.zeros((*trials, len(target_rule.constraints) - target_rule.per_stratum)),
         ),
     )
 
@@ -126,21 +130,21 @@ def is_adaptive(rule: Rule) -> bool:
 
 
 @jitable
-def is_coupled(aim: Aim) -> bool:
+def has_trial_wide_constraint(target_rule: TargetRule) -> bool:
     """Whether a trial-wide constraint ties the strata's targets together."""
-    return aim.local < len(aim.constraints)
+    return target_rule.per_stratum < len(target_rule.constraints)
 
 
 @jitable
-def needs_solver(aim: Aim, arms: int) -> bool:
+def needs_solver(target_rule: TargetRule, arms: int) -> bool:
     """With two arms, a stratum's own constraints only give its share a range."""
-    return is_coupled(aim) or (aim.local > 0 and arms > 2)
+    return has_trial_wide_constraint(target_rule) or (target_rule.per_stratum > 0 and arms > 2)
 
 
 @jitable
-def borrows(aim: Aim) -> bool:
+def uses_pools(target_rule: TargetRule) -> bool:
     """Whether a stratum's target depends on the pools."""
-    return aim.pooled or aim.adjusted
+    return target_rule.pooled or target_rule.adjusted
 
 
 @jitable

@@ -3,28 +3,43 @@
 import numpy as np
 
 from allocara.design import allocation
-from allocara.design.aiming import set_targets
 from allocara.design.estimates import estimate_stratum, fit_pools
 from allocara.design.jitable import Flags
-from allocara.design.rule import Rule, Scratch, State, borrows, count_open, is_coupled, size
+from allocara.design.rule import (
+    Rule,
+    State,
+    Workspace,
+    count_open,
+    has_trial_wide_constraint,
+    size,
+    uses_pools,
+)
 from allocara.design.solver import wide
+from allocara.design.target_allocation import set_targets
 
 # Strata; with fewer, a loop is as quick. Constraints on more than two arms slow it most.
 _MANY, _MANY_HARD = 20, 5
 
 
-def prepare(rule: Rule, state: State, scratch: Scratch, x: int) -> None:
-    aim, kept = rule.aim, state.targets
-    hard = len(state.open) > 2 and len(aim.constraints) > 0
+def prepare(rule: Rule, state: State, workspace: Workspace, x: int) -> None:
+    target_rule, kept = rule.target_rule, state.targets
+    hard = len(state.open) > 2 and len(target_rule.constraints) > 0
     if len(state.cells) < (_MANY_HARD if hard else _MANY):
-        allocation.prepare(rule, state, scratch, x)
+        allocation.prepare(rule, state, workspace, x)
         return
     fit_pools(rule, state)
     ready: Flags = estimate_stratum(rule, state, slice(None))
-    stale, lasting = kept.notes["current"] == 0, not (is_coupled(aim) or borrows(aim))
-    kept.notes["current"] = lasting
-    kept.notes["weight"] = ready * (size(state.cells.T, state.open) if is_coupled(aim) else 1.0)
-    kept.views["target"][kept.notes["weight"] == 0] = state.open / count_open(state.open)
-    left = wide.solve(aim, state.open, kept, stale & (kept.notes["weight"] > 0))
-    for other in np.flatnonzero(left)[: 1 if is_coupled(aim) else None].tolist():
-        set_targets(aim, state.open, kept, scratch, other)
+    stale, lasting = (
+        kept.strata["up_to_date"] == 0,
+        not (has_trial_wide_constraint(target_rule) or uses_pools(target_rule)),
+    )
+    kept.strata["up_to_date"] = lasting
+    kept.strata["weight"] = ready * (
+        size(state.cells.T, state.open) if has_trial_wide_constraint(target_rule) else 1.0
+    )
+    kept.estimates["target"][kept.strata["weight"] == 0] = state.open / count_open(state.open)
+    left = wide.solve(target_rule, state.open, kept, stale & (kept.strata["weight"] > 0))
+    for other in np.flatnonzero(left)[
+        : 1 if has_trial_wide_constraint(target_rule) else None
+    ].tolist():
+        set_targets(target_rule, state.open, kept, workspace, other)

@@ -12,7 +12,7 @@ from allocara.errors import Invalid
 from allocara.files.finished import FinishedTrial
 from allocara.inference.outliers import Extreme
 from allocara.inference.report import report
-from allocara.inference.standing import TrialData
+from allocara.inference.trial_analysis import TrialData
 from allocara.models import Notice
 from allocara.schemas.files import FileEstimate
 from allocara.text import quoted

@@ -37,14 +37,14 @@ class _Fit:
     def __init__(self, strata: Sequence[_Stratum], arm: int) -> None:
         cells = [np.column_stack([stratum.z[arm], stratum.y[arm]]) for stratum in strata]
         deviations = np.vstack([cell - cell.mean(axis=0) for cell in cells])
-        products, freedom = deviations.T @ deviations, len(deviations) - len(cells)
+        products, df = deviations.T @ deviations, len(deviations) - len(cells)
         swept = products.copy()
         # Against the raw squares, so that rounding in a constant column is not taken for spread.
-        rank = sweep(swept, products + np.diag(1e-14 * np.square(np.vstack(cells)).sum(0)), freedom)
+        rank = sweep(swept, products + np.diag(1e-14 * np.square(np.vstack(cells)).sum(0)), df)
         self.arm, self.slopes = arm, swept[:-1, -1]
         self.unused = np.diag(swept)[:-1] >= 0
         # Residuals are smaller than errors, by the degrees of freedom that the slopes took.
-        self._inflation = np.sqrt(max(freedom, 1) / max(freedom - rank, 1))
+        self._inflation = np.sqrt(max(df, 1) / max(df - rank, 1))
         among = products[:-1, :-1] - np.diag(np.diag(products)[:-1])
         self.distorted = abs(self.slopes @ among @ self.slopes) > _DISTORTION * products[-1, -1]
 

@@ -42,7 +42,7 @@ class Shifts(NamedTuple):
     spread: Floats = np.zeros((2, 2, 1))  # Cov(mⱼ, mₖ)/N, within strata
     cross: Floats = np.zeros((2, 2, 1))  # Cov(arm j's residuals, mₖ)/N; 0 if the model is right
     gap: Floats = np.zeros((0, 1))  # [column, trial]: the difference in slopes
-    pull: Floats = np.zeros((0, 1))  # Cov(z) × gap/N
+    covariance_gap: Floats = np.zeros((0, 1))  # Cov(z) × gap/N
 
 
 @dataclass(frozen=True)
@@ -56,16 +56,16 @@ class Slopes:
     @classmethod
     def of(cls, cells: Cells, flagged: bool) -> "Slopes":
         """`flagged` says that the columns' second half are flags for missing."""
-        freedom = np.maximum(cells.responded - 1, 0).sum(axis=1, keepdims=True)
+        df = np.maximum(cells.responded - 1, 0).sum(axis=1, keepdims=True)
         whole = cells.products.sum(axis=3, keepdims=True)
         if not len(whole):
-            return cls(cells, whole, 0 * freedom, 1 + 0 * freedom, freedom < 0)
+            return cls(cells, whole, 0 * df, 1 + 0 * df, df < 0)
         cells = filled(cells) if flagged else cells
         swept = cells.products.sum(axis=3, keepdims=True)
-        rank = sweep(swept, whole, freedom)
-        inflation = np.maximum(freedom, 1) / np.maximum(freedom - rank, 1)
+        rank = sweep(swept, whole, df)
+        inflation = np.maximum(df, 1) / np.maximum(df - rank, 1)
         varying = (np.einsum("ii...->i...", whole)[:-1] > 0).sum(axis=0)
-        return cls(cells, swept, rank, inflation, (rank == 0) & (freedom <= 2 * varying))
+        return cls(cells, swept, rank, inflation, (rank == 0) & (df <= 2 * varying))
 
     def squares(self, cells: Cells) -> Floats:
         """Each cell's residual sum of squares, for its m − 1 degrees of freedom."""
@@ -104,12 +104,12 @@ class Slopes:
         # The slopes' noise makes them differ between the arms, which is in `spread` already.
         noise = np.einsum("ijat,ijt->at", inverse, covariance)
         counted, own = (np.where(v > 0, variance * v, 0.0).sum(axis=0) for v in (noise, leverage))
-        pull = np.einsum("ijt,jt->it", covariance, gap)
+        covariance_gap = np.einsum("ijt,jt->it", covariance, gap)
         return Shifts(
             mean=(slopes[:, :, None] * gaps).sum(axis=0),
-            slope_error=own - np.minimum(counted, (gap * pull).sum(axis=0)),
+            slope_error=own - np.minimum(counted, (gap * covariance_gap).sum(axis=0)),
             spread=np.einsum("iat,ijt,jbt->abt", slopes, covariance, slopes),
             cross=np.einsum("iat,ibt->abt", leaning, slopes),
             gap=gap,
-            pull=pull,
+            covariance_gap=covariance_gap,
         )

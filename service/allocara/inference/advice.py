@@ -23,11 +23,13 @@ def labels(names: Names, chosen: Flags | np.bool_) -> str:
 
 
 def about_targets(rule: Rule, names: Names, targets: Floats, feasible: bool) -> list[Notice]:
-    aim, limited = rule.aim, targets[:, 1:] if targets.shape[1] == 2 else targets
-    at_limit = np.isclose(limited[..., None], [aim.low, aim.high], 0, 1e-9).any(axis=(1, 2))
+    target_rule, limited = rule.target_rule, targets[:, 1:] if targets.shape[1] == 2 else targets
+    at_limit = np.isclose(limited[..., None], [target_rule.low, target_rule.high], 0, 1e-9).any(
+        axis=(1, 2)
+    )
     fallback = (
         "A constraint that no allocation meets is ignored"
-        if aim.ignore_infeasible
+        if target_rule.ignore_infeasible
         else "The targets go as far toward it as their limits allow"
     )
     return notices_due(

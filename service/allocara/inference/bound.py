@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocara.design.aiming import new_scratch, set_targets
 from allocara.design.jitable import Flags, Floats
-from allocara.design.rule import Rule, is_adaptive, is_coupled, new_state
+from allocara.design.rule import Rule, has_trial_wide_constraint, is_adaptive, new_state
 from allocara.design.solver.workspace import EDGE
+from allocara.design.target_allocation import new_workspace, set_targets
 from allocara.design.targets import TARGETS
 from allocara.design.targets.optimal import Optimal
 
@@ -28,7 +28,9 @@ class Moments:
 
 def fixed_shares(rule: Rule, open_arms: Flags) -> Floats:
     """The targets of a method that does not adapt."""
-    return np.tile(rule.ratio * open_arms / (rule.ratio @ open_arms), (len(rule.aim.waits), 1))
+    return np.tile(
+        rule.ratio * open_arms / (rule.ratio @ open_arms), (len(rule.target_rule.min_responses), 1)
+    )
 
 
 def targets(rule: Rule, moments: Moments) -> tuple[Floats, bool]:
@@ -37,13 +39,13 @@ def targets(rule: Rule, moments: Moments) -> tuple[Floats, bool]:
 
 
 def _solved(rule: Rule, moments: Moments) -> tuple[Floats, bool]:
-    state, scratch = new_state(rule), new_scratch(rule)
-    views = state.targets.views
-    state.open[:], state.targets.notes["weight"] = moments.open, moments.weight
-    views["mean"], views["variance"] = moments.mean, moments.variance
-    strata = [0] if is_coupled(rule.aim) else range(len(views))
-    met = [set_targets(rule.aim, state.open, state.targets, scratch, x) for x in strata]
-    return views["target"], all(met)
+    state, workspace = new_state(rule), new_workspace(rule)
+    estimates = state.targets.estimates
+    state.open[:], state.targets.strata["weight"] = moments.open, moments.weight
+    estimates["mean"], estimates["variance"] = moments.mean, moments.variance
+    strata = [0] if has_trial_wide_constraint(rule.target_rule) else range(len(estimates))
+    met = [set_targets(rule.target_rule, state.open, state.targets, workspace, x) for x in strata]
+    return estimates["target"], all(met)
 
 
 def optimal_targets(rule: Rule, moments: Moments) -> Floats | None:
@@ -56,12 +58,16 @@ def optimal_targets(rule: Rule, moments: Moments) -> Floats | None:
 
 def neyman(rule: Rule, moments: Moments) -> Floats:
     """The solution without the rule's constraints."""
-    return _solved(_ideal(rule, local=0, constraints=rule.aim.constraints[:0]), moments)[0]
+    return _solved(
+        _ideal(rule, per_stratum=0, constraints=rule.target_rule.constraints[:0]), moments
+    )[0]
 
 
 def _ideal(rule: Rule, **changes: object) -> Rule:
-    aim = rule.aim._replace(goal=TARGETS.index(Optimal), low=0.0, high=1.0, ignore_infeasible=False)
-    return rule._replace(aim=aim._replace(**changes))  # type: ignore[arg-type]
+    target_rule = rule.target_rule._replace(
+        kind=TARGETS.index(Optimal), low=0.0, high=1.0, ignore_infeasible=False
+    )
+    return rule._replace(target_rule=target_rule._replace(**changes))  # type: ignore[arg-type]
 
 
 def within_variances(moments: Moments, shares: Floats, responses: Floats) -> Floats:

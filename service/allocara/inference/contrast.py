@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from allocara.design import evidence
+from allocara.design import shrinkage
 from allocara.design.cells import pool_weights
 from allocara.design.jitable import Flags, Floats
 from allocara.inference.adjustment import Shifts, Slopes
 from allocara.inference.cells import Cells
 
 # An arm with fewer degrees of freedom within its cells makes up the rest from the paired strata.
-_ENOUGH_FREEDOM = 10
+_ENOUGH_DF = 10
 
 
 @dataclass(frozen=True)
@@ -25,12 +25,12 @@ class Contrast:
     raw_mean: Floats
     mean: Floats
     variance: Floats
-    freedom: Floats  # 0 where the variance is borrowed
+    df: Floats  # 0 where the variance is borrowed
     kurtosis: Floats
     pooled_kurtosis: Floats  # [arm, trial]
     unexplained: Floats  # [arm, trial]: the share of the variance that covariates leave
     borrowed: Floats  # [arm, trial]: the variance that a cell with one response takes
-    borrowed_freedom: Floats  # [trial]
+    borrowed_df: Floats  # [trial]
     paired: Flags  # [trial]: an arm has no variance but that of the strata's differences
     merged: Flags  # [stratum, trial], of the strata as they were
     clusters: Floats | float  # [trial]: the variance that merging adds
@@ -44,7 +44,7 @@ def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
     m, squares = cells.responded[pair], slopes.squares(cells)[pair]
     complete = m.min(axis=0) > 0
     counted = (m > 0) if finite else complete
-    own_freedom = (np.maximum(m - 1, 0) * counted).sum(axis=1)
+    own_df = (np.maximum(m - 1, 0) * counted).sum(axis=1)
     own_squares, raw = (squares * counted).sum(axis=1), (cells.squares[pair] * counted).sum(axis=1)
     merged = _to_merge(cells, m, complete) if finite else np.zeros_like(complete)
     original, clusters = cells, 0.0
@@ -56,17 +56,17 @@ def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
     sizes = cells.randomized.sum(axis=0) * used
     size = sizes.sum(axis=0)
     weight = sizes / np.maximum(size, 1)
-    shifts = slopes.shifts(cells, pair, weight, size, own_squares / own_freedom)
-    raw_mean, freedom = cells.mean[pair], np.maximum(m - 1, 0) * used
+    shifts = slopes.shifts(cells, pair, weight, size, own_squares / own_df)
+    raw_mean, df = cells.mean[pair], np.maximum(m - 1, 0) * used
     mean = raw_mean + shifts.mean
-    borrowed, borrowed_freedom = own_squares / own_freedom, own_freedom.sum(axis=0)
-    if finite and (own_freedom < _ENOUGH_FREEDOM).any():
+    borrowed, borrowed_df = own_squares / own_df, own_df.sum(axis=0)
+    if finite and (own_df < _ENOUGH_DF).any():
         first = slice(len(complete))
         spread, extra = _from_pairs(m[:, first], mean[:, first])
-        taken = np.clip(_ENOUGH_FREEDOM - own_freedom, 0, extra)
-        borrowed = (own_squares + taken * spread) / (own_freedom + taken)
+        taken = np.clip(_ENOUGH_DF - own_df, 0, extra)
+        borrowed = (own_squares + taken * spread) / (own_df + taken)
         padded = (taken > 0).any(axis=0)
-        borrowed_freedom = np.where(padded, extra + 2 * own_freedom.min(axis=0), borrowed_freedom)
+        borrowed_df = np.where(padded, extra + 2 * own_df.min(axis=0), borrowed_df)
     if merged.any():
         excess = _cluster_variance(original, slopes, pair, merged, np.nan_to_num(borrowed))
         clusters = weight[-1] ** 2 * excess
@@ -79,14 +79,14 @@ def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
         responded=np.maximum(m, 1),
         raw_mean=raw_mean,
         mean=mean,
-        variance=np.where(freedom > 0, squares / freedom, np.where(used, borrowed[:, None], 0.0)),
-        freedom=freedom,
-        kurtosis=evidence.kurtosis(*tails),
-        pooled_kurtosis=evidence.kurtosis(*(part.sum(axis=1) for part in tails)),
+        variance=np.where(df > 0, squares / df, np.where(used, borrowed[:, None], 0.0)),
+        df=df,
+        kurtosis=shrinkage.kurtosis(*tails),
+        pooled_kurtosis=shrinkage.kurtosis(*(part.sum(axis=1) for part in tails)),
         unexplained=np.where(raw > 0, own_squares / raw, 1.0),
         borrowed=borrowed,
-        borrowed_freedom=borrowed_freedom,
-        paired=(own_freedom == 0).any(axis=0),
+        borrowed_df=borrowed_df,
+        paired=(own_df == 0).any(axis=0),
         merged=merged,
         clusters=clusters,
         shifts=shifts,
@@ -110,8 +110,8 @@ def _from_pairs(m: Floats, mean: Floats) -> tuple[Floats, Floats]:
     precision = (m.min(axis=0) == 1) * m.prod(axis=0) / np.maximum(m.sum(axis=0), 1)
     effects = np.where(precision > 0, mean[1] - mean[0], 0.0)
     centre = (precision * effects).sum(axis=0) / np.maximum(precision.sum(axis=0), 0.5)
-    freedom = np.maximum((precision > 0).sum(axis=0) - 1, 0)
-    return (precision * (effects - centre) ** 2).sum(axis=0) / np.maximum(freedom, 1), freedom
+    df = np.maximum((precision > 0).sum(axis=0) - 1, 0)
+    return (precision * (effects - centre) ** 2).sum(axis=0) / np.maximum(df, 1), df
 
 
 def _cluster_variance(

@@ -30,7 +30,7 @@ quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
 
 
 @dataclass(frozen=True)
-class Setup:
+class AnalysisSettings:
     """How a trial is analysed."""
 
     binary: bool
@@ -44,7 +44,9 @@ class Setup:
     directed: bool = False  # only benefit counts, as at interim looks
 
     @classmethod
-    def of(cls, plan: Plan, level: float = 0.95, size: int = 1, flagged: bool = True) -> "Setup":
+    def of(
+        cls, plan: Plan, level: float = 0.95, size: int = 1, flagged: bool = True
+    ) -> "AnalysisSettings":
         """The sequence is tuned to be narrowest at `size`: k* = −W₋₁(−α²/e) − 1."""
         analysis, alpha = plan.design.analysis, 1 - level
         benefit = {"higher": 1, "lower": -1, None: 0}[analysis.better]
@@ -70,9 +72,9 @@ class Fit:
     """One arm against control: Σ wₓτₓ, with wₓ the stratum's share and τₓ its difference."""
 
     @quietly
-    def __init__(self, c: Contrast, setup: Setup) -> None:
+    def __init__(self, c: Contrast, settings: AnalysisSettings) -> None:
         checkpoint()
-        self.contrast, self.setup = c, setup
+        self.contrast, self.settings = c, settings
         effects = c.mean[1] - c.mean[0]
         self.estimate = weighted_mean(effects, c.weight)
         self.within, self.between = self._plug_in(_DIFFERENCE)
@@ -82,26 +84,26 @@ class Fit:
         self.deviations = np.where(c.weight > 0, effects - self.estimate, 0.0)
         self.deviations *= np.sqrt(c.weight / np.maximum(c.size, 1))
         plain, self.df = self.parts.sum(axis=(0, 1)), np.full_like(self.estimate, np.inf)
-        if setup.finite:  # the strata's differences scatter by their own noise too
+        if settings.finite:  # the strata's differences scatter by their own noise too
             scatter = (self.deviations**2).sum(axis=0)
             noise = (c.weight * (1 - c.weight) * c.variance / c.responded).sum(axis=(0, 1)) / c.size
             spurious = np.minimum(noise, scatter)
             self.deviations *= np.sqrt(np.where(scatter > 0, 1 - spurious / scatter, 0.0))
             self.rest = self.within - plain + self.between - spurious + c.shifts.slope_error
             self.between = np.where(c.paired, self.between - spurious, self.between)
-            if not setup.binary:
+            if not settings.binary:
                 self.parts, self.df = moderation.tested(c)
         else:
             self.rest = self.within - plain + self.between
         self.std_error = np.sqrt(self.plug_in_within + self.between)
-        if setup.binary:  # rates of (events + 1)/(m + 2), whose variance is never 0
+        if settings.binary:  # rates of (events + 1)/(m + 2), whose variance is never 0
             rate = self._smoothed(1.0)
             self.parts = c.weight**2 * c.unexplained[:, None] * rate * (1 - rate) / c.responded
             known = np.isfinite(self.rest)  # a rate needs no second response to have a variance
             self.rest = np.where(
-                known, np.maximum(self.rest, 0.0), 0.0 if setup.finite else self.between
+                known, np.maximum(self.rest, 0.0), 0.0 if settings.finite else self.between
             )
-        varies = (c.size > 0) & (setup.binary | (self.within > 0))
+        varies = (c.size > 0) & (settings.binary | (self.within > 0))
         self.error = np.where(varies, np.sqrt(self.parts.sum(axis=(0, 1)) + self.rest), np.nan)
 
     def _plug_in(self, gradient: Floats) -> tuple[Floats, Floats]:
@@ -126,13 +128,13 @@ class Fit:
 
     @cached_property
     def _score(self) -> Score:
-        finite = self.setup.finite
+        finite = self.settings.finite
         return Score(self.contrast, self.rest if finite else np.zeros_like(self.rest), finite)
 
     @quietly
     def test_error(self, null: float) -> Floats:
         """The standard error that the test of this difference uses."""
-        if not self.setup.binary:
+        if not self.settings.binary:
             return self.error
         variance = self._score.variance(null)
         return np.where(variance > 0, np.sqrt(variance), np.nan)
@@ -143,28 +145,28 @@ class Fit:
     @cached_property
     def z(self) -> Floats:
         """The test's statistic, as the normal deviate with the same p-value."""
-        t = self.statistic(self.setup.null)
-        if self.setup.binary or not self.setup.finite:
+        t = self.statistic(self.settings.null)
+        if self.settings.binary or not self.settings.finite:
             return t
         tail = np.maximum(special.stdtr(self.df, -np.abs(t)), 1e-300)
         return np.asarray(-np.sign(t) * special.ndtri(tail))
 
     @property
     def p_value(self) -> Floats:
-        return np.asarray(self.setup.sides * special.ndtr(-self.setup.evidence(self.z)))
+        return np.asarray(self.settings.sides * special.ndtr(-self.settings.evidence(self.z)))
 
     @quietly
     def interval(self, z: Floats | float) -> Floats:
         """[end, trial], with the coverage of ±z normal deviates."""
-        setup, c = self.setup, self.contrast
-        if setup.binary and setup.finite:
+        settings, c = self.settings, self.contrast
+        if settings.binary and settings.finite:
             return self._score.interval(self.estimate, z)
         centre = self.estimate
-        if setup.binary:
+        if settings.binary:
             # Half an event in each of many small cells would pull the centre far toward 0.
             moved = self._smoothed(1 / np.maximum((c.weight > 0).sum(axis=0), 2)) - c.raw_mean
             centre = centre + (c.weight * (moved[1] - moved[0])).sum(axis=0)
-        elif setup.finite:
+        elif settings.finite:
             z = -special.stdtrit(self.df, special.ndtr(-z))
         return self._around(centre, z * self.error)
 
@@ -174,14 +176,14 @@ class Fit:
 
         estimate ± error × √((1 + 1/k)·ln((k + 1)/α²)), with k in proportion to the responses in.
         """
-        k = self.setup.tuning * responses
-        margin = self.error * np.sqrt((1 + 1 / k) * np.log((k + 1) / self.setup.alpha**2))
-        started = self.contrast.analysed.min(axis=0) >= self.setup.start
+        k = self.settings.tuning * responses
+        margin = self.error * np.sqrt((1 + 1 / k) * np.log((k + 1) / self.settings.alpha**2))
+        started = self.contrast.analysed.min(axis=0) >= self.settings.start
         return self._around(self.estimate, np.where(started, margin, np.nan))
 
     def _around(self, centre: Floats, margin: Floats) -> Floats:
         ends = centre + _DIFFERENCE * margin
-        return np.asarray(np.clip(ends, -1.0, 1.0) if self.setup.binary else ends)
+        return np.asarray(np.clip(ends, -1.0, 1.0) if self.settings.binary else ends)
 
     @quietly
     def ratio(self, of_odds: bool) -> tuple[Floats, Floats]:
@@ -192,7 +194,7 @@ class Fit:
         error = np.sqrt(sum(self._plug_in(_DIFFERENCE / (rates * (1 - rates * of_odds)))))
         ratio = values[1] / values[0]
         return ratio, ratio * np.exp(
-            _DIFFERENCE * self.setup.z * np.where(error > 0, error, np.nan)
+            _DIFFERENCE * self.settings.z * np.where(error > 0, error, np.nan)
         )
 
     def extremeness(self) -> Floats:
@@ -207,12 +209,14 @@ class Fit:
 
 
 @quietly
-def compare(cells: Cells, setup: Setup, closed: Mapping[int, Cells] | None = None) -> list[Fit]:
+def compare(
+    cells: Cells, settings: AnalysisSettings, closed: Mapping[int, Cells] | None = None
+) -> list[Fit]:
     """Each arm against control. `closed` has each closed arm's own time's participants."""
-    everyone = Slopes.of(cells, setup.flagged)
-    own = {arm: Slopes.of(window, setup.flagged) for arm, window in (closed or {}).items()}
+    everyone = Slopes.of(cells, settings.flagged)
+    own = {arm: Slopes.of(window, settings.flagged) for arm, window in (closed or {}).items()}
     arms = range(1, len(cells.mean))
-    return [Fit(contrast(own.get(arm, everyone), arm, setup.finite), setup) for arm in arms]
+    return [Fit(contrast(own.get(arm, everyone), arm, settings.finite), settings) for arm in arms]
 
 
 @quietly

@@ -10,12 +10,12 @@ import numpy as np
 from allocara import limits
 from allocara.design.interim import Interim
 from allocara.errors import Conflict
-from allocara.inference import judging
+from allocara.inference import stopping_rule
 from allocara.inference.estimator import Fit
-from allocara.inference.judging import Verdict
+from allocara.inference.look_schedule import LookSchedule
 from allocara.inference.report import known, known_pair, repeated
-from allocara.inference.standing import Standing, TrialData
-from allocara.inference.timetable import Timetable
+from allocara.inference.stopping_rule import Verdict
+from allocara.inference.trial_analysis import TrialAnalysis, TrialData
 from allocara.models import Notice
 from allocara.schemas.looks import AfterStopping, Look, LookComparison, StageWise, StoppedComparison
 from allocara.schemas.results import Estimate
@@ -36,15 +36,15 @@ def take_look(data: TrialData, earlier: Sequence[Look], final: bool = False) -> 
     if interim is None:
         message = "The design has no interim looks. The confidence sequence is valid at any time."
         raise Conflict(message, "no_interim")
-    standing = Standing(data, 0.95)
-    fits, responded = standing.fits, int(standing.cells.responded.sum())
+    analysis = TrialAnalysis(data, 0.95)
+    fits, responded = analysis.fits, int(analysis.cells.responded.sum())
     if is_stale(data, earlier) and (earlier[-1].final or not final):
         return earlier[-1]
     final = final or responded >= data.planned_size
     _check_order(earlier, responded, final)
-    is_open, last = standing.open[1:, None], np.array([final])
-    if not judging.has_enough(fits, is_open, last).item():
-        fewest = judging.FEWEST_AT_THE_END if final else judging.FEWEST
+    is_open, last = analysis.open[1:, None], np.array([final])
+    if not stopping_rule.has_enough(fits, is_open, last).item():
+        fewest = stopping_rule.FEWEST_AT_THE_END if final else stopping_rule.FEWEST
         raise Conflict(f"This look needs {fewest} responses in each open arm.", "too_little_data")
     if any(
         fit.within == 0 and np.isnan(fit.z) and fit.estimate != 0 for fit in compress(fits, is_open)
@@ -55,17 +55,17 @@ def take_look(data: TrialData, earlier: Sequence[Look], final: bool = False) -> 
         [(look.responded / data.planned_size, look.alpha_spent) for look in earlier], (-1, 2, 1)
     )
     known_before = np.array([earlier[-1].correlation if earlier else 0.0])
-    correlation = judging.common_correlation(fits, is_open, known_before)
+    correlation = stopping_rule.common_correlation(fits, is_open, known_before)
     time = np.array([responded / data.planned_size])
-    verdict = judging.judge(interim, fits, (past[:, 0], past[:, 1]), time, last, correlation)
+    verdict = stopping_rule.judge(interim, fits, (past[:, 0], past[:, 1]), time, last, correlation)
     names = data.plan.layout.arms.names[1:]
     return Look(
         number=len(earlier) + 1,
         final=final,
-        randomized=int(standing.cells.randomized.sum()),
+        randomized=int(analysis.cells.randomized.sum()),
         responded=responded,
         information_fraction=time.item(),
-        alpha_spent=verdict.timetables[0].spent[-1],
+        alpha_spent=verdict.schedules[0].spent[-1],
         correlation=correlation.item(),
         comparisons=[
             _comparison(interim, verdict, k, names[k], fits[k])
@@ -89,7 +89,7 @@ def _check_order(earlier: Sequence[Look], responded: int, final: bool) -> None:
 
 
 def _comparison(interim: Interim, verdict: Verdict, k: int, arm: str, fit: Fit) -> LookComparison:
-    z, high, timetable = known(verdict.statistic[k]), known(verdict.high), verdict.timetables[0]
+    z, high, schedule = known(verdict.statistic[k]), known(verdict.high), verdict.schedules[0]
     goes_on = z is not None and not verdict.final.item()
     return LookComparison(
         arm=arm,
@@ -98,30 +98,30 @@ def _comparison(interim: Interim, verdict: Verdict, k: int, arm: str, fit: Fit) 
         statistic=z,
         efficacy_boundary=high,
         futility_boundary=None if verdict.final.item() else known(verdict.low[k]),
-        conditional_power=timetable.conditional_power(interim, z or 0.0) if goes_on else None,
+        conditional_power=schedule.conditional_power(interim, z or 0.0) if goes_on else None,
         repeated_interval=None if high is None else known_pair(fit.interval(high)),
         recommendation="efficacy"
         if verdict.efficacy[k].item()
         else "futility"
         if verdict.futility[k].item()
         else "continue",
-        if_stopped=None if z is None else _stage_wise(interim, timetable, fit, z),
+        if_stopped=None if z is None else _stage_wise(interim, schedule, fit, z),
     )
 
 
-def _stage_wise(interim: Interim, timetable: Timetable, fit: Fit, z: float) -> StageWise:
+def _stage_wise(interim: Interim, schedule: LookSchedule, fit: Fit, z: float) -> StageWise:
     """Each effect is the one against which the trial's own test gives that normal deviate."""
 
     def effect(chance: float) -> float:
-        deviate = timetable.deviate(z, chance)
+        deviate = schedule.deviate(z, chance)
         if abs(deviate) < 1e-7:
             return float(fit.estimate.item())
-        return float(fit.interval(abs(deviate))[int(deviate * fit.setup.benefit < 0)].item())
+        return float(fit.interval(abs(deviate))[int(deviate * fit.settings.benefit < 0)].item())
 
     low, middle, high = (effect(chance) for chance in (interim.alpha, 0.5, 1 - interim.alpha))
     return StageWise(
-        p_value=timetable.as_extreme(z),
-        adjusted_p_value=timetable.as_extreme(z, of_any=True),
+        p_value=schedule.as_extreme(z),
+        adjusted_p_value=schedule.as_extreme(z, of_any=True),
         estimate=known(middle),
         confidence_interval=known_pair(np.sort([low, high])),
     )

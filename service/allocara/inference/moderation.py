@@ -8,25 +8,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from allocara.design import evidence
+from allocara.design import shrinkage
 from allocara.design.jitable import Floats
 from allocara.inference.contrast import Contrast
 
 
-def _kept(d: Floats, kurtosis: Floats, freedom: Floats, least: int) -> Floats:
+def _kept(d: Floats, kurtosis: Floats, df: Floats, least: int) -> Floats:
     """d·max(0, 1 − (9v/d²)³): it shrinks less than a target's, as it must keep the power."""
-    doubt = evidence.doubt(d, kurtosis.max(axis=0), freedom[0], freedom[1], 2)
-    return np.where(freedom.min(axis=0) >= least, d * (1 - doubt**3), 0.0)
+    shrinkage_factor = shrinkage.shrinkage_factor(d, kurtosis.max(axis=0), df[0], df[1], 2)
+    return np.where(df.min(axis=0) >= least, d * (1 - shrinkage_factor**3), 0.0)
 
 
 def moderated(c: Contrast) -> Floats:
     """Each stratum's common scale, fitted again under a shrunken ratio of the arms' variances."""
-    freedom = c.freedom.sum(axis=1)
-    pooled = np.where(c.freedom > 0, c.variance * c.freedom, 0.0).sum(axis=1) / freedom
-    d = _kept(evidence.log_ratio(*pooled), c.pooled_kurtosis, freedom, evidence.TRIAL_FREEDOM)
-    rest = evidence.log_ratio(*c.variance) - d
-    ratio = np.exp(2 * (d + _kept(rest, c.kurtosis, c.freedom, evidence.STRATUM_FREEDOM)))
-    weights = np.where(c.freedom.sum(axis=0) > 0, c.freedom, 1.0)
+    df = c.df.sum(axis=1)
+    pooled = np.where(c.df > 0, c.variance * c.df, 0.0).sum(axis=1) / df
+    d = _kept(shrinkage.log_ratio(*pooled), c.pooled_kurtosis, df, shrinkage.TRIAL_DF)
+    rest = shrinkage.log_ratio(*c.variance) - d
+    ratio = np.exp(2 * (d + _kept(rest, c.kurtosis, c.df, shrinkage.STRATUM_DF)))
+    weights = np.where(c.df.sum(axis=0) > 0, c.df, 1.0)
     own = np.where(weights > 0, c.variance * weights, 0.0)
     scale = (own[0] + own[1] / ratio) / weights.sum(axis=0)
     return np.stack([scale, scale * ratio])
@@ -41,22 +41,22 @@ class Variance(NamedTuple):
         return np.asarray(self.parts.sum(axis=(0, 1)))
 
 
-def _satterthwaite(parts: Floats, freedom: Floats, borrowed_freedom: Floats) -> Floats:
+def _satterthwaite(parts: Floats, df: Floats, borrowed_df: Floats) -> Floats:
     """The cells that borrow a variance count as one."""
     shares = parts / parts.sum(axis=(0, 1))
-    own = np.where(freedom > 0, shares**2 / freedom, 0.0).sum(axis=(0, 1))
-    borrowed = (shares * (freedom == 0)).sum(axis=(0, 1))
-    return np.asarray(1 / (own + borrowed**2 / np.maximum(borrowed_freedom, 1)))
+    own = np.where(df > 0, shares**2 / df, 0.0).sum(axis=(0, 1))
+    borrowed = (shares * (df == 0)).sum(axis=(0, 1))
+    return np.asarray(1 / (own + borrowed**2 / np.maximum(borrowed_df, 1)))
 
 
 def candidates(c: Contrast) -> tuple[Variance, Variance]:
     """Welch's, and the moderated one, in which a stratum's two cells share their freedom."""
     scale = c.weight**2 / c.responded
     plain, other = scale * c.variance, scale * moderated(c)
-    shared = (part.sum(axis=0, keepdims=True) for part in (other, c.freedom))
+    shared = (part.sum(axis=0, keepdims=True) for part in (other, c.df))
     return (
-        Variance(plain, _satterthwaite(plain, c.freedom, c.borrowed_freedom)),
-        Variance(other, _satterthwaite(next(shared), next(shared), c.borrowed_freedom)),
+        Variance(plain, _satterthwaite(plain, c.df, c.borrowed_df)),
+        Variance(other, _satterthwaite(next(shared), next(shared), c.borrowed_df)),
     )
 
 

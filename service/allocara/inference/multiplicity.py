@@ -32,7 +32,9 @@ def correlations(fits: Sequence[Fit]) -> Floats:
             controls = np.sort([fit.contrast.analysed[0] for fit in (one, other)], axis=0)
             strata = len(one.contrast.merged)
             rest = (one.deviations[:strata] * other.deviations[:strata]).sum(axis=0)
-            rest = rest + (one.contrast.shifts.gap * other.contrast.shifts.pull).sum(axis=0)
+            rest = rest + (one.contrast.shifts.gap * other.contrast.shifts.covariance_gap).sum(
+                axis=0
+            )
             found = shared[j] * shared[k] * np.sqrt(controls[0] / controls[1])
             found = found + rest / (one.error * other.error)
             matrix[j, k] = matrix[k, j] = np.nan_to_num(found, posinf=0, neginf=0)

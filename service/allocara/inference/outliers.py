@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from allocara.design.plan import Stratum
-from allocara.inference.standing import Standing
+from allocara.inference.trial_analysis import TrialAnalysis
 from allocara.models import Notice
 
 _FAR = 6.0  # standard deviations of the others
@@ -30,12 +30,12 @@ def _stands_out(value: float, count: float, mean: float, squares: float) -> bool
     return own > limit
 
 
-def about_outliers(standing: Standing, extremes: Extremes) -> list[Notice]:
-    if standing.plan.binary or not standing.strata:
+def about_outliers(analysis: TrialAnalysis, extremes: Extremes) -> list[Notice]:
+    if analysis.plan.binary or not analysis.strata:
         return []
-    whole, found = standing.cells.whole(), {}
+    whole, found = analysis.cells.whole(), {}
     for name, stratum, arm, value in extremes:
-        _, responded, mean, squares, *_ = standing.data.sums[stratum][arm].summary()
+        _, responded, mean, squares, *_ = analysis.data.sums[stratum][arm].summary()
         overall = (float(v[arm, 0, 0]) for v in (whole.responded, whole.mean, whole.squares))
         if _stands_out(value, *overall) or _stands_out(value, responded, mean, squares):
             found[name] = f"{name} ({value:.15g})"

@@ -19,7 +19,7 @@ _MOST_UNEVEN = 1.15
 _DEVIATES = special.ndtri((np.arange(24) + 0.5) / 24)[:, None]
 
 
-class Outlook:
+class PowerFunction:
     """One comparison in trials of any size, from its `Fit` to a vast trial.
 
     `unevenness` is, for a stratum of each size, a cell's variance of count over a binomial's.
@@ -27,32 +27,32 @@ class Outlook:
 
     def __init__(self, fit: Fit, rank: float, unevenness: Callable[[Floats], Floats]) -> None:
         self._fit, self._rank, self._unevenness = fit, rank, unevenness
-        setup, gap = fit.setup, fit.estimate - fit.setup.null
-        self.distance = float(setup.evidence(gap)[0])  # from the null, toward rejecting it
+        settings, gap = fit.settings, fit.estimate - fit.settings.null
+        self.distance = float(settings.evidence(gap)[0])  # from the null, toward rejecting it
         self.variance = float((fit.within + fit.between)[0] * VAST)  # per participant
 
     @quietly
     def errors(self, sizes: Floats) -> tuple[Floats, list[tuple[Floats, Floats]]]:
         """The estimate's standard error, and each that its test may use, with its freedom."""
-        fit, setup, vast = self._fit, self._fit.setup, self._fit.contrast
+        fit, settings, vast = self._fit, self._fit.settings, self._fit.contrast
         m, rest = vast.responded * (sizes / VAST), fit.rest * VAST / sizes
         plain = (vast.weight**2 * vast.variance / m).sum(axis=(0, 1))
         normal = np.full_like(sizes, np.inf)
-        if setup.finite:
+        if settings.finite:
             stratum = vast.weight * sizes
             spread = self._unevenness(stratum) * (1 - m / stratum)
             m = m / np.minimum(1 + spread / m, _MOST_UNEVEN)
             by_arm = (vast.weight**2 * vast.variance / m).sum(axis=1)
-            counts, freedom = m.sum(axis=1), np.maximum(m - 1, m / 2)
-            left = np.maximum(freedom.sum(axis=1) - self._rank - 1, self._rank + 1)
+            counts, df = m.sum(axis=1), np.maximum(m - 1, m / 2)
+            left = np.maximum(df.sum(axis=1) - self._rank - 1, self._rank + 1)
             plain = by_arm.sum(axis=0)
             rest = rest + (by_arm * (1 - counts / sizes) * self._rank / left).sum(axis=0)
-            vast = replace(vast, freedom=freedom)
+            vast = replace(vast, df=df)
         c, error = replace(vast, responded=m), np.sqrt(plain + rest)
-        if setup.binary:
-            score = Score(c, rest * setup.finite, unbiased=False)
-            return error, [(np.sqrt(score.variance(setup.null)), normal)]
-        if not setup.finite:
+        if settings.binary:
+            score = Score(c, rest * settings.finite, unbiased=False)
+            return error, [(np.sqrt(score.variance(settings.null)), normal)]
+        if not settings.finite:
             return error, [(error, normal)]
         return error, [
             (np.sqrt(one.total + rest), np.nan_to_num(one.df, nan=np.inf, posinf=np.inf))

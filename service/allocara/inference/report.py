@@ -12,7 +12,7 @@ from allocara.inference import multiplicity, warnings
 from allocara.inference.cells import Cells
 from allocara.inference.estimator import Fit, compare, unstratified
 from allocara.inference.outliers import Extremes, about_outliers
-from allocara.inference.standing import Standing, TrialData
+from allocara.inference.trial_analysis import TrialAnalysis, TrialData
 from allocara.schemas import results, views
 
 T = TypeVar("T")
@@ -43,11 +43,11 @@ _HEADLINE = ("estimate", "std_error", "confidence_interval", "confidence_sequenc
 
 def report(data: TrialData, level: float, extremes: Extremes = ()) -> results.Estimate:
     """`extremes` are each arm's highest and lowest responses, among which an outlier would be."""
-    standing = Standing(data, level)
-    fits, setup, cells = standing.fits, standing.setup, standing.cells
+    analysis = TrialAnalysis(data, level)
+    fits, settings, cells = analysis.fits, analysis.settings, analysis.cells
     shared = multiplicity.loadings(fits)
-    simultaneous = multiplicity.critical(setup.alpha, shared)
-    comparisons = [_comparison(standing, arm, shared, simultaneous) for arm in _others(standing)]
+    simultaneous = multiplicity.critical(settings.alpha, shared)
+    comparisons = [_comparison(analysis, arm, shared, simultaneous) for arm in _others(analysis)]
     controls = max(fit.contrast.analysed[0, 0] for fit in fits)
     return results.Estimate(
         **repeated(comparisons, "arm", "variance", "test", *_HEADLINE),
@@ -58,62 +58,62 @@ def report(data: TrialData, level: float, extremes: Extremes = ()) -> results.Es
         comparisons=comparisons,
         level=level,
         unstratified_estimate=the_one([known(plain) for plain in unstratified(cells)]),
-        efficiency=standing.efficiency,
-        strata=_strata(standing),
+        efficiency=analysis.efficiency,
+        strata=_strata(analysis),
         warnings=[
-            *warnings.about_trial(standing, comparisons),
-            *about_outliers(standing, extremes),
+            *warnings.about_trial(analysis, comparisons),
+            *about_outliers(analysis, extremes),
         ],
     )
 
 
 def point(data: TrialData, level: float, event: int, at: str) -> views.HistoryPoint:
-    standing = Standing(data, level)
-    comparisons = [_headline(standing, arm) for arm in _others(standing)]
+    analysis = TrialAnalysis(data, level)
+    comparisons = [_headline(analysis, arm) for arm in _others(analysis)]
     return views.HistoryPoint(
         **repeated(comparisons, *_HEADLINE),
         event=event,
         at=at,
-        randomized=int(standing.cells.randomized.sum()),
-        responded=int(standing.cells.responded.sum()),
-        bound=standing.efficiency.bound,
-        achieved=standing.efficiency.achieved,
+        randomized=int(analysis.cells.randomized.sum()),
+        responded=int(analysis.cells.responded.sum()),
+        bound=analysis.efficiency.bound,
+        achieved=analysis.efficiency.achieved,
         comparisons=comparisons,
-        strata=[views.StratumPoint(**shares) for shares in _shares(standing)],
+        strata=[views.StratumPoint(**shares) for shares in _shares(analysis)],
     )
 
 
-def _others(standing: Standing) -> range:
-    return range(1, len(standing.open))
+def _others(analysis: TrialAnalysis) -> range:
+    return range(1, len(analysis.open))
 
 
-def _headline(standing: Standing, arm: int) -> views.ComparisonPoint:
-    fit = standing.fits[arm - 1]
+def _headline(analysis: TrialAnalysis, arm: int) -> views.ComparisonPoint:
+    fit = analysis.fits[arm - 1]
     return views.ComparisonPoint(
-        arm=standing.plan.layout.arms.names[arm],
+        arm=analysis.plan.layout.arms.names[arm],
         estimate=known(fit.estimate),
         std_error=known(fit.std_error),
-        confidence_interval=known_pair(fit.interval(fit.setup.z)),
-        confidence_sequence=known_pair(fit.sequence(standing.responses(arm))),
+        confidence_interval=known_pair(fit.interval(fit.settings.z)),
+        confidence_sequence=known_pair(fit.sequence(analysis.responses(arm))),
     )
 
 
-def _comparison(standing: Standing, arm: int, shared: Floats, z: float) -> results.Comparison:
-    fit, setup, headline = standing.fits[arm - 1], standing.setup, _headline(standing, arm)
-    adjusted = multiplicity.chance_of_any(setup.evidence(fit.z), shared, setup.sides)
+def _comparison(analysis: TrialAnalysis, arm: int, shared: Floats, z: float) -> results.Comparison:
+    fit, settings, headline = analysis.fits[arm - 1], analysis.settings, _headline(analysis, arm)
+    adjusted = multiplicity.chance_of_any(settings.evidence(fit.z), shared, settings.sides)
     together = headline.confidence_interval if len(shared) == 1 else known_pair(fit.interval(z))
     return results.Comparison(
         **dict(headline),
         analysed=int(fit.contrast.analysed.sum()),
         variance=results.Variance(within=known(fit.plug_in_within), between=known(fit.between)),
         test=results.Significance(
-            method="score" if setup.binary else "wald",
-            statistic=known(fit.statistic(setup.null)),
+            method="score" if settings.binary else "wald",
+            statistic=known(fit.statistic(settings.null)),
             p_value=known(fit.p_value),
-            std_error=known(fit.test_error(setup.null)),
+            std_error=known(fit.test_error(settings.null)),
             df=known(fit.df),
-            null=setup.null,
-            sides=setup.sides,
+            null=settings.null,
+            sides=settings.sides,
         ),
         adjusted_p_value=known(adjusted),
         simultaneous_interval=together,
@@ -123,25 +123,25 @@ def _comparison(standing: Standing, arm: int, shared: Floats, z: float) -> resul
 
 
 def _ratio(fit: Fit, of_odds: bool) -> results.Ratio | None:
-    if not fit.setup.binary:
+    if not fit.settings.binary:
         return None
     ratio, ends = fit.ratio(of_odds)
     return results.Ratio(estimate=known(ratio), confidence_interval=known_pair(ends))
 
 
-def _shares(standing: Standing) -> list[dict[str, Any]]:
-    layout, randomized = standing.plan.layout, standing.cells.randomized[..., 0].T
+def _shares(analysis: TrialAnalysis) -> list[dict[str, Any]]:
+    layout, randomized = analysis.plan.layout, analysis.cells.randomized[..., 0].T
     shares = (randomized / randomized.sum(axis=1, keepdims=True)).tolist()
     return [
         {
-            "factors": layout.named(stratum, standing.plan.analyse_by),
+            "factors": layout.named(stratum, analysis.plan.analyse_by),
             "share": the_one(share[1:]),
             "target": the_one(target[1:]),
             "shares": layout.by_arm(share),
             "targets": layout.by_arm(target),
         }
         for stratum, share, target in zip(
-            standing.analysis_strata, shares, standing.aimed[0].tolist(), strict=True
+            analysis.analysis_strata, shares, analysis.current_targets[0].tolist(), strict=True
         )
     ]
 
@@ -152,16 +152,16 @@ def _apart(cells: Cells) -> Cells:
     return plain.each(lambda values: values.swapaxes(-1, -2))
 
 
-def _strata(standing: Standing) -> list[results.StratumEstimate]:
-    if not standing.strata:
+def _strata(analysis: TrialAnalysis) -> list[results.StratumEstimate]:
+    if not analysis.strata:
         return []
-    cells, layout = standing.cells, standing.plan.layout
-    windows = {arm: _apart(window) for arm, window in standing.windows.items()}
-    fits = compare(_apart(cells), standing.setup, windows)
-    intervals = [fit.interval(standing.setup.z) for fit in fits]
-    sizes = cells.randomized.sum(axis=0)[:, 0] * warnings.counted(standing).any(axis=0)
+    cells, layout = analysis.cells, analysis.plan.layout
+    windows = {arm: _apart(window) for arm, window in analysis.windows.items()}
+    fits = compare(_apart(cells), analysis.settings, windows)
+    intervals = [fit.interval(analysis.settings.z) for fit in fits]
+    sizes = cells.randomized.sum(axis=0)[:, 0] * warnings.counted(analysis).any(axis=0)
     weights, found = sizes / max(sizes.sum(), 1), []
-    for x, shares in enumerate(_shares(standing)):
+    for x, shares in enumerate(_shares(analysis)):
         comparisons = [
             results.StratumComparison(
                 arm=name,

@@ -11,7 +11,7 @@ from allocara.inference import advice
 from allocara.inference.advice import Names, labels
 from allocara.inference.cells import Cells
 from allocara.inference.estimator import quietly
-from allocara.inference.standing import Standing
+from allocara.inference.trial_analysis import TrialAnalysis
 from allocara.models import Notice, notices_due
 from allocara.schemas.results import Comparison
 from allocara.text import listed, quoted
@@ -28,33 +28,37 @@ def _p_value(z: float) -> float:
     return math.erfc(abs(z) / math.sqrt(2))
 
 
-def counted(standing: Standing) -> Flags:
+def counted(analysis: TrialAnalysis) -> Flags:
     """[comparison, stratum]: whether the stratum is in the estimate, merged or not."""
-    count, contrasts = len(standing.analysis_strata), [fit.contrast for fit in standing.fits]
+    count, contrasts = len(analysis.analysis_strata), [fit.contrast for fit in analysis.fits]
     rows = [(c.weight[:count] > 0) | (c.merged & (c.size > 0)) for c in contrasts]
     return np.array(rows)[..., 0]
 
 
-def about_trial(standing: Standing, comparisons: Sequence[Comparison]) -> list[Notice]:
-    plan, (targets, weights, met), efficiency = standing.plan, standing.aimed, standing.efficiency
-    names = [plan.layout.named(stratum, plan.analyse_by) for stratum in standing.analysis_strata]
+def about_trial(analysis: TrialAnalysis, comparisons: Sequence[Comparison]) -> list[Notice]:
+    plan, (targets, weights, met), efficiency = (
+        analysis.plan,
+        analysis.current_targets,
+        analysis.efficiency,
+    )
+    names = [plan.layout.named(stratum, plan.analyse_by) for stratum in analysis.analysis_strata]
     feasible = met and (efficiency.bound is not None or efficiency.unconstrained_bound is None)
-    size = max(standing.data.planned_size, int(standing.cells.randomized.sum()))
+    size = max(analysis.data.planned_size, int(analysis.cells.randomized.sum()))
     waiting = (
         f"Still at equal targets for want of responses: {labels(names, weights == 0)}. "
         "Constraints do not count them yet, so the trial as a whole may be past a limit."
     )
-    constrained = len(standing.rule.aim.constraints)
+    constrained = len(analysis.rule.target_rule.constraints)
     return [
         *_about_nulls(comparisons),
-        *_about_strata(standing, names),
-        *_about_covariates(standing),
-        *_about_missing(standing),
-        *advice.about_targets(standing.rule, names, targets, feasible),
+        *_about_strata(analysis, names),
+        *_about_covariates(analysis),
+        *_about_missing(analysis),
+        *advice.about_targets(analysis.rule, names, targets, feasible),
         *notices_due((constrained and (weights == 0).any(), "constraint_waiting", waiting)),
         *advice.about_design(plan, size),
-        *advice.about_tails(plan, _is_heavy(standing)),
-        *_about_drift(cell for stratum in standing.strata for cell in standing.data.sums[stratum]),
+        *advice.about_tails(plan, _is_heavy(analysis)),
+        *_about_drift(cell for stratum in analysis.strata for cell in analysis.data.sums[stratum]),
     ]
 
 
@@ -93,14 +97,14 @@ def _about_nulls(comparisons: Sequence[Comparison]) -> list[Notice]:
     )
 
 
-def _about_strata(standing: Standing, names: Names) -> list[Notice]:
-    count, contrasts, inside = len(names), [f.contrast for f in standing.fits], counted(standing)
+def _about_strata(analysis: TrialAnalysis, names: Names) -> list[Notice]:
+    count, contrasts, inside = len(names), [f.contrast for f in analysis.fits], counted(analysis)
     own = np.array([c.weight[:count, 0] > 0 for c in contrasts])
     fewest = np.array([c.responded[:, :count, 0].min(axis=0) for c in contrasts])
-    varies = np.array([np.isfinite(fit.within) for fit in standing.fits])
+    varies = np.array([np.isfinite(fit.within) for fit in analysis.fits])
     present = np.array(
         [
-            standing.windows.get(arm, standing.cells).randomized.sum(axis=0)[:, 0] > 0
+            analysis.windows.get(arm, analysis.cells).randomized.sum(axis=0)[:, 0] > 0
             for arm in range(1, len(own) + 1)
         ]
     )
@@ -134,14 +138,14 @@ def _about_strata(standing: Standing, names: Names) -> list[Notice]:
     )
 
 
-def _about_covariates(standing: Standing) -> list[Notice]:
-    cells, plan = standing.cells, standing.plan
+def _about_covariates(analysis: TrialAnalysis) -> list[Notice]:
+    cells, plan = analysis.cells, analysis.plan
     names, total = [plan.layout.covariates.names[c] for c in plan.adjust_for], cells.responded.sum()
     if not names or not total:
         return []
-    swept = standing.slopes.swept[..., 0, 0]
+    swept = analysis.slopes.swept[..., 0, 0]
     unused = [name for c, name in enumerate(names) if (swept[c, c] >= 0).any()]
-    wild = [name for c, name in enumerate(names) if _is_uneven(standing.slopes.cells, c)]
+    wild = [name for c, name in enumerate(names) if _is_uneven(analysis.slopes.cells, c)]
     flags = (cells.centres[len(names) : -1] * cells.responded).sum(axis=(1, 2, 3)) / total
     gaps = [f"{quoted(n)} for {part:.0%}" for n, part in zip(names, flags, strict=True) if part > 0]
     return notices_due(
@@ -170,20 +174,18 @@ def _about_covariates(standing: Standing) -> list[Notice]:
 
 def _is_uneven(cells: Cells, covariate: int) -> bool:
     """Whether its variance differs between arms by far more than a skewed covariate's would."""
-    freedom = np.maximum(cells.responded - 1, 0).sum(axis=(1, 2))
-    enough = freedom >= _SPARSE
-    variances = (cells.products[covariate, covariate].sum(axis=(1, 2)) / np.maximum(freedom, 1))[
-        enough
-    ]
+    df = np.maximum(cells.responded - 1, 0).sum(axis=(1, 2))
+    enough = df >= _SPARSE
+    variances = (cells.products[covariate, covariate].sum(axis=(1, 2)) / np.maximum(df, 1))[enough]
     if enough.sum() < 2 or variances.min() <= 0:
         return False
-    return bool(np.log(variances.max() / variances.min()) > 1 + 8 / np.sqrt(freedom[enough].min()))
+    return bool(np.log(variances.max() / variances.min()) > 1 + 8 / np.sqrt(df[enough].min()))
 
 
 @quietly
-def _is_heavy(standing: Standing) -> bool:
+def _is_heavy(analysis: TrialAnalysis) -> bool:
     """By the deviations within cells, each scaled by its cell's own spread."""
-    cells = standing.cells
+    cells = analysis.cells
     m = np.where((cells.responded > 2) & (cells.squares > 0), cells.responded, 0)
     variance = cells.squares / cells.responded
     skewness, kurtosis = (
@@ -194,22 +196,22 @@ def _is_heavy(standing: Standing) -> bool:
     return bool((heavy & (m.sum(axis=1) >= _FOR_TAILS)).any())
 
 
-def _about_missing(standing: Standing) -> list[Notice]:
+def _about_missing(analysis: TrialAnalysis) -> list[Notice]:
     total, absent = (
-        standing.cells.randomized.sum(),
-        (standing.cells.randomized - standing.cells.responded).sum(),
+        analysis.cells.randomized.sum(),
+        (analysis.cells.randomized - analysis.cells.responded).sum(),
     )
     message = (
         f"{absent / max(total, 1):.0%} of participants have no response yet. "
         "The estimate assumes that they are like the others in their stratum and arm."
     )
     many = notices_due((absent > _MANY_MISSING * total, "many_missing", message))
-    return many + [n for arm in range(1, len(standing.open)) for n in _about_losses(standing, arm)]
+    return many + [n for arm in range(1, len(analysis.open)) for n in _about_losses(analysis, arm)]
 
 
-def _about_losses(standing: Standing, arm: int) -> list[Notice]:
+def _about_losses(analysis: TrialAnalysis, arm: int) -> list[Notice]:
     """The arms are compared within strata (Cochran, Mantel and Haenszel), since shares differ."""
-    cells, names = standing.windows.get(arm, standing.cells), standing.plan.layout.arms.names
+    cells, names = analysis.windows.get(arm, analysis.cells), analysis.plan.layout.arms.names
     randomized = cells.randomized[[0, arm], :, 0]
     missing = randomized - cells.responded[[0, arm], :, 0]
     size, absent = np.maximum(randomized.sum(axis=0), 1), missing.sum(axis=0)

@@ -13,7 +13,7 @@ from allocara.errors import Unavailable
 from allocara.jobs import records
 from allocara.jobs.process import WorkerProcess
 from allocara.store.database import Database, lock_service
-from allocara.store.patience import Patience, limited
+from allocara.store.timeouts import Timeout, limited
 
 _HEARTBEAT = 0.5  # seconds
 
@@ -96,7 +96,7 @@ class Jobs:
             news = {job: running.news for job, running in self._running.items()}
         if not news:
             return
-        waiter = Patience(self._database.patience, "job records")
+        waiter = Timeout(self._database.timeout, "job records")
         with limited(waiter), self._database.write() as connection:
             lock_service(connection)
             over = [

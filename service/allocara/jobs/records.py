@@ -14,7 +14,7 @@ from allocara.models import timestamp
 from allocara.schemas import views
 from allocara.store.database import Database, clock, lock_service
 from allocara.store.tables import jobs
-from allocara.trials.results import log_look
+from allocara.trials.results import log_results_view
 
 # A running job whose server has been silent for this many seconds has lost it.
 SILENCE = 15.0
@@ -77,7 +77,7 @@ def _find(connection: Connection, who: Principal, job: str) -> Any:
     return row
 
 
-def get(database: Database, who: Principal, job: str, look_is_logged: bool = False) -> views.Job:
+def get(database: Database, who: Principal, job: str, view_is_logged: bool = False) -> views.Job:
     with database.read() as connection:
         row = _find(connection, who, job)
         abandoned = row.status == "running" and row.heartbeat < clock(connection) - SILENCE
@@ -85,8 +85,8 @@ def get(database: Database, who: Principal, job: str, look_is_logged: bool = Fal
         with database.write() as connection:
             _fail_abandoned(connection)
             row = _find(connection, who, job)
-    if row.trial is not None and row.status == "done" and not look_is_logged:
-        log_look(database, who, row.trial, "rerandomization-test")
+    if row.trial is not None and row.status == "done" and not view_is_logged:
+        log_results_view(database, who, row.trial, "rerandomization-test")
     outcome = json.loads(row.outcome or "null")
     return views.Job(
         id=row.id,

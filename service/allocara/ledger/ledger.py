@@ -15,16 +15,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from allocara.design import wide
-from allocara.design.aiming import new_scratch
-from allocara.design.allocation import draw_slot, prepare, set_chances
+from allocara.design.allocation import draw_slot, prepare, set_probabilities
 from allocara.design.layout import Profile
 from allocara.design.moments import CellSums, as_columns, columns_of, pools
 from allocara.design.plan import Plan, Stratum
-from allocara.design.rule import Rule, Scratch, State, borrows, is_coupled
+from allocara.design.rule import Rule, State, Workspace, has_trial_wide_constraint, uses_pools
 from allocara.design.solver import first_release
+from allocara.design.target_allocation import new_workspace
 from allocara.ledger import events
 from allocara.ledger.definition import logged_definition
-from allocara.ledger.survey import Survey
+from allocara.ledger.rule_state import RuleState
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
@@ -74,15 +74,19 @@ def shares_in(one: float | None, by_arm: Mapping[str, float] | None) -> list[flo
     return list(by_arm.values()) if by_arm else None if one is None else [1 - one, one]
 
 
-def _ways(rule: Rule) -> Iterator[tuple[Callable[[Rule, State, Scratch, int], None], Scratch]]:
+def _ways(rule: Rule) -> Iterator[tuple[Callable[[Rule, State, Workspace, int], None], Workspace]]:
     """Today's way to the targets, and then those from which a recorded draw may have come.
 
     They agree to their solvers' tolerance only.
     """
-    yield wide.prepare, new_scratch(rule)
-    yield prepare, new_scratch(rule)
-    if is_coupled(rule.aim) and len(rule.ratio) == 2 and not borrows(rule.aim):
-        yield prepare, new_scratch(rule)._replace(solve=first_release.solve)
+    yield wide.prepare, new_workspace(rule)
+    yield prepare, new_workspace(rule)
+    if (
+        has_trial_wide_constraint(rule.target_rule)
+        and len(rule.ratio) == 2
+        and not uses_pools(rule.target_rule)
+    ):
+        yield prepare, new_workspace(rule)._replace(solve=first_release.solve)
 
 
 class Ledger:
@@ -101,7 +105,7 @@ class Ledger:
         self.margins: Counter[tuple[int, int]] = Counter()  # (margin, slot): participants
         self.pools: dict[int, list[Fraction]] = {}  # by arm, after `settle`
         self.touched: set[Stratum] = set()
-        self._survey: Survey | None = None
+        self._rule_state: RuleState | None = None
         self._stale: set[Stratum] = set()  # in the survey
         self._unsettled: dict[tuple[Stratum, int], list[Fraction]] = {}  # as the pool has them
         adjusted = plan.adjust_for if plan.adaptive else []
@@ -117,8 +121,8 @@ class Ledger:
         """
         plan, own = self.plan, self.plan.stratum(profile)
         margins = plan.margins(profile) if plan.uses_margins else []
-        survey = self._surveyed(own, len(margins))
-        rule, state, x = survey.rule, survey.state, survey.places[own]
+        rule_state = self._rule_state_for(own, len(margins))
+        rule, state, x = rule_state.rule, rule_state.state, rule_state.places[own]
         if plan.uses_pools:
             self.settle()
             state.pool[:], state.pool_joint[:] = pools(map(self._pool, range(self._arms)))
@@ -127,32 +131,34 @@ class Ledger:
         for place, margin in enumerate(margins):
             state.margins[place] = [self.margins[margin, slot] for slot in range(len(plan.slots))]
         fixed = rule.ratio * state.open
-        for update, scratch in _ways(rule):
-            update(rule, state, scratch, x)
-            set_chances(rule, state, scratch, x, np.arange(len(margins)))
-            aimed = state.targets.views["target"][x] if plan.adaptive else fixed / fixed.sum()
-            chances, targets = scratch.chances.tolist(), aimed.tolist()
+        for update, workspace in _ways(rule):
+            update(rule, state, workspace, x)
+            set_probabilities(rule, state, workspace, x, np.arange(len(margins)))
+            current_targets = (
+                state.targets.estimates["target"][x] if plan.adaptive else fixed / fixed.sum()
+            )
+            chances, targets = workspace.probabilities.tolist(), current_targets.tolist()
             if not (recorded and plan.uses_all_strata):
                 break
             if math.dist(chances + targets, recorded) < 1e-10:
                 break
-            survey.renew(self.sums, survey.places)
-        scratch.chances[:] = recorded[: self._arms] if recorded else chances
-        slot = int(draw_slot(rule, state, scratch, x, uniform))
+            rule_state.renew(self.sums, rule_state.places)
+        workspace.probabilities[:] = recorded[: self._arms] if recorded else chances
+        slot = int(draw_slot(rule, state, workspace, x, uniform))
         self.blocks[own] = state.blocks[x].tolist()
         return Draw(int(plan.slots[slot]), slot, chances, targets)
 
-    def _surveyed(self, own: Stratum, margins: int) -> Survey:
+    def _rule_state_for(self, own: Stratum, margins: int) -> RuleState:
         if not self.plan.uses_all_strata:
-            return Survey(self.plan, self.sums, [own], self._columns, margins)
-        if self._survey is None:
+            return RuleState(self.plan, self.sums, [own], self._columns, margins)
+        if self._rule_state is None:
             strata = sorted({own, *self.sums})
-            self._survey = Survey(self.plan, self.sums, strata, self._columns, margins)
+            self._rule_state = RuleState(self.plan, self.sums, strata, self._columns, margins)
         else:
-            new = [] if own in self._survey.places else [own]
-            self._survey.include(self.sums, [*new, *self._stale])
+            new = [] if own in self._rule_state.places else [own]
+            self._rule_state.include(self.sums, [*new, *self._stale])
         self._stale.clear()
-        return self._survey
+        return self._rule_state
 
     def spare_slot(self, profile: Profile, arm: int) -> int:
         """For someone whose arm was not drawn here: its slot that is most behind."""
@@ -207,7 +213,7 @@ class Ledger:
         for stratum, cells in self.sums.items():
             self.windows[arm][stratum] = [replace(c, z=list(c.z)) for c in cells]
         self.touched.update(self.sums)
-        self._survey = None
+        self._rule_state = None
 
     def _touch(self, stratum: Stratum, arm: int, responses: bool) -> None:
         """Before a cell changes."""

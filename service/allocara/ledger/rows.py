@@ -125,7 +125,7 @@ def current_site(layout: Layout, row: Row) -> str | None:
     return row.transferred_to or row.site
 
 
-def standing(layout: Layout, row: Row) -> dict[str, Any]:
+def state_before(layout: Layout, row: Row) -> dict[str, Any]:
     """The fields of a `LaterChange` that describe the participant as they were before it."""
     rare = {"covariates": unpacked(layout.covariates, row.covariates) or None, "slot": row.slot}
     return {name: value for name, value in rare.items() if value is not None} | {

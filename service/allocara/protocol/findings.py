@@ -41,7 +41,7 @@ class Column:
     @property
     def allowed(self) -> float:
         """The type I error."""
-        return self.exact.alpha * self.study.setup().sides / 2
+        return self.exact.alpha * self.study.settings().sides / 2
 
     @property
     def needed(self) -> int | None:
@@ -113,7 +113,7 @@ def candidates(request: ReportRequest) -> list[list[Candidate]]:
     for name, study in studies(request.scenario, request.designs).items():
         interim = study.plan.design.interim
         alpha = 2 * interim.alpha if interim else request.alpha
-        null = request.scenario.model_copy(update={"difference": study.setup().null})
+        null = request.scenario.model_copy(update={"difference": study.settings().null})
         try:
             Population(null)
         except Invalid as error:

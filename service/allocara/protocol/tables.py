@@ -164,4 +164,4 @@ def without_effect(chapter: list[Column]) -> Table:
 
 
 def _sides(column: Column) -> str:
-    return "one-sided" if column.study.setup().sides == 1 else "two-sided"
+    return "one-sided" if column.study.settings().sides == 1 else "two-sided"

@@ -51,8 +51,10 @@ def _as_defined(spec: Spec, *known: str) -> str:
         if name not in known and value is not None
     ]
     listed = f" ({'; '.join(options)})" if options else ""
-    aim = schema.get("description", "")
-    return f"“{schema['title']}”{listed}" + (f": {aim[0].lower()}{aim[1:]}" if aim else ".")
+    target_rule = schema.get("description", "")
+    return f"“{schema['title']}”{listed}" + (
+        f": {target_rule[0].lower()}{target_rule[1:]}" if target_rule else "."
+    )
 
 
 def _option(value: object) -> str:
@@ -134,10 +136,10 @@ def _adaptation(study: Study, design: Adaptive) -> Iterator[str]:
     arms, (low, high) = study.plan.layout.arms.names, design.target_limits
     yield f"Each stratum starts with one permuted block of {design.burn_in} for each arm."
     if design.estimates == "pooled":
-        if study.rule.aim.pooled:
+        if study.rule.target_rule.pooled:
             yield "The targets rest on estimates that are pooled across strata, and leave equal"
             yield "shares only as far as the evidence warrants."
-        if waits := int(study.rule.aim.waits.max()):
+        if waits := int(study.rule.target_rule.min_responses.max()):
             yield "What depends on a stratum's means waits until each arm there has"
             yield f"{waits} responses."
     else:

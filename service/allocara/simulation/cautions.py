@@ -20,7 +20,7 @@ def cautions(study: Study, shares: Floats, n: int) -> list[Notice]:
         *advice.about_tails(plan, heavy),
         *notices_due(
             (
-                spiky and follows_spread and study.rule.aim.pooled,
+                spiky and follows_spread and study.rule.target_rule.pooled,
                 "heavy_tails",
                 "A few responses hold nearly all of this outcome. Even pooled targets then find "
                 "effects that are not there too often. Use blocks, or a transformed outcome.",
@@ -64,23 +64,29 @@ def _leans(study: Study, shares: Floats, n: int) -> bool:
 
     Where only unequal shares skew the estimate, the moderated variance makes up for it.
     """
-    cells, setup, equal = study.cells, study.setup(), np.full_like(shares, 1 / shares.shape[1])
-    own, even = (
-        setup.benefit * _skewness(cells.squares, cells.cubes, s, n) for s in (shares, equal)
+    cells, settings, equal = (
+        study.cells,
+        study.settings(),
+        np.full_like(shares, 1 / shares.shape[1]),
     )
-    return setup.sides == 1 and bool(((own < -0.04) & ((even < -0.04) | (not setup.finite))).any())
+    own, even = (
+        settings.benefit * _skewness(cells.squares, cells.cubes, s, n) for s in (shares, equal)
+    )
+    return settings.sides == 1 and bool(
+        ((own < -0.04) & ((even < -0.04) | (not settings.finite))).any()
+    )
 
 
 def _has_few_events(study: Study, shares: Floats, n: int) -> bool:
     """For the score test it is a skewness of 0.1, with no effect, where most alpha is spent."""
-    cells, setup, interim = study.cells, study.setup(), study.plan.design.interim
+    cells, settings, interim = study.cells, study.settings(), study.plan.design.interim
     times = np.array([*interim.looks, 1.0] if interim else [1.0])
     parts = np.diff([interim.spent(t) for t in times], prepend=0) if interim else None
     pooled = (sums.mean(axis=0, keepdims=True) for sums in (cells.squares, cells.cubes))
     skewness = _skewness(next(pooled), next(pooled), shares, n) * np.average(
         times**-0.5, weights=parts
     )
-    return setup.sides == 1 and bool((setup.benefit * skewness > 0.1).any())
+    return settings.sides == 1 and bool((settings.benefit * skewness > 0.1).any())
 
 
 def _tails(study: Study, n: int) -> tuple[bool, bool]:

@@ -11,7 +11,7 @@ from allocara.design.layout import Profile
 from allocara.design.moments import as_columns
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import Rule
-from allocara.inference.estimator import Setup
+from allocara.inference.estimator import AnalysisSettings
 
 ENROL, RESPOND, IMPORT, WITHDRAW, VOID, REINSTATE, CLOSE, RESTART = range(8)
 
@@ -39,7 +39,7 @@ class Rerun(NamedTuple):
     rule: Rule
     margin_count: int
     course: Course
-    setup: Setup
+    settings: AnalysisSettings
     ending: Ending
     counted: dict[int, Flags]  # at 0 all but the voided; at a closed arm, those of its time
 
@@ -110,4 +110,6 @@ class CourseRecorder:
         for arm, enrolled in self._closed.items():  # later on, only an import can have that arm
             counted[arm] = counted[0] & ((numbers < enrolled) | (arms == arm))
         rule, names = plan.rule(list(self._strata)), plan.layout.arms.names
-        return Rerun(names, rule, plan.margin_count, course, Setup.of(plan), ending, counted)
+        return Rerun(
+            names, rule, plan.margin_count, course, AnalysisSettings.of(plan), ending, counted
+        )

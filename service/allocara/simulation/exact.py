@@ -67,10 +67,10 @@ def _interim(exact: Exact, size: int | None, power: float, alpha: float) -> Inte
         )
 
     return InterimBound(
-        information_fractions=list(looks.timetable.times),
+        information_fractions=list(looks.schedule.times),
         boundaries=[known(z) for z in looks.highs],
         futility_boundaries=[known(z) for z in (*looks.lows, -math.inf)],
-        alpha_spent=list(looks.timetable.spent),
+        alpha_spent=list(looks.schedule.spent),
         inflation=inflation,
         expected_inflation=inflation * looks.expected_fraction(drift),
         expected_size=expected(drift),
@@ -79,13 +79,13 @@ def _interim(exact: Exact, size: int | None, power: float, alpha: float) -> Inte
 
 
 def _about_effects(study: Study) -> list[Notice]:
-    setup = study.setup()
-    adverse = setup.sides == 1 and (setup.evidence(study.effects - setup.null) < 0).all()
+    settings = study.settings()
+    adverse = settings.sides == 1 and (settings.evidence(study.effects - settings.null) < 0).all()
     message = (
         "No arm is better than control, or within the margin, in the direction that "
         "analysis.better names. So there is no sample size."
     )
-    racing = study.plan.design.interim and (~study.true_nulls(setup)).sum() > 1
+    racing = study.plan.design.interim and (~study.true_nulls(settings)).sum() > 1
     return notices_due(
         (adverse, "no_benefit", message),
         (

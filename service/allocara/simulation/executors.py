@@ -74,7 +74,7 @@ class Dask:
     """Dask runs a lost worker's chunks again elsewhere, and they give the same numbers."""
 
     _CHUNKS_PER_TASK = 8  # a chunk takes about as long as scheduling a task
-    _PATIENCE = 10
+    _TIMEOUT = 10
 
     def __init__(self, address: str) -> None:
         self._address = address
@@ -87,9 +87,9 @@ class Dask:
             raise Unavailable(detail, "cluster_unavailable") from None
         try:
             with distributed.Client(
-                self._address, timeout=self._PATIENCE, set_as_default=False
+                self._address, timeout=self._TIMEOUT, set_as_default=False
             ) as client:
-                client.wait_for_workers(1, timeout=self._PATIENCE)
+                client.wait_for_workers(1, timeout=self._TIMEOUT)
                 futures = (
                     client.submit(_run_remotely, work, batch, release(), pure=False)
                     for batch in batched(chunks, self._CHUNKS_PER_TASK)
@@ -111,9 +111,9 @@ class Dask:
                     return future.result()
             client = future.client
             # This times out if the scheduler is silent.
-            if not client.nthreads(callback_timeout=self._PATIENCE):
+            if not client.nthreads(callback_timeout=self._TIMEOUT):
                 try:
-                    client.wait_for_workers(1, timeout=self._PATIENCE)
+                    client.wait_for_workers(1, timeout=self._TIMEOUT)
                 except TimeoutError:
                     detail = "The Dask cluster lost every worker, and none came back."
                     raise Unavailable(detail, "cluster_unavailable") from None

@@ -31,11 +31,11 @@ class Run:
         self.batch, self._rng, self._study = batch, rng, (study := experiment.study)
         columns, trials = batch.columns.shape[2] - 1, len(batch.progress)
         self.states: State = new_state(study.rule, columns, study.plan.margin_count, trials)
-        self._scratch = kernels.scratch_for(study.rule)
+        self._workspace = kernels.workspace_for(study.rule)
         self._world = experiment.world._replace(sources=experiment.world.sources.fresh())
         self.missed = np.zeros((len(study.effects), trials), dtype=np.bool_)
-        self._setup = experiment.setup
-        self._watched = 2 * self._setup.start if experiment.monitor else batch.n + 1
+        self._settings = experiment.settings
+        self._watched = 2 * self._settings.start if experiment.monitor else batch.n + 1
 
     def advance(self, responses: int, trials: Ints | slice = slice(None)) -> Cells:
         """These trials' cells, once each has so many responses or all that it will."""
@@ -43,7 +43,7 @@ class Run:
         while self._watched <= min(responses, self.batch.n):
             cells = self._until(self._watched, slice(None))
             responded = cells.responded.sum(axis=(0, 1))
-            ends = np.array([fit.sequence(responded) for fit in compare(cells, self._setup)])
+            ends = np.array([fit.sequence(responded) for fit in compare(cells, self._settings)])
             self.missed |= (truth < ends[:, 0]) | (truth > ends[:, 1])
             self._watched += 1
         return self._until(responses, trials)
@@ -52,7 +52,7 @@ class Run:
         rule, states = self._study.rule, self.states
         pair = len(rule.ratio) == 2 or None
         kernels.advance(
-            rule, states, self._scratch, self._world, self.batch, responses, pair, self._rng
+            rule, states, self._workspace, self._world, self.batch, responses, pair, self._rng
         )
         cells = Cells.of(states.cells[trials], states.joint[trials])
         return cells.grouped(self._study.analysis_groups)
@@ -62,7 +62,7 @@ class Run:
         going, progress = arms.any(axis=0), self.batch.progress
         progress["limit"] = np.where(going, progress["limit"], progress["enrolled"])
         self.states.open[going, 1:] = arms.T[going]
-        self.states.targets.notes["current"] = 0
+        self.states.targets.strata["up_to_date"] = 0
 
 
 class Experiment:
@@ -70,7 +70,7 @@ class Experiment:
         population, plan = study.population, study.plan
         scenario, strata = population.scenario, len(study.strata)
         self.study, self.n, self.monitor = study, n, monitor
-        self.setup = study.setup(level, n)
+        self.settings = study.settings(level, n)
         self._columns = len(plan.adjust_for) * (1 + study.flagged) + 1
         # One trial's cost, counted in participants.
         self.work = max(
@@ -124,10 +124,10 @@ class Experiment:
             figures = self._with_looks(run, interim)
         else:
             cells = run.advance(self.n + 1)
-            fits = compare(cells, self.setup)
+            fits = compare(cells, self.settings)
             figures = self._of_comparisons(fits, cells) | self._of_tests(fits)
         randomized = np.ascontiguousarray(run.states.cells["randomized"].T)
-        size, false = randomized.sum(axis=(0, 1)), self.study.true_nulls(self.setup)
+        size, false = randomized.sum(axis=(0, 1)), self.study.true_nulls(self.settings)
         return figures | {
             "false": figures["adjusted"][false].any(axis=0).astype(float),
             "missed": run.missed.astype(float),
@@ -145,7 +145,7 @@ class Experiment:
             if not len(trials := np.flatnonzero(committee.open.any(axis=0))):
                 break
             cells = run.advance(due, trials)
-            fits, responded = compare(cells, self.setup), cells.responded.sum(axis=(0, 1))
+            fits, responded = compare(cells, self.settings), cells.responded.sum(axis=(0, 1))
             ended = committee.look(
                 number, trials, fits, responded, (responded < due) | (responded == self.n)
             )
@@ -159,7 +159,7 @@ class Experiment:
 
     def _of_comparisons(self, fits: list[Fit], cells: Cells) -> Figures:
         truth, responded = self.study.effects[:, None], cells.responded.sum(axis=1)
-        low, high = np.array([fit.interval(self.setup.z) for fit in fits]).swapaxes(0, 1)
+        low, high = np.array([fit.interval(self.settings.z) for fit in fits]).swapaxes(0, 1)
         analysed = np.array([fit.contrast.analysed.sum(axis=0) for fit in fits])
         return {
             "error": np.array([fit.estimate for fit in fits]) - truth,
@@ -170,16 +170,16 @@ class Experiment:
         }
 
     def _of_tests(self, fits: list[Fit]) -> Figures:
-        setup = self.setup
-        evidence = setup.evidence(np.array([fit.z for fit in fits]))
-        rejected = evidence > setup.z
+        settings = self.settings
+        evidence = settings.evidence(np.array([fit.z for fit in fits]))
+        rejected = evidence > settings.z
         adjusted = rejected.copy()
         if len(fits) > 1:
-            bonferroni = -special.ndtri(setup.alpha / (2 * len(fits)))
+            bonferroni = -special.ndtri(settings.alpha / (2 * len(fits)))
             in_doubt = which, trials = np.nonzero(rejected & (evidence < bonferroni))
             shared = multiplicity.loadings(fits)[:, trials]
-            chance = multiplicity.chance_of_any(evidence[in_doubt], shared, setup.sides)
-            adjusted[which, trials] = chance < setup.alpha * setup.sides / 2
+            chance = multiplicity.chance_of_any(evidence[in_doubt], shared, settings.sides)
+            adjusted[which, trials] = chance < settings.alpha * settings.sides / 2
         return {"rejected": rejected.astype(float), "adjusted": adjusted.astype(float)}
 
     def _response_order(

@@ -15,10 +15,10 @@ import numpy as np
 from numba import boolean, cfunc, njit, typeof
 from numba.extending import overload, register_jitable, typeof_impl
 
-from allocara.design.aiming import new_scratch
 from allocara.design.jitable import MARKED, TWINS, F, Floats, jitable
-from allocara.design.rule import Rule, Scratch, needs_solver, new_state
+from allocara.design.rule import Rule, Workspace, needs_solver, new_state
 from allocara.design.solver import constrained
+from allocara.design.target_allocation import new_workspace
 from allocara.interruption import checkpoint
 from allocara.simulation import loops, reruns
 from allocara.simulation.course import Course
@@ -42,12 +42,12 @@ overload(checkpoint)(lambda: lambda: None)  # compiled work stops between its ch
 _types: dict[type, Any] = {}
 
 
-@typeof_impl.register(Scratch)
-def _type_of(scratch: Scratch, context: Any) -> Any:
+@typeof_impl.register(Workspace)
+def _type_of(workspace: Workspace, context: Any) -> Any:
     """Numba would work this out anew at every call, because it holds a function."""
-    if Scratch not in _types:
-        _types[Scratch] = typeof_impl.dispatch(tuple)(scratch, context)
-    return _types[Scratch]
+    if Workspace not in _types:
+        _types[Workspace] = typeof_impl.dispatch(tuple)(workspace, context)
+    return _types[Workspace]
 
 
 def _fingerprint() -> str:
@@ -103,22 +103,22 @@ _compiled: dict[bool, Any] = {}
 _compiling = threading.Lock()
 
 
-def scratch_for(rule: Rule) -> Scratch:
+def workspace_for(rule: Rule) -> Workspace:
     """With the solver compiled, if this rule needs it."""
-    scratch, needed = new_scratch(rule), bool(needs_solver(rule.aim, len(rule.ratio)))
+    workspace, needed = new_workspace(rule), bool(needs_solver(rule.target_rule, len(rule.ratio)))
     with _compiling:
         if needed not in _compiled:
             state = new_state(rule)
             kept = state.targets
             given = (
-                rule.aim,
+                rule.target_rule,
                 state.open,
-                kept.views,
-                kept.notes,
+                kept.estimates,
+                kept.strata,
                 kept.multipliers,
                 0,
-                scratch.solver,
+                workspace.solver,
             )
             signature = boolean(*map(typeof, given))
             _compiled[needed] = _cached(partial(cfunc, signature), _SOLVERS[needed])
-    return scratch._replace(solve=_compiled[needed])
+    return workspace._replace(solve=_compiled[needed])

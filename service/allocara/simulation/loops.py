@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from allocara.design.allocation import prepare_strata
 from allocara.design.estimates import fit_pools
 from allocara.design.jitable import Floats, Ints, Records, jitable, jitable_apart
-from allocara.design.rule import DBCD, Rule, Scratch, State, borrows, is_coupled
+from allocara.design.rule import DBCD, Rule, State, Workspace, has_trial_wide_constraint, uses_pools
 from allocara.simulation.pairs import of_two_arms
 from allocara.simulation.sampling import Sources, sample
 from allocara.simulation.steps import Slots, arm_of, count, draw, respond, state_of
@@ -97,7 +97,7 @@ def _take_response(
 def _run(
     rule: Rule,
     states: State,
-    scratch: Scratch,
+    workspace: Workspace,
     world: World,
     batch: Batch,
     responses: int,
@@ -131,18 +131,18 @@ def _run(
                     lane["group"] = _draw_group(world, rng)
                     active += 1
             lanes, busy = batch.lanes[:active], active > 0
-            if borrows(rule.aim):
+            if uses_pools(rule.target_rule):
                 for lane in lanes:
                     fit_pools(rule, state_of(states, lane["trial"]))
             for lane in lanes:
                 prepare_strata(
-                    rule, state_of(states, lane["trial"]), scratch, world.stratum[lane["group"]]
+                    rule, state_of(states, lane["trial"]), workspace, world.stratum[lane["group"]]
                 )
             for lane in lanes:
                 place, group = lane["trial"], lane["group"]
                 uniform = batch.arm_draws[lane["row"], place] if given else rng.random()
                 x, margins = world.stratum[group], world.margins[group]
-                lane["slot"] = draw(rule, state_of(states, place), scratch, x, margins, uniform)
+                lane["slot"] = draw(rule, state_of(states, place), workspace, x, margins, uniform)
             for lane in lanes:
                 place, row, group = lane["trial"], lane["row"] * kept, lane["group"]
                 arm, x, margins = (
@@ -186,8 +186,8 @@ def _is_plain(rule: Rule, world: World, batch: Batch) -> bool:
     return (
         rule.method == DBCD
         and not rule.binary
-        and not rule.aim.adjusted
-        and not is_coupled(rule.aim)
+        and not rule.target_rule.adjusted
+        and not has_trial_wide_constraint(rule.target_rule)
         and len(batch.arm_draws) == 0
         and len(batch.responders) == 0
         and len(world.columns) == 0
@@ -200,7 +200,7 @@ def _is_plain(rule: Rule, world: World, batch: Batch) -> bool:
 def advance(
     rule: Rule,
     states: State,
-    scratch: Scratch,
+    workspace: Workspace,
     world: World,
     batch: Batch,
     responses: int,
@@ -213,11 +213,11 @@ def advance(
     for a plain trial change no result: the compiler strips each copy of all it does not need.
     """
     if pair is not None:
-        rule, states, scratch = of_two_arms(rule, states, scratch)
+        rule, states, workspace = of_two_arms(rule, states, workspace)
         if _is_plain(rule, world, batch):
-            if rule.aim.pooled:
-                _run(rule, states, scratch, world, batch, responses, rng)
+            if rule.target_rule.pooled:
+                _run(rule, states, workspace, world, batch, responses, rng)
                 return
-            _run(rule, states, scratch, world, batch, responses, rng)
+            _run(rule, states, workspace, world, batch, responses, rng)
             return
-    _run(rule, states, scratch, world, batch, responses, rng)
+    _run(rule, states, workspace, world, batch, responses, rng)

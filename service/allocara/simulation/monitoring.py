@@ -8,7 +8,7 @@ import numpy as np
 
 from allocara.design.interim import Interim
 from allocara.design.jitable import Flags, Floats, Ints
-from allocara.inference import judging
+from allocara.inference import stopping_rule
 from allocara.inference.estimator import Fit
 
 
@@ -31,16 +31,16 @@ class Committee:
     ) -> Flags:
         """Returns these trials' comparisons that end here. Too little data skips the look."""
         was_open, time = self.open[:, trials], responded / self._n
-        taken = judging.has_enough(fits, was_open, final) & (
+        taken = stopping_rule.has_enough(fits, was_open, final) & (
             time > self._times[:, trials].max(axis=0)
         )
-        correlation = judging.common_correlation(fits, was_open, self._correlation[trials])
+        correlation = stopping_rule.common_correlation(fits, was_open, self._correlation[trials])
         earlier = self._times[:number, trials], self._spent[:number, trials]
-        verdict = judging.judge(
+        verdict = stopping_rule.judge(
             self._interim, fits, earlier, np.maximum(time, 1e-9), final, correlation
         )
         self._times[number, trials] = time * taken
-        self._spent[number, trials] = np.array([t.spent[-1] for t in verdict.timetables])[
+        self._spent[number, trials] = np.array([t.spent[-1] for t in verdict.schedules])[
             verdict.which
         ]
         self._correlation[trials] = correlation

@@ -7,7 +7,7 @@ from numba import types
 from numba.extending import intrinsic
 
 from allocara.design.jitable import jitable
-from allocara.design.rule import Rule, Scratch, State, Targets
+from allocara.design.rule import Rule, State, Targets, Workspace
 
 
 def _with_two(_: Any, array: Any) -> Any:
@@ -36,7 +36,7 @@ both_open: Any = intrinsic(_constant)
 
 
 @jitable
-def of_two_arms(rule: Rule, states: State, scratch: Scratch) -> tuple[Rule, State, Scratch]:
+def of_two_arms(rule: Rule, states: State, workspace: Workspace) -> tuple[Rule, State, Workspace]:
     kept = states.targets
     return (
         Rule(
@@ -46,7 +46,7 @@ def of_two_arms(rule: Rule, states: State, scratch: Scratch) -> tuple[Rule, Stat
             rule.burn_in,
             _two(rule.ratio),
             rule.slots,
-            rule.aim,
+            rule.target_rule,
         ),
         State(
             _two(states.cells),
@@ -56,7 +56,14 @@ def of_two_arms(rule: Rule, states: State, scratch: Scratch) -> tuple[Rule, Stat
             _two(states.open),
             _two(states.blocks),
             states.margins,
-            Targets(_two(kept.views), kept.notes, _two(kept.fits), kept.swept, kept.multipliers),
+            Targets(
+                _two(kept.estimates), kept.strata, _two(kept.arm_fits), kept.swept, kept.multipliers
+            ),
         ),
-        Scratch(_two(scratch.chances), scratch.slot_chances, scratch.solver, scratch.solve),
+        Workspace(
+            _two(workspace.probabilities),
+            workspace.slot_probabilities,
+            workspace.solver,
+            workspace.solve,
+        ),
     )

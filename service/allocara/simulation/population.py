@@ -11,7 +11,7 @@ from allocara.errors import Invalid
 from allocara.inference.cells import Cells
 from allocara.schemas.distributions import Bernoulli, Distribution
 from allocara.schemas.scenario import Scenario, ScenarioStratum
-from allocara.simulation.moving import moved
+from allocara.simulation.effect_size import moved
 from allocara.text import fold, listed
 
 

@@ -31,7 +31,7 @@ def run_again(trial: Rerun, draws: Floats) -> Slots:
     rule, course = trial.rule, trial.course
     states = new_state(rule, course.columns.shape[1] - 1, trial.margin_count, len(draws))
     slots, latest = np.zeros(draws.shape, dtype=np.uint8), np.empty(draws.shape[1], dtype=np.int64)
-    kernels.rerun_trials(rule, states, kernels.scratch_for(rule), course, draws, slots, latest)
+    kernels.rerun_trials(rule, states, kernels.workspace_for(rule), course, draws, slots, latest)
     return np.asarray(rule.slots.astype(np.uint8)[slots])
 
 
@@ -44,7 +44,7 @@ def fits_of(trial: Rerun, arms: Slots) -> list[Fit]:
         cells, joint = np.zeros(shape, CELL), np.zeros((*shape, width + 1, width))
         kernels.summarize(trial.ending, counted, arms, cells, joint, np.zeros((width, width)))
         windows[window] = Cells.of(cells, joint)
-    return compare(windows.pop(0), trial.setup, windows)
+    return compare(windows.pop(0), trial.settings, windows)
 
 
 def _count_as_extreme(trial: Rerun, observed: Floats, chunk: Chunk) -> tuple[Ints, int]:
@@ -86,7 +86,7 @@ def run_rerandomization(
         test_trial=test_trial,
         warnings=[],
     )
-    if trial.setup.null:
+    if trial.settings.null:
         message = "This tests for no effect. It says nothing of non-inferiority at the margin."
         result.warnings.append(Notice(code="margin_ignored", message=message))
     if imported := int(np.sum(course.action == IMPORT)):
@@ -100,7 +100,9 @@ def run_rerandomization(
         result.warnings.append(Notice(code="no_estimate", message=message))
         return result
     work = partial(_count_as_extreme, trial, np.array([fit.extremeness() for fit in fits]))
-    room = state_size(len(trial.rule.aim.waits), len(trial.arms), course.columns.shape[1])
+    room = state_size(
+        len(trial.rule.target_rule.min_responses), len(trial.arms), course.columns.shape[1]
+    )
     counts = np.zeros(len(fits), dtype=np.int64)
     with closing(executor.map(work, chunks(seed, request.replicates, max(size, room)))) as run:
         for as_extreme, trials in run:

@@ -5,7 +5,7 @@ import math
 from allocara.design.allocation import prepare
 from allocara.design.cells import add_columns, add_response, count_in_pool
 from allocara.design.jitable import Flags, Floats, Ints, Records, jitable, jitable_apart
-from allocara.design.rule import Rule, Scratch, State
+from allocara.design.rule import Rule, State, Workspace
 from allocara.simulation.course import (
     CLOSE,
     ENROL,
@@ -27,7 +27,7 @@ def _empty_cell(
     """The pool is summed afresh too: subtracting would keep the rounding of a wild value."""
     cell, own, width = cells[x, arm], pool[arm], products.shape[1]
     cell["responded"] = cell["mean"] = cell["squares"] = cell["cubes"] = cell["quartics"] = 0.0
-    own["squares"] = own["quartics"] = own["freedom"] = own["tails"] = own["body"] = 0.0
+    own["squares"] = own["quartics"] = own["df"] = own["tails"] = own["body"] = 0.0
     for other in range(len(cells)):
         count_in_pool(own, cells[other, arm], 1.0)
     for j in range(width):
@@ -46,7 +46,7 @@ def _take_step(
     action, who = course.action[step], course.who[step]
     if action >= CLOSE:
         for x in range(len(state.blocks)):
-            state.targets.notes[x]["current"] = 0
+            state.targets.strata[x]["up_to_date"] = 0
             for arm in range(len(state.open)):
                 state.blocks[x, arm] *= action == CLOSE
         state.open[who] = state.open[who] and action != CLOSE
@@ -59,7 +59,7 @@ def _take_step(
     arm, latest[who] = rule.slots[slots[who]], step if action == RESPOND else -1
     if action == WITHDRAW:  # by counting the cell again
         _empty_cell(state.cells, state.joint, state.pool, state.pool_joint, x, arm)
-        state.targets.notes[x]["current"] = state.targets.fits[arm]["current"] = 0
+        state.targets.strata[x]["up_to_date"] = state.targets.arm_fits[arm]["up_to_date"] = 0
         first, last = 0, len(latest)
     for i in range(first, last):
         if latest[i] >= 0 and course.stratum[i] == x and rule.slots[slots[i]] == arm:
@@ -69,7 +69,7 @@ def _take_step(
 def rerun_trials(
     rule: Rule,
     states: State,
-    scratch: Scratch,
+    workspace: Workspace,
     course: Course,
     draws: Floats,
     slots: Slots,
@@ -87,8 +87,8 @@ def rerun_trials(
             if course.action[step] == ENROL:
                 who = course.who[step]
                 x = course.stratum[who]
-                prepare(rule, state, scratch, x)
-                drawn[who] = draw(rule, state, scratch, x, course.margins[who], draws[trial, who])
+                prepare(rule, state, workspace, x)
+                drawn[who] = draw(rule, state, workspace, x, course.margins[who], draws[trial, who])
                 count(rule, state, x, course.margins[who], drawn[who], 1.0)
             else:
                 _take_step(rule, state, course, drawn, latest, step)

@@ -134,7 +134,7 @@ def _summary(
 def _about_errors(study: Study, sheet: Sheet, level: float) -> list[Notice]:
     """Where the error is a tenth too high, and chance does not explain that it is too high."""
     interim, found = study.plan.design.interim, sheet.average("false")
-    due = interim.alpha if interim else (1 - level) * study.setup().sides / 2
+    due = interim.alpha if interim else (1 - level) * study.settings().sides / 2
     value, error = found.value or 0, 1 if found.mc_error is None else found.mc_error
     message = (
         f"An effect that is not there was found in {value:.1%} of trials, where {100 * due:.3g}% "

@@ -9,7 +9,7 @@ from scipy import special
 from allocara.design.interim import Interim
 from allocara.design.jitable import Floats
 from allocara.inference.crossing import exits, root
-from allocara.inference.timetable import Timetable
+from allocara.inference.look_schedule import LookSchedule
 
 
 class Sequential:
@@ -20,13 +20,13 @@ class Sequential:
     """
 
     def __init__(self, interim: Interim, count: int, correlation: float, answering: float) -> None:
-        timetable, self.lows = Timetable((), (), count, correlation), []
+        schedule, self.lows = LookSchedule((), (), count, correlation), []
         for time in (time for time in interim.looks if time < answering):
-            timetable = timetable.then(interim, time)
-            self.lows.append(timetable.futility_boundary(interim))
-        self.timetable = timetable.then(interim, answering, final=True)
-        self.highs = self.timetable.boundaries
-        self.times = np.array(self.timetable.times) / answering
+            schedule = schedule.then(interim, time)
+            self.lows.append(schedule.futility_boundary(interim))
+        self.schedule = schedule.then(interim, answering, final=True)
+        self.highs = self.schedule.boundaries
+        self.times = np.array(self.schedule.times) / answering
 
     def power(self, drift: float) -> float:
         return min(float(exits(self.times.tolist(), self.highs, self.lows, drift)[1].sum()), 1.0)

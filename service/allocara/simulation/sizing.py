@@ -5,14 +5,14 @@ import math
 import numpy as np
 from scipy import special
 
-from allocara.design.aiming import new_scratch, update_targets
 from allocara.design.cells import count_in_pool, pool_weights
-from allocara.design.evidence import TRIAL_FREEDOM
 from allocara.design.jitable import Floats
 from allocara.design.rule import COMPLETE, MINIMIZATION, new_state
-from allocara.inference import judging, multiplicity
+from allocara.design.shrinkage import TRIAL_DF
+from allocara.design.target_allocation import new_workspace, update_targets
+from allocara.inference import multiplicity, stopping_rule
 from allocara.inference.crossing import root
-from allocara.inference.power import Outlook
+from allocara.inference.power import PowerFunction
 from allocara.simulation.sequential import Sequential
 from allocara.simulation.study import Study
 
@@ -24,30 +24,35 @@ def shares_by(study: Study, size: float, limit: Floats) -> Floats:
     evidence.
     """
     design, rule, moments = study.plan.adaptive, study.rule, study.moments
-    if design is None or not study.setup().finite:
+    if design is None or not study.settings().finite:
         return limit
     shares, stratum = limit, moments.weight[:, None] * size
     waiting = min(study.population.overrun / size, 1.0)
-    if rule.aim.pooled:
-        rule = rule._replace(aim=rule.aim._replace(adjusted=False, waits=0 * rule.aim.waits))
+    if rule.target_rule.pooled:
+        rule = rule._replace(
+            target_rule=rule.target_rule._replace(
+                adjusted=False, min_responses=0 * rule.target_rule.min_responses
+            )
+        )
         state, m = new_state(rule), stratum * limit * (1 - study.population.missing) * (1 - waiting)
-        freedom, tails, body = pool_weights(m)
+        df, tails, body = pool_weights(m)
         raw = study.cells.squares[..., 0].T / moments.weight[:, None]
         kurtosis = (
             study.cells.quartics[..., 0].T / moments.weight[:, None] / np.maximum(raw**2, 1e-300)
         )
         cells = state.cells
         cells["randomized"], cells["responded"], cells["mean"] = stratum * limit, m, moments.mean
-        cells["squares"] = freedom * moments.variance
+        cells["squares"] = df * moments.variance
         cells["quartics"] = (tails * kurtosis + body) * moments.variance**2
         for own in cells:
             for pool, cell in zip(state.pool, own, strict=True):
                 count_in_pool(pool, cell, 1.0)
-        update_targets(rule, state, new_scratch(rule), 0, len(cells))
-        shares = state.targets.views["target"]
+        update_targets(rule, state, new_workspace(rule), 0, len(cells))
+        shares = state.targets.estimates["target"]
     # Late responses also put off the day on which each arm has enough for a pooled ratio.
     burn_in = (
-        design.burn_in + rule.aim.pooled * (waiting > 0) * TRIAL_FREEDOM * moments.weight[:, None]
+        design.burn_in
+        + rule.target_rule.pooled * (waiting > 0) * TRIAL_DF * moments.weight[:, None]
     )
     least = np.minimum(burn_in / stratum + waiting / shares.shape[1], 1 / shares.shape[1])
     above = np.maximum(shares - least, 1e-12)
@@ -62,7 +67,7 @@ class Sizer:
     def __init__(self, study: Study, shares: Floats, alpha: float) -> None:
         self.fits = study.vast_fits(shares)
         self.shared = multiplicity.loadings(self.fits)
-        sides = self.fits[0].setup.sides
+        sides = self.fits[0].settings.sides
         self.z = multiplicity.critical(alpha * sides / 2, self.shared, sides)
         plan, rank = study.plan, len(study.plan.adjust_for)
         # Minimization balances each factor's levels, but not their combinations.
@@ -75,22 +80,22 @@ class Sizer:
                 1 / np.maximum(stratum, 1), 1.0 if loose else 0.2 * bool(plan.adaptive)
             )
 
-        self.outlooks = [Outlook(fit, rank, unevenness) for fit in self.fits]
+        self.power_functions = [PowerFunction(fit, rank, unevenness) for fit in self.fits]
 
         self.sequential = None
         if interim := plan.design.interim:
             everyone = np.ones((len(self.fits), 1), dtype=np.bool_)
-            correlation = judging.common_correlation(self.fits, everyone, np.zeros(1)).item()
+            correlation = stopping_rule.common_correlation(self.fits, everyone, np.zeros(1)).item()
             answering = 1 - float(study.moments.weight @ shares @ study.population.missing)
             self.sequential = Sequential(interim, len(self.fits), correlation, round(answering, 6))
 
     def size(self, comparison: int, power: float) -> int | None:
         """With looks, the largest."""
-        outlook, looks = self.outlooks[comparison], self.sequential
+        power_function, looks = self.power_functions[comparison], self.sequential
         if looks is None:
-            return outlook.size(power, self.z)
+            return power_function.size(power, self.z)
         z = looks.highs[-1]
-        size = outlook.size(float(special.ndtr(looks.drift_for(power) - z)), z)
+        size = power_function.size(float(special.ndtr(looks.drift_for(power) - z)), z)
         if size is None:
             return None
         # In a small trial, the early looks have less than their share of the information.
@@ -99,25 +104,26 @@ class Sizer:
         )
 
     def sizes(self, power: float) -> list[int | None]:
-        return [self.size(comparison, power) for comparison in range(len(self.outlooks))]
+        return [self.size(comparison, power) for comparison in range(len(self.power_functions))]
 
     def power(self, comparison: int, size: float) -> float:
-        outlook, looks, z = self.outlooks[comparison], self.sequential, self.z
+        power_function, looks, z = self.power_functions[comparison], self.sequential, self.z
         if looks is None:
-            drift = float(np.nan_to_num(outlook.drift(np.array([float(size)]), z).item()))
+            drift = float(np.nan_to_num(power_function.drift(np.array([float(size)]), z).item()))
             return float(
-                special.ndtr(drift - z) + (self.fits[0].setup.sides == 2) * special.ndtr(-drift - z)
+                special.ndtr(drift - z)
+                + (self.fits[0].settings.sides == 2) * special.ndtr(-drift - z)
             )
-        return looks.power_with(lambda times, limits: outlook.drift(size * times, limits))
+        return looks.power_with(lambda times, limits: power_function.drift(size * times, limits))
 
     def powers(self, size: int) -> list[float]:
-        return [self.power(comparison, size) for comparison in range(len(self.outlooks))]
+        return [self.power(comparison, size) for comparison in range(len(self.power_functions))]
 
 
 def sample_sizes(study: Study, limit: Floats, power: float, alpha: float) -> list[int | None]:
     """For each comparison, the size of the whole trial that gives it this power."""
     sizes = Sizer(study, limit, alpha).sizes(power)
-    if not (study.plan.adaptive and study.setup().finite):
+    if not (study.plan.adaptive and study.settings().finite):
         return sizes
 
     def needed(comparison: int, size: int) -> int:

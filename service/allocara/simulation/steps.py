@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from allocara.design.allocation import draw_slot, set_chances
+from allocara.design.allocation import draw_slot, set_probabilities
 from allocara.design.cells import add_columns, add_response, count_in_pool
 from allocara.design.jitable import Floats, Ints, jitable
-from allocara.design.rule import MINIMIZATION, Rule, Scratch, State, Targets, borrows
+from allocara.design.rule import MINIMIZATION, Rule, State, Targets, Workspace, uses_pools
 from allocara.simulation.pairs import both_open
 
 # Unsigned indices spare compiled code a check for counting from the end.
@@ -27,9 +27,9 @@ def state_of(states: State, trial: int) -> State:
         states.blocks[trial],
         states.margins[trial],
         Targets(
-            kept.views[trial],
-            kept.notes[trial],
-            kept.fits[trial],
+            kept.estimates[trial],
+            kept.strata[trial],
+            kept.arm_fits[trial],
             kept.swept[trial],
             kept.multipliers[trial],
         ),
@@ -50,10 +50,12 @@ def count(rule: Rule, state: State, x: int, margins: Ints, slot: int, change: fl
 
 
 @jitable
-def draw(rule: Rule, state: State, scratch: Scratch, x: int, margins: Ints, uniform: float) -> int:
+def draw(
+    rule: Rule, state: State, workspace: Workspace, x: int, margins: Ints, uniform: float
+) -> int:
     """After `prepare`. Returns the participant's slot, in which to `count` them."""
-    set_chances(rule, state, scratch, x, margins)
-    return draw_slot(rule, state, scratch, x, uniform)
+    set_probabilities(rule, state, workspace, x, margins)
+    return draw_slot(rule, state, workspace, x, uniform)
 
 
 @jitable
@@ -62,12 +64,12 @@ def respond(rule: Rule, state: State, x: int, arm: int | np.uint8, columns: Floa
     value, cell = columns[len(columns) - 1], state.cells[x, arm]
     if math.isnan(value):
         return
-    if borrows(rule.aim):
+    if uses_pools(rule.target_rule):
         count_in_pool(state.pool[arm], cell, -1.0)
     add_response(cell, value)
-    if borrows(rule.aim):
+    if uses_pools(rule.target_rule):
         count_in_pool(state.pool[arm], cell, 1.0)
-        state.targets.fits[arm]["current"] = 0
+        state.targets.arm_fits[arm]["up_to_date"] = 0
     if len(columns) > 1:
         add_columns(state.joint[x, arm], state.pool_joint[arm], columns, cell["responded"])
-    state.targets.notes[x]["current"] = 0
+    state.targets.strata[x]["up_to_date"] = 0

@@ -12,7 +12,7 @@ from allocara.errors import Invalid
 from allocara.inference.adjustment import Slopes
 from allocara.inference.bound import Moments
 from allocara.inference.cells import weighted_mean
-from allocara.inference.estimator import Fit, Setup, compare, quietly
+from allocara.inference.estimator import AnalysisSettings, Fit, compare, quietly
 from allocara.inference.power import VAST
 from allocara.schemas.design import Design
 from allocara.schemas.scenario import Scenario
@@ -35,14 +35,14 @@ class Study:
         self.cells = groups.grouped(self.stratum_of_group)
         self.effects = weighted_mean(groups.mean[1:] - groups.mean[0], groups.responded[0])[:, 0]
 
-    def setup(self, level: float = 0.95, size: int = 1) -> Setup:
-        setup = Setup.of(self.plan, level, size, self.flagged)
-        return replace(setup, directed=self.plan.design.interim is not None)
+    def settings(self, level: float = 0.95, size: int = 1) -> AnalysisSettings:
+        settings = AnalysisSettings.of(self.plan, level, size, self.flagged)
+        return replace(settings, directed=self.plan.design.interim is not None)
 
-    def true_nulls(self, setup: Setup) -> Flags:
+    def true_nulls(self, settings: AnalysisSettings) -> Flags:
         """Which comparisons have nothing to find, but for rounding."""
         scale = np.sqrt(self.cells.squares.sum()) + 1e-6 * np.abs(self.cells.mean).max()
-        return np.asarray(setup.evidence(self.effects - setup.null) <= 1e-9 * scale)
+        return np.asarray(settings.evidence(self.effects - settings.null) <= 1e-9 * scale)
 
     @cached_property
     @quietly
@@ -62,7 +62,9 @@ class Study:
         cells = self.cells.scaled(
             randomized, randomized * (1 - self.population.missing[:, None, None])
         )
-        return compare(cells.grouped(self.analysis_groups) if as_analysed else cells, self.setup())
+        return compare(
+            cells.grouped(self.analysis_groups) if as_analysed else cells, self.settings()
+        )
 
 
 def studies(scenario: Scenario, designs: Mapping[str, Design]) -> dict[str, Study]:

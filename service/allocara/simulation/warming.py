@@ -39,7 +39,7 @@ def compile_the_rest() -> None:
         recorder.respond(arm, 0.0)
     run_rerandomization(recorder.finish(), RerandomizationRequest(replicates=1), Threads(1))
     constrained = _request("ab", target={"constraints": [{"scope": "trial", "at_most": 1}]})
-    kernels.scratch_for(Plan(constrained.designs["d"], Layout("ab", {}), False).rule([()]))
+    kernels.workspace_for(Plan(constrained.designs["d"], Layout("ab", {}), False).rule([()]))
 
 
 def compile_all() -> None:

@@ -12,11 +12,11 @@ from weakref import WeakValueDictionary
 from sqlalchemy import Connection, Row, Select, exc
 
 from allocara.errors import Invalid, Unavailable
-from allocara.store import patience, postgresql, sqlite
+from allocara.store import postgresql, sqlite, timeouts
 from allocara.store.heads import Heads
-from allocara.store.patience import Queue
 from allocara.store.sqlite import wal_is_safe as wal_is_safe
 from allocara.store.statements import Rows, Statement, run
+from allocara.store.timeouts import Queue
 from allocara.store.urls import parse_url
 
 _CONNECTIONS = 20
@@ -34,7 +34,7 @@ class Database:
             Path(self.url.database or "") if self.url.get_backend_name() == "sqlite" else None
         )
         # Seconds for a request to wait. On SQLite it may be behind any trial's import.
-        self.patience = sqlite.LOCK_WAIT if self.file else 20
+        self.timeout = sqlite.LOCK_WAIT if self.file else 20
         # Rows to a query, when reading many. SQLite's writers wait for each query.
         self.page_size = 250 if self.file else _BATCH
         # The drivers' own transactions are off: `write` and `snapshot` begin theirs explicitly.
@@ -70,11 +70,11 @@ class Database:
     def read(self) -> Iterator[Connection]:
         """A connection on which each statement sees what was last committed."""
         try:
-            with self._connections.place(patience.current()), self.engine.connect() as connection:
+            with self._connections.place(timeouts.current()), self.engine.connect() as connection:
                 yield connection
         except exc.DBAPIError as error:
             if _state(error) == _LOCK_TIMEOUT:
-                raise patience.kept_waiting() from error
+                raise timeouts.kept_waiting() from error
             if _state(error) == _UNTRANSLATABLE:
                 raise Invalid(
                     "The database's encoding lacks a character of this request. "
@@ -111,7 +111,7 @@ class Database:
     @contextmanager
     def _turn(self) -> Iterator[None]:
         """Writers that want one lock queue here, so that only the first holds a connection."""
-        waiter = patience.current()
+        waiter = timeouts.current()
         with self._finding_turn:
             turn = self._turns.setdefault("" if self.file else waiter.subject, Queue(1))
         with turn.place(waiter), nullcontext() if waiter.urgent else self._writers.place(waiter):

@@ -18,7 +18,7 @@ import psycopg
 from sqlalchemy import URL, Connection, Engine, Float, Select, create_engine, event, exc
 
 from allocara.errors import Unavailable
-from allocara.store import patience
+from allocara.store import timeouts
 from allocara.store.statements import Rows, Statement
 from allocara.store.watchdog import Watchdog
 
@@ -68,7 +68,7 @@ class _Hosts:
         count = max(map(len, lists.values()), default=1)
         if count > 1:
             given = {"target_session_attrs": "read-write"} | given
-        allowance, failures = patience.current(), []
+        allowance, failures = timeouts.current(), []
         for host in sorted(range(count), key=lambda host: self._failed_at.get(host, 0)):
             own: dict[str, Any] = {key: values[host % len(values)] for key, values in lists.items()}
             try:
@@ -101,9 +101,9 @@ class _Watched(psycopg.Connection[Any]):
 
     @contextlib.contextmanager
     def deadline(self) -> Iterator[None]:
-        allowance = patience.current()
+        allowance = timeouts.current()
         limit = allowance.left
-        if patience.in_request():
+        if timeouts.in_request():
             limit = min(_SILENCE, limit + _LEAST_SILENCE)
         try:
             with _WATCHDOG.limit(self._line, limit):
@@ -200,8 +200,8 @@ def make_engine(url: URL, **options: Any) -> Engine:
 
 
 def beginning_of_write() -> list[Statement]:
-    seconds = patience.current().left
-    if patience.in_request():
+    seconds = timeouts.current().left
+    if timeouts.in_request():
         seconds = min(_LOCK_WAIT, seconds)
     settings = Statement(_SETTINGS, [f"{max(1, int(seconds))}s"])
     return [Statement("BEGIN ISOLATION LEVEL READ COMMITTED"), settings]

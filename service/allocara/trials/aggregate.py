@@ -165,7 +165,7 @@ class LockedTrial(StoredTrial):
     def change(self, row: Row, kind: type[events.Personal], author: Author, **details: Any) -> Row:
         """Log an event about a participant, and return their row as it then is."""
         if issubclass(kind, events.LaterChange):
-            details |= rows.standing(self.layout, row)
+            details |= rows.state_before(self.layout, row)
             self.state.load(self.definition.plan.stratum(rows.decode(row.profile)))
         change = kind(participant_id=row.participant_id, **details)
         if isinstance(change, events.ResponseChange) and change.new is not None:

@@ -12,13 +12,13 @@ from allocara.ledger import events
 from allocara.schemas import views
 from allocara.store import log, tables
 from allocara.store.database import Database
-from allocara.trials.results import log_look
+from allocara.trials.results import log_results_view
 
 
 def trial_audit(
     database: Database, who: Principal, trial_id: str, after: int, until: int | None, limit: int
 ) -> views.AuditPage:
-    trial = log_look(database, who, trial_id, "audit")
+    trial = log_results_view(database, who, trial_id, "audit")
     return _page(
         database, trial.key, after, min(until or trial.chain.length, trial.chain.length), limit
     )

@@ -10,7 +10,7 @@ from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.design.layout import Layout
 from allocara.design.moments import CellSums
-from allocara.inference.standing import Standing
+from allocara.inference.trial_analysis import TrialAnalysis
 from allocara.ledger import events, search
 from allocara.ledger.rows import Row, current_site, decode, unpacked
 from allocara.ledger.snapshot import one_moment
@@ -21,7 +21,7 @@ from allocara.store import tables
 from allocara.store.database import Database
 from allocara.store.log import Event
 from allocara.text import fold
-from allocara.trials.results import log_look, trial_data
+from allocara.trials.results import log_results_view, trial_data
 
 # A mean and a standard deviation, where they can be had.
 Moments = tuple[float | None, float | None]
@@ -67,7 +67,7 @@ class _Arm:
 
 
 def balance(database: Database, who: Principal, trial_id: str) -> progress.Balance:
-    key = log_look(database, who, trial_id, "balance").key
+    key = log_results_view(database, who, trial_id, "balance").key
     with one_moment(database, key) as (connection, rows):
         trial = StoredTrial(trial_row(connection, who, key))
         strata = stored_strata(connection, key)
@@ -81,7 +81,7 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
             sites[row.site_key] = current_site(layout, row)
         if row.unblinded:
             unblinded[row.number] = layout.arms.names[row.arm]
-    fits = Standing(trial_data(trial.definition, ledger_of(trial, strata)), 0.95).fits
+    fits = TrialAnalysis(trial_data(trial.definition, ledger_of(trial, strata)), 0.95).fits
     analysed = [max(fit.contrast.analysed[0, 0] for fit in fits)]
     analysed += [fit.contrast.analysed[1, 0] for fit in fits]
     return progress.Balance(

@@ -20,7 +20,7 @@ from allocara.store.log import Author
 from allocara.store.tables import participants
 from allocara.text import as_name, fold, quoted
 from allocara.trials.aggregate import LockedTrial, locked
-from allocara.trials.results import log_look
+from allocara.trials.results import log_results_view
 
 
 class ParticipantQuery(NamedTuple):
@@ -38,7 +38,7 @@ def list_participants(
     rows, following = _page(database, who, trial_id, wanted)
     # Read after the rows, the definition has every level that they have.
     trial = (
-        log_look(database, who, trial_id, "participants")
+        log_results_view(database, who, trial_id, "participants")
         if who.is_watched
         else read_trial(database, who, trial_id)
     )
@@ -91,7 +91,7 @@ def get_participant(
         looks = who.may(Permission.READ_BLINDED_ARM)
         if looks:
             trial.change(row, events.ArmViewed, who.author())
-    return participant_view(trial, row, who, look_is_logged=looks)
+    return participant_view(trial, row, who, view_is_logged=looks)
 
 
 def void(

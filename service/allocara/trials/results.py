@@ -13,7 +13,7 @@ from allocara.errors import Invalid
 from allocara.inference.looks import allow_for_looks
 from allocara.inference.outliers import Extreme
 from allocara.inference.report import point, report
-from allocara.inference.standing import TrialData
+from allocara.inference.trial_analysis import TrialData
 from allocara.ledger import events
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import Ledger, Totals
@@ -36,7 +36,7 @@ _COUNTED = (events.CellChange, events.ArmClosed, events.Amended)
 _COUNTED_KINDS = [kind for change in _COUNTED for kind in change.kinds()]
 
 
-def log_look(database: Database, who: Principal, trial_id: str, what: str) -> LockedTrial:
+def log_results_view(database: Database, who: Principal, trial_id: str, what: str) -> LockedTrial:
     with locked(database, who, trial_id) as trial:
         trial.record(who.author(), events.ResultsViewed(what=what))
     return trial
@@ -48,7 +48,7 @@ def trial_data(definition: Definition, summary: Ledger) -> TrialData:
 
 
 def estimate(database: Database, who: Principal, trial_id: str, level: float) -> Estimate:
-    key = log_look(database, who, trial_id, "estimate").key
+    key = log_results_view(database, who, trial_id, "estimate").key
     with database.snapshot() as connection:
         trial = StoredTrial(trial_row(connection, who, key))
         strata = stored_strata(connection, key)
@@ -78,7 +78,7 @@ def export(
     database: Database, who: Principal, trial_id: str
 ) -> tuple[StoredTrial, Iterator[dict[str, Any]]]:
     """Every participant as of one moment, in order of enrolment."""
-    key = log_look(database, who, trial_id, "export").key
+    key = log_results_view(database, who, trial_id, "export").key
     with one_moment(database, key) as (connection, rows):
         trial = StoredTrial(trial_row(connection, who, key))  # with every level that they have
         return trial, (everything(trial, row) for row in rows)
@@ -88,7 +88,7 @@ def history(
     database: Database, who: Principal, trial_id: str, points: int, level: float
 ) -> views.History:
     """The analysis as it stood at evenly spaced changes, under the definition of the time."""
-    trial = log_look(database, who, trial_id, "history")
+    trial = log_results_view(database, who, trial_id, "history")
     logged = tables.events.c
     with database.read() as connection:
         ((_, created),) = about_trial(connection, trial.key, events.TrialCreated)

@@ -21,7 +21,7 @@ from allocara.inference.looks import same_look, take_look
 from allocara.ledger import caps, draws, events, ledger, state
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import shares_in
-from allocara.ledger.rows import Row, decode, first_row, next_row, standing
+from allocara.ledger.rows import Row, decode, first_row, next_row, state_before
 from allocara.ledger.search import general_events
 from allocara.ledger.snapshot import one_moment
 from allocara.schemas.looks import Look
@@ -283,7 +283,7 @@ def _fresh_rows(
                 assert row is not None
                 if isinstance(change, events.LaterChange) and (
                     row.voided != isinstance(change, events.Reinstated)
-                    or any(getattr(change, k) != v for k, v in standing(layout, row).items())
+                    or any(getattr(change, k) != v for k, v in state_before(layout, row).items())
                 ):
                     raise ValueError
                 row = next_row(layout, row, event, change)

@@ -43,25 +43,25 @@ def _asked_for(prefer: str) -> float | None:
     return 0 if "respond-async" in prefer.lower() else None
 
 
-def _patience(prefer: str) -> float:
+def _seconds_to_wait(prefer: str) -> float:
     return _USUAL_WAIT if (asked := _asked_for(prefer)) is None else asked
 
 
 async def _result_or_job(
-    call: Call, http: Request, job: str, ended: Future[None], patience: float, defer: bool = True
+    call: Call, http: Request, job: str, ended: Future[None], wait: float, defer: bool = True
 ) -> Response:
     """Without `defer`, a job that outlasts the patience is cancelled."""
     gone = departure(http)
-    if patience:
+    if wait:
         either = [asyncio.wrap_future(ended), gone]
-        await asyncio.wait(either, timeout=patience, return_when=asyncio.FIRST_COMPLETED)
+        await asyncio.wait(either, timeout=wait, return_when=asyncio.FIRST_COMPLETED)
     if gone.done() or not (defer or ended.done()):  # nobody will ever have its address
         await in_lane(records.cancel, call.database, call.who, job)
         checkpoint()
-        message = f"This takes over {patience:g} s. Send it with the header Prefer: respond-async."
+        message = f"This takes over {wait:g} s. Send it with the header Prefer: respond-async."
         raise Invalid(message, "too_slow")
-    found = await in_lane(records.get, call.database, call.who, job, look_is_logged=True)
-    if found.status == "running" or not patience:
+    found = await in_lane(records.get, call.database, call.who, job, view_is_logged=True)
+    if found.status == "running" or not wait:
         location = public_path(http, f"/simulations/{job}")
         return JSONResponse(found.model_dump(), 202, {"Location": location})
     if found.status == "cancelled":
@@ -82,15 +82,15 @@ async def bound(
     ] = "",
 ) -> planning.Bound | Response:
     """Admin or statistician. The exact bound, targets, variance and sample size."""
-    patience = _asked_for(prefer)
-    deadline = time.monotonic() + (_QUICK if patience is None else min(patience, _QUICK))
+    wait = _asked_for(prefer)
+    deadline = time.monotonic() + (_QUICK if wait is None else min(wait, _QUICK))
     with suppress(Interrupted), only_while(lambda: time.monotonic() < deadline):
         return await in_lane(compute_bound, request)
     checkpoint()
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
-    if patience is None:
+    if wait is None:
         return await _result_or_job(call, http, job, ended, _LONGEST_WAIT, defer=False)
-    return await _result_or_job(call, http, job, ended, max(patience - _QUICK, 0))
+    return await _result_or_job(call, http, job, ended, max(wait - _QUICK, 0))
 
 
 @router.post("/simulate", response_model=planning.Simulation, responses=_LATER)
@@ -103,7 +103,7 @@ async def simulate(
     """Admin or statistician. Compare designs in a scenario."""
     await in_lane(studies, request.scenario, request.designs)
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
-    return await _result_or_job(call, http, job, ended, _patience(prefer))
+    return await _result_or_job(call, http, job, ended, _seconds_to_wait(prefer))
 
 
 @router.post("/report", response_model=DesignReport, responses=_LATER)
@@ -116,7 +116,7 @@ async def report(
     """Admin or statistician. A design report for the protocol, as one page of HTML."""
     await in_lane(candidates, request)
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
-    return await _result_or_job(call, http, job, ended, _patience(prefer))
+    return await _result_or_job(call, http, job, ended, _seconds_to_wait(prefer))
 
 
 @router.post(
@@ -136,7 +136,7 @@ async def rerandomization_test(
     stored, course = await in_lane(results.trial_course, call.database, call.who, trial, request)
     task = (request, course, stored.test)
     job, ended = await in_lane(call.jobs.submit, call.who, task, stored.key)
-    return await _result_or_job(call, http, job, ended, _patience(prefer))
+    return await _result_or_job(call, http, job, ended, _seconds_to_wait(prefer))
 
 
 @router.get("/simulations/{job}")

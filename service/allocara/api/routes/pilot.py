@@ -11,8 +11,8 @@ from allocara.api.uploads import File
 from allocara.errors import Invalid
 from allocara.files.finished import Roles, finished_trial, open_finished
 from allocara.files.outcome import OutcomeType
+from allocara.files.overview import describe, describe_columns
 from allocara.files.pilot import pilot_request
-from allocara.files.survey import describe, survey
 from allocara.models import Key
 from allocara.schemas.files import Pilot
 
@@ -45,7 +45,7 @@ def pilot(
     Nothing is stored.
     """
     if not any((arm, control, outcome, strata, adjust_for, treatment, event, outcome_type, id, n)):
-        columns, notices = survey(file)
+        columns, notices = describe_columns(file)
         return Pilot(columns=columns, plan=None, understood=None, warnings=notices)
     if arm is None or control is None or outcome is None:
         raise Invalid("A plan needs arm, control and outcome. For the columns alone, give none.")

@@ -15,13 +15,18 @@ class Cadbcd(HuZhang, title="CADBCD"):
 
 @jitable_apart
 def weigh(
-    parameters: Floats, cells: Records, views: Records, open_arms: Flags, x: int, weights: Floats
+    parameters: Floats,
+    cells: Records,
+    estimates: Records,
+    open_arms: Flags,
+    x: int,
+    weights: Floats,
 ) -> None:
-    """`cells` and `views` are of every stratum."""
+    """`cells` and `estimates` are of every stratum."""
     for arm in range(len(weights)):
         due, has = 0.0, 0.0
         for other in each(len(cells)):
-            due += summed(size(of(cells, other), open_arms) * views[other, arm]["target"])
+            due += summed(size(of(cells, other), open_arms) * estimates[other, arm]["target"])
             has += summed(cells[other, arm]["randomized"])
         weights[arm] = due / max(has, 1.0)
-    pull(parameters[0], views[x], weights)
+    pull(parameters[0], estimates[x], weights)

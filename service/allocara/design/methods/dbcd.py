@@ -24,21 +24,21 @@ class Dbcd(HuZhang, title="DBCD"):
 
 
 @jitable
-def pull(gamma: float, views: Records, weights: Floats) -> None:
+def pull(gamma: float, estimates: Records, weights: Floats) -> None:
     """ρ·a^γ, where `weights` come in as each arm's a: what it is due over what it has."""
     if gamma == 2:
         for arm in range(len(weights)):
-            weights[arm] *= weights[arm] * views[arm]["target"]
+            weights[arm] *= weights[arm] * estimates[arm]["target"]
         return
     largest = 0.0
     for arm in range(len(weights)):
         largest = max(largest, weights[arm])
     for arm in range(len(weights)):
-        weights[arm] = views[arm]["target"] * (weights[arm] / largest) ** gamma
+        weights[arm] = estimates[arm]["target"] * (weights[arm] / largest) ** gamma
 
 
 @jitable
-def weigh(parameters: Floats, cells: Records, views: Records, weights: Floats) -> None:
+def weigh(parameters: Floats, cells: Records, estimates: Records, weights: Floats) -> None:
     for arm in range(len(weights)):
-        weights[arm] = views[arm]["target"] / max(cells[arm]["randomized"], 1.0)
-    pull(parameters[0], views, weights)
+        weights[arm] = estimates[arm]["target"] / max(cells[arm]["randomized"], 1.0)
+    pull(parameters[0], estimates, weights)

@@ -17,7 +17,7 @@ class Efron(Method, title="Efron's coin"):
     method: Literal["efron"]
     p: Bias = 0.75
 
-    def settled(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, binary: bool) -> Self:
         if len(layout.arms) > 2:
             message = "The method efron takes two arms. Use permuted_block or minimization."
             raise Invalid(message, "needs_two_arms")

@@ -26,19 +26,19 @@ class Erade(Adaptive, title="ERADE"):
 
 @jitable_apart
 def weigh(
-    parameters: Floats, cells: Records, views: Records, open_arms: Flags, weights: Floats
+    parameters: Floats, cells: Records, estimates: Records, open_arms: Flags, weights: Floats
 ) -> None:
     """An arm above its target gets αρ. Those below share what that frees, on top of their ρ."""
     everyone = size(cells, open_arms)
-    tie = 1e3 * TIE * everyone * (1 - views[0]["target"])  # wider than the solver's tolerance
+    tie = 1e3 * TIE * everyone * (1 - estimates[0]["target"])  # wider than the solver's tolerance
     freed, behind = 0.0, 0
     for arm in range(len(weights)):
-        lead = cells[arm]["randomized"] * open_arms[arm] - views[arm]["target"] * everyone
+        lead = cells[arm]["randomized"] * open_arms[arm] - estimates[arm]["target"] * everyone
         weights[arm] = lead
-        freed += (1 - parameters[0]) * views[arm]["target"] * (lead > tie)
+        freed += (1 - parameters[0]) * estimates[arm]["target"] * (lead > tie)
         behind += int(lead < -tie)
     for arm in range(len(weights)):
-        lead, weights[arm] = weights[arm], views[arm]["target"]
+        lead, weights[arm] = weights[arm], estimates[arm]["target"]
         if lead < -tie:
             weights[arm] += freed / behind
         elif lead > tie and behind:

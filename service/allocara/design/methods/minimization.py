@@ -64,38 +64,40 @@ def weigh(
     counts: Floats,
     margins: Ints,
     open_arms: Flags,
-    chances: Floats,
+    probabilities: Floats,
     weights: Floats,
 ) -> None:
     """The best slot gets p and the others share the rest. Slots that tie take turns at random.
 
-    `chances` are left holding each slot's.
+    `probabilities` are left holding each slot's.
     """
     tie, best, count, tied = 0.0, math.inf, 0, 0
     for slot in range(len(slots)):
-        chances[slot] = weights[slots[slot]] = 0.0
+        probabilities[slot] = weights[slots[slot]] = 0.0
     for factor in range(len(margins)):
-        _add_ranges(counts[margins[factor]], slots, open_arms, parameters[1 + factor], chances)
+        _add_ranges(
+            counts[margins[factor]], slots, open_arms, parameters[1 + factor], probabilities
+        )
         tie += TIE * parameters[1 + factor]
     for slot in range(len(slots)):
         if open_arms[slots[slot]]:
-            best, count = min(best, chances[slot]), count + 1
+            best, count = min(best, probabilities[slot]), count + 1
     for slot in range(len(slots)):
-        tied += int(open_arms[slots[slot]] and chances[slot] <= best + tie)
+        tied += int(open_arms[slots[slot]] and probabilities[slot] <= best + tie)
     other = (1 - parameters[0]) / (count - 1)
     for slot in range(len(slots)):
-        extra = (parameters[0] - other) / tied if chances[slot] <= best + tie else 0.0
-        chances[slot] = (other + extra) * open_arms[slots[slot]]
-        weights[slots[slot]] += chances[slot]
+        extra = (parameters[0] - other) / tied if probabilities[slot] <= best + tie else 0.0
+        probabilities[slot] = (other + extra) * open_arms[slots[slot]]
+        weights[slots[slot]] += probabilities[slot]
 
 
 @jitable
-def take(slots: Ints, chances: Floats, arm: int, part: float) -> int:
+def take(slots: Ints, probabilities: Floats, arm: int, part: float) -> int:
     """The arm's slot in which `part` of the arm's chance falls."""
     found = 0
     for slot in range(len(slots)):
-        if slots[slot] == arm and chances[slot] > 0:
-            found, part = slot, part - chances[slot]
+        if slots[slot] == arm and probabilities[slot] > 0:
+            found, part = slot, part - probabilities[slot]
             if part < 0:
                 break
     return found

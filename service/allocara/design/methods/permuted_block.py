@@ -26,8 +26,8 @@ class PermutedBlock(WithRatio, title="Permuted blocks"):
         description="Default: two and three times the ratio's sum, so [4, 6] for 1:1.",
     )
 
-    def settled(self, layout: Layout, binary: bool) -> Self:
-        design = super().settled(layout, binary)
+    def with_defaults(self, layout: Layout, binary: bool) -> Self:
+        design = super().with_defaults(layout, binary)
         unit = sum(design.lowest_terms(len(layout.arms)))
         if any(length % unit for length in self.block_sizes):
             raise Invalid(f"With this ratio, block_sizes must be multiples of {unit}.")

@@ -5,7 +5,7 @@ draw is found again only by the same operations in the same order. Do not tidy o
 """
 
 from allocara.design.jitable import Flags, Floats, Record, Records
-from allocara.design.rule import Aim, clip
+from allocara.design.rule import TargetRule, clip
 from allocara.design.solver import constrained, duals
 from allocara.design.solver.workspace import Solver
 
@@ -13,22 +13,22 @@ _SEARCH = duals.Search(tolerance=1e-11, resolution=0.0, haste=1.0)
 
 
 def solve(
-    aim: Aim,
+    target_rule: TargetRule,
     open_arms: Flags,
-    views: Records,
-    notes: Records,
+    estimates: Records,
+    strata_state: Records,
     multipliers: Floats,
     own: int,
     solver: Solver,
 ) -> bool:
     """In the place of `constrained.solve`, from targets and multipliers of 0."""
-    problem = open_arms, views, notes, solver
-    return constrained.solve_together(_allocate, _SEARCH, aim, problem, multipliers)
+    problem = open_arms, estimates, strata_state, solver
+    return constrained.solve_together(_allocate, _SEARCH, target_rule, problem, multipliers)
 
 
 def _allocate(problem: constrained.Problem, rows: Records) -> None:
-    _, views, notes, solver = problem
-    for own, weight, part in zip(views, notes["weight"], solver.parts, strict=True):
+    _, estimates, strata_state, solver = problem
+    for own, weight, part in zip(estimates, strata_state["weight"], solver.parts, strict=True):
         if weight > 0:
             slopes, price = part["slopes"][: len(rows), 1], 0.0
             for multiplier, slope in zip(rows["tried"], slopes, strict=True):

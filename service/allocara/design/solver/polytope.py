@@ -25,10 +25,10 @@ def _dot(one: Floats, other: Floats, count: int) -> float:
 
 
 @jitable_apart
-def _room(row: Floats, views: Records) -> float:
-    room = float(row[len(views)])
-    for arm in range(len(views)):
-        room -= row[arm] * views[arm]["target"]
+def _room(row: Floats, estimates: Records) -> float:
+    room = float(row[len(estimates)])
+    for arm in range(len(estimates)):
+        room -= row[arm] * estimates[arm]["target"]
     return room
 
 
@@ -130,16 +130,16 @@ def _release(rows: Floats, work: Record, arms: int) -> bool:
 
 
 @jitable
-def _advance(rows: Floats, views: Records, work: Record, length: float) -> bool:
+def _advance(rows: Floats, estimates: Records, work: Record, length: float) -> bool:
     """Go this far along the step, or up to the first row in the way. True if that now binds."""
-    arms, step, found = len(views), work["step"], -1
+    arms, step, found = len(estimates), work["step"], -1
     least = 1e-10 * math.sqrt(_dot(step, step, arms))
     for row in range(len(rows)):
         rate = _dot(rows[row], step, arms)
-        if rate > least and _room(rows[row], views) < length * rate:
-            length, found = max(_room(rows[row], views), 0.0) / rate, row
+        if rate > least and _room(rows[row], estimates) < length * rate:
+            length, found = max(_room(rows[row], estimates), 0.0) / rate, row
     for arm in range(arms):
-        views[arm]["target"] += length * step[arm]
+        estimates[arm]["target"] += length * step[arm]
     if found >= 0:
         work["binding"][work["count"]] = found
         work["count"] += 1
@@ -147,10 +147,12 @@ def _advance(rows: Floats, views: Records, work: Record, length: float) -> bool:
 
 
 @jitable_apart
-def minimize(rows: Floats, curved: float, open_arms: Flags, views: Records, work: Record) -> None:
+def minimize(
+    rows: Floats, curved: float, open_arms: Flags, estimates: Records, work: Record
+) -> None:
     """`curved` is 1, or 0 to leave out the work's terms and make the problem linear."""
     checkpoint()
-    arms, changed = len(views), True
+    arms, changed = len(estimates), True
     work["count"] = 0
     for _ in range(400):
         if changed:
@@ -158,18 +160,20 @@ def minimize(rows: Floats, curved: float, open_arms: Flags, views: Records, work
         for arm in range(arms):
             work["pull"][arm], work["curvature"][arm] = 0.0, 1.0
             if curved and open_arms[arm]:
-                share = views[arm]["target"]
+                share = estimates[arm]["target"]
                 work["pull"][arm] = work["terms"][arm] / (share * share)
                 work["curvature"][arm] = 2 * work["terms"][arm] / (share * share * share)
             work["gradient"][arm] = work["price"][arm] - work["pull"][arm]
         set_step(work, work["price"], 1.0, arms)
         fall, moved = 0.0, 0.0
         for arm in range(arms):
-            scale = views[arm]["target"] if curved and open_arms[arm] else 1e-3
+            scale = estimates[arm]["target"] if curved and open_arms[arm] else 1e-3
             moved = max(moved, abs(work["step"][arm]) / scale)
             fall = max(fall, -work["step"][arm] / scale)
         settled = moved <= 1e-7  # what Newton's last step leaves is this, squared
-        changed = _advance(rows, views, work, downhill(fall) if curved else 1e12 * (not settled))
+        changed = _advance(
+            rows, estimates, work, downhill(fall) if curved else 1e12 * (not settled)
+        )
         if settled and not changed:
             changed = _release(rows, work, arms)
             if not changed:
@@ -178,20 +182,20 @@ def minimize(rows: Floats, curved: float, open_arms: Flags, views: Records, work
 
 
 @jitable_apart
-def admit(rows: Floats, ignore: bool, open_arms: Flags, views: Records, work: Record) -> bool:
+def admit(rows: Floats, ignore: bool, open_arms: Flags, estimates: Records, work: Record) -> bool:
     """From shares within the limits, move into each constraint in turn. False if one is unmet.
 
     That one is then dropped if `ignore`, and else loosened to the nearest that the earlier allow.
     """
-    arms, all_met = len(views), True
+    arms, all_met = len(estimates), True
     for place in range(2 * arms, len(rows)):
         row = rows[place]
-        excess = -_room(row, views)
+        excess = -_room(row, estimates)
         if excess > 0:
             for arm in range(arms):
-                work["start"][arm], work["price"][arm] = views[arm]["target"], row[arm]
-            minimize(rows[:place], 0.0, open_arms, views, work)
-            left = -_room(row, views)
+                work["start"][arm], work["price"][arm] = estimates[arm]["target"], row[arm]
+            minimize(rows[:place], 0.0, open_arms, estimates, work)
+            left = -_room(row, estimates)
             part = 1.0 if left >= 0 else excess / (excess - left)  # no further than is needed
             row[arms] += max(left, 0.0)
             if left > BROKEN:
@@ -200,5 +204,5 @@ def admit(rows: Floats, ignore: bool, open_arms: Flags, views: Records, work: Re
                     part, row[arms] = 0.0, math.inf
             for arm in range(arms):
                 start = work["start"][arm]
-                views[arm]["target"] = part * views[arm]["target"] + (1 - part) * start
+                estimates[arm]["target"] = part * estimates[arm]["target"] + (1 - part) * start
     return all_met

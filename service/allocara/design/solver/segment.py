@@ -1,26 +1,28 @@
 """One stratum of two arms. Treatment's share π is all there is to choose, within a range."""
 
 from allocara.design.jitable import Numbers, Record, Records, jitable
-from allocara.design.rule import Aim, clip
+from allocara.design.rule import TargetRule, clip
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.strata import Strata, larger, smaller, some, where
 
 
 @jitable
-def allowed_range(aim: Aim, views: Records, x: Strata) -> tuple[Numbers, Numbers, Numbers]:
+def allowed_range(
+    target_rule: TargetRule, estimates: Records, x: Strata
+) -> tuple[Numbers, Numbers, Numbers]:
     """The shares that stratum x's own constraints allow (Xin and Ma, Remark 2.3).
 
     Also returns whether all are met. Where two conflict, the one listed first holds.
     """
     low, high, met = 0.0, 1.0, True
-    for j in range(aim.local):
-        applies = aim.applies[x, j]
+    for j in range(target_rule.per_stratum):
+        applies = target_rule.applies[x, j]
         if some(applies):
-            slope, rounding = slope_of(aim.constraints[j], views, 1)
-            slack = slack_of(aim.constraints[j], views)
+            slope, rounding = slope_of(target_rule.constraints[j], estimates, 1)
+            slack = slack_of(target_rule.constraints[j], estimates)
             possible = smaller(slope * low, slope * high) <= slack + rounding
             met &= where(applies, possible, True)
-            held = applies & (possible | (not aim.ignore_infeasible))
+            held = applies & (possible | (not target_rule.ignore_infeasible))
             edge = smaller(larger(slack / where(slope == 0, 1.0, slope), low), high)
             low, high = where(held & (slope < 0), edge, low), where(held & (slope > 0), edge, high)
     return low, high, met

@@ -9,7 +9,13 @@ import numpy as np
 
 from allocara.design import targets
 from allocara.design.jitable import Flags, Floats, Records
-from allocara.design.rule import Aim, Targets, count_open, is_coupled, needs_solver
+from allocara.design.rule import (
+    TargetRule,
+    Targets,
+    count_open,
+    has_trial_wide_constraint,
+    needs_solver,
+)
 from allocara.design.solver import duals, stratum
 from allocara.design.solver.wide_region import Region, Regions, by_arm, regions_of, rows_of
 from allocara.design.solver.workspace import DUAL, WORK
@@ -21,40 +27,51 @@ class _Unsettled(Exception):
     pass
 
 
-def solve(aim: Aim, open_arms: Flags, kept: Targets, used: Flags) -> Flags:
+def solve(target_rule: TargetRule, open_arms: Flags, kept: Targets, used: Flags) -> Flags:
     """Set the targets of these strata. Returns those that did not settle, for the rule's solver."""
     if not used.any():
         return used
-    aim, views = aim._replace(applies=aim.applies[used]), kept.views[used].T
-    weight = kept.notes["weight"][used] / kept.notes["weight"].sum() if is_coupled(aim) else None
-    terms = _terms(aim, open_arms, views, weight)
-    regions = regions_of(aim, open_arms, views, terms)
+    target_rule, estimates = (
+        target_rule._replace(applies=target_rule.applies[used]),
+        kept.estimates[used].T,
+    )
+    weight = (
+        kept.strata["weight"][used] / kept.strata["weight"].sum()
+        if has_trial_wide_constraint(target_rule)
+        else None
+    )
+    terms = _terms(target_rule, open_arms, estimates, weight)
+    regions = regions_of(target_rule, open_arms, estimates, terms)
     if weight is None:
-        shares = regions(aim.low, aim.high).best(np.zeros_like(terms))
+        shares = regions(target_rule.low, target_rule.high).best(np.zeros_like(terms))
     else:
         try:
-            shares = _Coupled(aim, open_arms, views, weight).solve(aim, regions)
+            shares = _Coupled(target_rule, open_arms, estimates, weight).solve(target_rule, regions)
         except _Unsettled:
             return used
     left = used.copy()
     left[used] = unsettled = np.isnan(shares).any(axis=0)
-    kept.views["target"][np.ix_(used & ~left, open_arms)] = shares.T[~unsettled]
-    kept.views["target"][:, ~open_arms] = 0.0
+    kept.estimates["target"][np.ix_(used & ~left, open_arms)] = shares.T[~unsettled]
+    kept.estimates["target"][:, ~open_arms] = 0.0
     return left
 
 
-def _terms(aim: Aim, open_arms: Flags, views: Records, weight: Floats | None) -> Floats:
+def _terms(
+    target_rule: TargetRule, open_arms: Flags, estimates: Records, weight: Floats | None
+) -> Floats:
     """Σ terms/share is least where shares are in proportion to √terms, as any target has them."""
-    if needs_solver(aim, len(open_arms)):
-        terms = by_arm(lambda arm: stratum.term(views, open_arms, arm), open_arms, views)
+    if needs_solver(target_rule, len(open_arms)):
+        terms = by_arm(lambda arm: stratum.term(estimates, open_arms, arm), open_arms, estimates)
         total = terms.sum(axis=0)
         spread = total if weight is None else (weight * total).sum()
         return np.asarray(stratum.scaled(terms, total, spread, len(open_arms)))
     comparisons = count_open(open_arms) - 1
     weights = by_arm(
-        lambda arm: targets.weight(aim.goal, aim.parameters, views, arm, comparisons),
+        lambda arm: targets.weight(
+            target_rule.kind, target_rule.parameters, estimates, arm, comparisons
+        ),
         open_arms,
-        views,
+        estimates,
     )
     total = weights.sum(axis=0)
     return np.asarray((weights / (total + (total <= 0)) + (total <= 0)) ** 2)
@@ -63,8 +80,12 @@ def _terms(aim: Aim, open_arms: Flags, views: Records, weight: Floats | None) ->
 class _Coupled:
     """Strata under trial-wide constraints."""
 
-    def __init__(self, aim: Aim, open_arms: Flags, views: Records, weight: Floats) -> None:
-        slopes, slack = rows_of(aim, open_arms, views, slice(aim.local, None))
+    def __init__(
+        self, target_rule: TargetRule, open_arms: Flags, estimates: Records, weight: Floats
+    ) -> None:
+        slopes, slack = rows_of(
+            target_rule, open_arms, estimates, slice(target_rule.per_stratum, None)
+        )
         reach = (weight * np.ptp(slopes, axis=1)).sum(axis=1)
         scale = (reach > 1e-200) / np.maximum(reach, 1e-200)
         self._weight, self._slopes = weight, slopes * scale[:, None, None]
@@ -72,16 +93,19 @@ class _Coupled:
         self._duals["slack"] = np.clip((weight * slack).sum(axis=1) * scale, -2.0, 2.0)
         self._duals["in_use"] = scale > 0
 
-    def solve(self, aim: Aim, regions: Regions) -> Floats:
+    def solve(self, target_rule: TargetRule, regions: Regions) -> Floats:
         """Only what no allocation at all can meet is ignored, whatever the limits."""
-        if not self._meets(regions(aim.low, aim.high)) and aim.ignore_infeasible:
+        if (
+            not self._meets(regions(target_rule.low, target_rule.high))
+            and target_rule.ignore_infeasible
+        ):
             within = self._shares
             self._meets(regions(0.0, 1.0))
             unmet = [duals.is_unmet(dual) for dual in self._duals]
             if not any(unmet):
                 return within
             self._duals["in_use"][unmet] = 0.0
-            self._meets(regions(aim.low, aim.high))
+            self._meets(regions(target_rule.low, target_rule.high))
         return self._shares
 
     def _meets(self, region: Region) -> bool:

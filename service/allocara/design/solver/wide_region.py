@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from allocara.design.jitable import Flags, Floats, Numbers, Record, Records
-from allocara.design.rule import Aim
+from allocara.design.rule import TargetRule
 from allocara.design.solver import free, segment, wide_polytope
 from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.wide_box import Box
@@ -26,31 +26,37 @@ class Region(Protocol):
 Regions = Callable[[float, float], Region]  # by the limits
 
 
-def by_arm(value: Callable[[int], Numbers], open_arms: Flags, views: Records) -> Floats:
-    values = np.empty((open_arms.sum(), views.shape[1]))
+def by_arm(value: Callable[[int], Numbers], open_arms: Flags, estimates: Records) -> Floats:
+    values = np.empty((open_arms.sum(), estimates.shape[1]))
     for place, arm in enumerate(np.flatnonzero(open_arms).tolist()):
         values[place] = value(arm)
     return values
 
 
-def rows_of(aim: Aim, open_arms: Flags, views: Records, which: slice) -> tuple[Floats, Floats]:
+def rows_of(
+    target_rule: TargetRule, open_arms: Flags, estimates: Records, which: slice
+) -> tuple[Floats, Floats]:
     """These constraints' slopes and slack. Both are 0 where one does not apply."""
 
     def slopes(row: Record) -> Floats:
-        return by_arm(lambda arm: slope_of(row, views, arm)[0], open_arms, views)
+        return by_arm(lambda arm: slope_of(row, estimates, arm)[0], open_arms, estimates)
 
-    rows, applies = aim.constraints[which], aim.applies.T[which]
-    slack = [slack_of(row, views) * own for row, own in zip(rows, applies, strict=True)]
+    rows, applies = target_rule.constraints[which], target_rule.applies.T[which]
+    slack = [slack_of(row, estimates) * own for row, own in zip(rows, applies, strict=True)]
     return np.array([slopes(row) for row in rows]) * applies[:, None], np.array(slack)
 
 
-def regions_of(aim: Aim, open_arms: Flags, views: Records, terms: Floats) -> Regions:
+def regions_of(
+    target_rule: TargetRule, open_arms: Flags, estimates: Records, terms: Floats
+) -> Regions:
     if len(open_arms) == 2:
-        return partial(_ranges, terms, segment.allowed_range(aim, views, slice(None))[:2])
-    if not aim.local:
+        return partial(
+            _ranges, terms, segment.allowed_range(target_rule, estimates, slice(None))[:2]
+        )
+    if not target_rule.per_stratum:
         return partial(_limits, terms, open_arms)
-    slopes, slack = _own_rows(aim, open_arms, views)
-    if aim.ignore_infeasible:
+    slopes, slack = _own_rows(target_rule, open_arms, estimates)
+    if target_rule.ignore_infeasible:
         even = np.full_like(terms, 1 / len(terms))
         slack = wide_polytope.admit(Polytopes(EDGE, 1 - EDGE, slopes, slack), even, True)[0].slack
     return partial(_Polytopes, terms, open_arms, slopes, slack)
@@ -68,9 +74,11 @@ def _limits(terms: Floats, open_arms: Flags, low: float, high: float) -> Box:
     return Box(terms, max(low, EDGE) * each, high * each)
 
 
-def _own_rows(aim: Aim, open_arms: Flags, views: Records) -> tuple[Floats, Floats]:
+def _own_rows(
+    target_rule: TargetRule, open_arms: Flags, estimates: Records
+) -> tuple[Floats, Floats]:
     """Scaled to slopes of at most 1. Each stratum has, in order, those that its shares can move."""
-    slopes, slack = rows_of(aim, open_arms, views, slice(aim.local))
+    slopes, slack = rows_of(target_rule, open_arms, estimates, slice(target_rule.per_stratum))
     largest = abs(slopes).max(axis=1)
     moves, largest = largest > 1e-200, np.maximum(largest, 1e-200)
     slopes = slopes / largest[:, None]

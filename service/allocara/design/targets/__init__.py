@@ -30,17 +30,21 @@ def _switch(place: int) -> Weight:
     """Compiled code cannot look a function up in a list, so this builds the chain of ifs."""
     own = TARGETS[place].weight
 
-    def last(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
-        return own(parameters, views, arm, comparisons)
+    def last(
+        kind: int, parameters: Floats, estimates: Records, arm: int, comparisons: int
+    ) -> Numbers:
+        return own(parameters, estimates, arm, comparisons)
 
     if place == len(TARGETS) - 1:
         return jitable(last)
     rest = _switch(place + 1)
 
-    def link(goal: int, parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
-        if goal == place:
-            return own(parameters, views, arm, comparisons)
-        return rest(goal, parameters, views, arm, comparisons)
+    def link(
+        kind: int, parameters: Floats, estimates: Records, arm: int, comparisons: int
+    ) -> Numbers:
+        if kind == place:
+            return own(parameters, estimates, arm, comparisons)
+        return rest(kind, parameters, estimates, arm, comparisons)
 
     link.__qualname__ += str(place)  # compiled functions are told apart by name
     return jitable(link)

@@ -29,7 +29,7 @@ class BandyopadhyayBiswas(Target, title="Bandyopadhyay–Biswas"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
         """Φ(the arm's advantage/scale)."""
-        advantage = (views[arm]["mean"] - views[1 - arm]["mean"]) / parameters[0]
+        advantage = (estimates[arm]["mean"] - estimates[1 - arm]["mean"]) / parameters[0]
         return 0.5 * erfc(-advantage / math.sqrt(2.0))

@@ -16,7 +16,7 @@ class Target(Spec):
     uses_means: ClassVar[bool] = False
     uses_variances: ClassVar[bool] = False
 
-    def settled(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, binary: bool) -> Self:
         """With its defaults for this trial written out. It refuses a trial that it cannot serve."""
         return self
 
@@ -28,8 +28,8 @@ class Target(Spec):
         return (), False
 
     @staticmethod
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
-        """A number in proportion to the arm's target. `views` has each arm's mean and variance.
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
+        """A number in proportion to the arm's target. `estimates` has each arm's mean and variance.
 
         Unless the target `uses_means`, pooled variances are right only in their ratios. It
         may be asked for many strata at once, as `design.strata` describes.

@@ -19,7 +19,7 @@ class Fixed(Target, title="Fixed share"):
     share: Share | None = Field(None, title="Share on treatment", examples=[0.5])
     shares: dict[Key, Share] | None = Field(None, description="By arm, in place of share.")
 
-    def settled(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, binary: bool) -> Self:
         shares = self.parameters(layout)
         return self.model_copy(update={"share": shares[1]}) if len(shares) == 2 else self
 
@@ -37,5 +37,5 @@ class Fixed(Target, title="Fixed share"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
         return float(parameters[arm])

@@ -13,9 +13,9 @@ class LeastVariance(Target):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
         """√K·σ for control, and σ for each other arm."""
-        return np.sqrt(views[arm]["variance"] * (1 if arm else comparisons))
+        return np.sqrt(estimates[arm]["variance"] * (1 if arm else comparisons))
 
 
 class Neyman(LeastVariance, title="Neyman"):

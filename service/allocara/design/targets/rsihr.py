@@ -23,7 +23,7 @@ class Rsihr(Target, title="RSIHR"):
     rule: Literal["rsihr"]
     better: Better
 
-    def settled(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, binary: bool) -> Self:
         if self.better == "higher" and not binary:
             message = 'The target rsihr with "better": "higher" is for binary outcomes only.'
             raise Invalid(message, "needs_binary")
@@ -34,10 +34,12 @@ class Rsihr(Target, title="RSIHR"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
         """σ₁√μ₀ against σ₀√μ₁, μ being the harm. Equal while a harm is not positive."""
-        own, other = views[arm]["mean"], views[1 - arm]["mean"]
+        own, other = estimates[arm]["mean"], estimates[1 - arm]["mean"]
         if parameters[0]:
             own, other = 1 - own, 1 - other
-        equal = smaller(own, other) <= TIE * np.sqrt(views[0]["variance"] + views[1]["variance"])
-        return where(equal, 1.0, np.sqrt(views[arm]["variance"] * larger(other, 0.0)))
+        equal = smaller(own, other) <= TIE * np.sqrt(
+            estimates[0]["variance"] + estimates[1]["variance"]
+        )
+        return where(equal, 1.0, np.sqrt(estimates[arm]["variance"] * larger(other, 0.0)))

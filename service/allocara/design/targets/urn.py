@@ -19,7 +19,7 @@ class Urn(Target, title="Urn"):
     rule: Literal["urn"]
     better: Better
 
-    def settled(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, binary: bool) -> Self:
         if not binary:
             raise Invalid("The target urn is for binary outcomes only.", "needs_binary")
         return self
@@ -29,7 +29,7 @@ class Urn(Target, title="Urn"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, views: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
         """1/q, q being the chance of failure."""
-        failure = 1 - views[arm]["mean"] if parameters[0] else views[arm]["mean"]
+        failure = 1 - estimates[arm]["mean"] if parameters[0] else estimates[arm]["mean"]
         return 1 / larger(failure, 1e-200)

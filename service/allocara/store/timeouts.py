@@ -12,7 +12,7 @@ from allocara.errors import Unavailable
 
 
 @dataclass
-class Patience:
+class Timeout:
     """One request's allowance. Only waiting uses it up: a long upload or a long replay does not."""
 
     left: float  # seconds
@@ -29,15 +29,15 @@ class Patience:
             self.left = max(0.0, self.left - (time.monotonic() - started))
 
 
-_CURRENT: ContextVar[Patience | None] = ContextVar("patience", default=None)
+_CURRENT: ContextVar[Timeout | None] = ContextVar("timeout", default=None)
 # Someone is watching a command, and one statement of a migration can take minutes.
 _OF_A_COMMAND = 600.0
 
 
 @contextmanager
-def limited(patience: Patience) -> Iterator[None]:
+def limited(timeout: Timeout) -> Iterator[None]:
     """Limit the block's waits, also in the threads to which it hands work."""
-    before = _CURRENT.set(patience)
+    before = _CURRENT.set(timeout)
     try:
         yield
     finally:
@@ -48,8 +48,8 @@ def in_request() -> bool:
     return _CURRENT.get() is not None
 
 
-def current() -> Patience:
-    return _CURRENT.get() or Patience(_OF_A_COMMAND, f"thread {threading.get_ident()}")
+def current() -> Timeout:
+    return _CURRENT.get() or Timeout(_OF_A_COMMAND, f"thread {threading.get_ident()}")
 
 
 def kept_waiting() -> Unavailable:
@@ -68,8 +68,8 @@ class Queue:
         self._lock = threading.Lock()
 
     @contextmanager
-    def place(self, patience: Patience) -> Iterator[None]:
-        self._enter(patience)
+    def place(self, timeout: Timeout) -> Iterator[None]:
+        self._enter(timeout)
         try:
             yield
         finally:
@@ -79,14 +79,14 @@ class Queue:
                 else:
                     self._free += 1
 
-    def _enter(self, patience: Patience) -> None:
+    def _enter(self, timeout: Timeout) -> None:
         with self._lock:
             if self._free:
                 self._free -= 1
                 return
             called = threading.Event()
-            (self._waiters.appendleft if patience.urgent else self._waiters.append)(called)
-        with patience.waiting() as seconds:
+            (self._waiters.appendleft if timeout.urgent else self._waiters.append)(called)
+        with timeout.waiting() as seconds:
             called.wait(seconds)
         with self._lock:
             if not called.is_set():

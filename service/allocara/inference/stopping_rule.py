@@ -9,7 +9,7 @@ from allocara.design.interim import Interim
 from allocara.design.jitable import Flags, Floats, Ints
 from allocara.inference import multiplicity
 from allocara.inference.estimator import Fit, quietly
-from allocara.inference.timetable import Timetable
+from allocara.inference.look_schedule import LookSchedule
 
 # The responses that each open arm needs for a look, and for the final one.
 FEWEST, FEWEST_AT_THE_END = 5, 2
@@ -37,7 +37,7 @@ class Verdict:
     """Arrays are [comparison, trial], or [trial]."""
 
     statistic: Floats  # positive for benefit
-    timetables: list[Timetable]
+    schedules: list[LookSchedule]
     which: Ints  # each trial's timetable
     high: Floats
     low: Floats  # [comparison, trial]
@@ -65,16 +65,16 @@ def judge(
     kinds, which = rows[:, :1], np.zeros(len(time), dtype=np.int64)
     if (rows != kinds).any():
         kinds, which = np.unique(rows, axis=1, return_inverse=True)
-    timetables, limits = [], []
+    schedules, limits = [], []
     for now, last, common, *rest in kinds.T.tolist():
         times, spent = np.reshape(rest, (2, -1))
         before = (tuple(values[times > 0].tolist()) for values in (times, spent))
-        own = Timetable(next(before), next(before), len(fits), common).then(interim, now, last)
-        timetables.append(own)
+        own = LookSchedule(next(before), next(before), len(fits), common).then(interim, now, last)
+        schedules.append(own)
         upper = own.boundaries[-1]
         limits.append((upper, upper if last else own.futility_boundary(interim)))
-    statistic = np.array([fit.setup.benefit * fit.z for fit in fits])
+    statistic = np.array([fit.settings.benefit * fit.z for fit in fits])
     high, low = np.array(limits)[which.ravel()].T
     # A trend that lacks its covariates as yet says too little to give up on.
     lows = np.where([fit.contrast.unadjusted for fit in fits], -np.inf, low)
-    return Verdict(statistic, timetables, which.ravel(), high, lows, final)
+    return Verdict(statistic, schedules, which.ravel(), high, lows, final)

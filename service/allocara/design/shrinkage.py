@@ -5,7 +5,7 @@ import numpy as np
 from allocara.design.jitable import Numbers, jitable
 
 # The degrees of freedom that each arm needs before a ratio counts: in the trial, in a stratum.
-TRIAL_FREEDOM, STRATUM_FREEDOM = 9, 4
+TRIAL_DF, STRATUM_DF = 9, 4
 
 _TINY = 1e-300
 # Past this, one response makes up two thirds of the squares.
@@ -15,7 +15,7 @@ _NO_EVIDENCE = 1e12
 
 @jitable
 def kurtosis(
-    squares: Numbers, quartics: Numbers, freedom: Numbers, tails: Numbers, body: Numbers
+    squares: Numbers, quartics: Numbers, df: Numbers, tails: Numbers, body: Numbers
 ) -> Numbers:
     """Of a cell or a pool, as far as it bears on the variance: a cell's excess by (m − 1)/m.
 
@@ -23,8 +23,8 @@ def kurtosis(
     value would outweigh any uncertainty, as its logarithm has no end.
     """
     concentration = quartics / np.maximum(squares * squares, _TINY)
-    excess = concentration * freedom * freedom - body - 3 * tails
-    estimate = 3 + excess * (tails + body * (1 / 3)) / np.maximum(tails * freedom, 0.25)
+    excess = concentration * df * df - body - 3 * tails
+    estimate = 3 + excess * (tails + body * (1 / 3)) / np.maximum(tails * df, 0.25)
     return estimate + _NO_EVIDENCE * ((concentration > _ONE_RESPONSE) | (squares <= 0))
 
 
@@ -36,7 +36,7 @@ def log_ratio(variance0: Numbers, variance1: Numbers) -> Numbers:
 
 
 @jitable
-def doubt(
+def shrinkage_factor(
     d: Numbers, heaviest: Numbers, freedom0: Numbers, freedom1: Numbers, arms: int
 ) -> Numbers:
     """9v/d², up to 1, where v is the sampling variance of d.

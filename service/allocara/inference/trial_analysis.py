@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from allocara.design.aiming import new_scratch, update_targets
 from allocara.design.cells import count_in_pool
 from allocara.design.jitable import Floats
 from allocara.design.moments import CellSums, columns_of, summaries
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import is_adaptive, new_state
+from allocara.design.target_allocation import new_workspace, update_targets
 from allocara.inference import bound
 from allocara.inference.adjustment import Slopes
 from allocara.inference.cells import Cells
-from allocara.inference.estimator import Setup, compare, quietly
+from allocara.inference.estimator import AnalysisSettings, compare, quietly
 from allocara.schemas.results import Efficiency
 
 Sums = Mapping[Stratum, Sequence[CellSums]]
@@ -30,19 +30,19 @@ class TrialData:
     closed: Mapping[int, Sums] = field(default_factory=dict)
 
 
-class Standing:
+class TrialAnalysis:
     def __init__(self, data: TrialData, level: float) -> None:
         self.data, self.plan = data, (plan := data.plan)
         self.strata = sorted(s for s, own in data.sums.items() if any(c.randomized for c in own))
         self.analysis_strata, self.groups = plan.for_analysis(self.strata)
         self.rule = plan.rule(self.strata)
         self.open = np.array([arm not in data.closed for arm in range(len(plan.layout.arms))])
-        self.setup = Setup.of(plan, level, data.planned_size)
+        self.settings = AnalysisSettings.of(plan, level, data.planned_size)
         self._columns = columns_of(plan.adjust_for, len(plan.layout.covariates))
         self._records, self._joint = self._summaries(data.sums)
         self.cells = self._cells(self._records, self._joint)
         self.windows = {a: self._cells(*self._summaries(own)) for a, own in data.closed.items()}
-        self.fits = compare(self.cells, self.setup, self.windows)
+        self.fits = compare(self.cells, self.settings, self.windows)
 
     def _summaries(self, sums: Sums) -> tuple[Floats, Floats]:
         empty = [CellSums()] * len(self.open)
@@ -57,10 +57,10 @@ class Standing:
 
     @cached_property
     def slopes(self) -> Slopes:
-        return Slopes.of(self.cells, self.setup.flagged)
+        return Slopes.of(self.cells, self.settings.flagged)
 
     @cached_property
-    def aimed(self) -> tuple[Floats, Floats, bool]:
+    def current_targets(self) -> tuple[Floats, Floats, bool]:
         """Today's targets, each stratum's weight (0 while it waits), and whether all is met."""
         rule, count = self.rule, len(self.analysis_strata)
         if not is_adaptive(rule):
@@ -71,8 +71,8 @@ class Standing:
         for stratum in state.cells if self.plan.uses_pools else ():
             for pool, cell in zip(state.pool, stratum, strict=True):
                 count_in_pool(pool, cell, 1.0)
-        met = update_targets(rule, state, new_scratch(rule), 0, count)
-        return state.targets.views["target"], state.targets.notes["weight"], met
+        met = update_targets(rule, state, new_workspace(rule), 0, count)
+        return state.targets.estimates["target"], state.targets.strata["weight"], met
 
     @cached_property
     @quietly
@@ -82,7 +82,7 @@ class Standing:
         if np.isnan(achieved):
             return Efficiency()
         m = self.cells.responded[..., 0].T * self.open
-        used = (m > 0).any(axis=1) if self.setup.finite else ((m > 0) == self.open).all(axis=1)
+        used = (m > 0).any(axis=1) if self.settings.finite else ((m > 0) == self.open).all(axis=1)
         borrowed = [fits[0].contrast.borrowed[0], *(fit.contrast.borrowed[1] for fit in self.fits)]
         own = self.slopes.squares(self.slopes.cells)[..., 0].T / (m - 1)
         variance = np.where(m > 1, own, np.concatenate(borrowed))[used]

@@ -13,7 +13,7 @@ from allocara.schemas.files import Column, ColumnValue
 _LISTED = 50
 
 
-def survey(upload: Upload) -> tuple[list[Column], list[Notice]]:
+def describe_columns(upload: Upload) -> tuple[list[Column], list[Notice]]:
     notices: list[Notice] = []
     return describe(Table(upload, {}, RowProblems(), notices)), notices
 

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from allocara.design.moments import CellSums, summaries
 from allocara.design.plan import Plan, Stratum
-from allocara.design.rule import is_coupled, new_state
+from allocara.design.rule import has_trial_wide_constraint, new_state
 
 Sums = Mapping[Stratum, Sequence[CellSums]]
 
 
-class Survey:
+class RuleState:
     """Where a draw reads every stratum, this is kept, and only what has changed is renewed."""
 
     def __init__(
@@ -43,6 +43,8 @@ class Survey:
         places = [self.places[stratum] for stratum in strata]
         own = summaries([sums[stratum] for stratum in strata], len(state.open), self._columns)
         state.cells[places], state.joint[places] = own
-        kept.notes["current"][places] = kept.fits["current"] = 0
-        if is_coupled(self.rule.aim):  # no warm start: a draw must not depend on who made the last
-            kept.views["target"] = kept.multipliers[:] = 0
+        kept.strata["up_to_date"][places] = kept.arm_fits["up_to_date"] = 0
+        if has_trial_wide_constraint(
+            self.rule.target_rule
+        ):  # no warm start: a draw must not depend on who made the last
+            kept.estimates["target"] = kept.multipliers[:] = 0

@@ -16,7 +16,7 @@ _FAR = 40.0  # a statistic past any boundary
 
 
 @dataclass(frozen=True)
-class Timetable:
+class LookSchedule:
     """Times are fractions of the planned information. The last is the look at hand."""
 
     times: tuple[float, ...]
@@ -68,7 +68,7 @@ class Timetable:
         return root(lambda gap: chance - self.as_extreme(z, z - gap), plain, abs(z) + _FAR)
 
 
-def _conditional_power(whole: Timetable, taken: int, z: float) -> float:
+def _conditional_power(whole: LookSchedule, taken: int, z: float) -> float:
     now = whole.times[taken - 1]
     later = list(zip(whole.times[taken:], whole.boundaries[taken:], strict=True))
     highs = [(high * math.sqrt(t) - z * math.sqrt(now)) / math.sqrt(t - now) for t, high in later]
@@ -77,5 +77,5 @@ def _conditional_power(whole: Timetable, taken: int, z: float) -> float:
 
 
 @functools.lru_cache(maxsize=4096)
-def _futility(whole: Timetable, taken: int, floor: float) -> float:
+def _futility(whole: LookSchedule, taken: int, floor: float) -> float:
     return root(lambda z: _conditional_power(whole, taken, z) - floor, -8.0, 8.0)
