@@ -39,14 +39,53 @@ def test_links_lead_somewhere_and_the_readme_lists_every_page():
     assert all(f"docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
 
 
-def test_the_api_page_has_every_route_and_limit(lite):
-    page = (ROOT / "docs/api.md").read_text()
-    for path in lite.read("/openapi.json")["paths"]:
-        assert path.replace("/trials/{trial}/", "/") in page, path
-    for name, value in vars(limits).items():
-        if name.isupper():
-            shown = f"{value >> 20} MiB" if name.endswith("BYTES") else f"{value:,}"
-            assert shown in page, name
+def table_under(heading):
+    section = (ROOT / "docs/api.md").read_text().split(f"## {heading}\n")[1].split("\n## ")[0]
+    rows = [line.strip("| ").split(" | ") for line in section.splitlines() if line[:2] == "| "]
+    return rows[1:]
+
+
+def test_the_api_page_has_exactly_the_routes(lite):
+    listed, last = set(), None
+    for routes, *_ in table_under("Routes"):
+        methods = []
+        for method, path in re.findall(r"`(GET|POST|DELETE)? ?(\S*?)`", routes):
+            methods += [method] if method else []
+            if path:
+                listed |= {(m, path.replace("…", "/trials/{trial}")) for m in methods or [last]}
+                methods, last = [], (methods or [last])[-1]
+    paths = lite.read("/openapi.json")["paths"]
+    assert listed == {(method.upper(), path) for path in paths for method in paths[path]}
+
+
+# Each row of the page's table, by its first words.
+LIMITS = {
+    "A JSON body": "JSON_BYTES SCENARIO_BYTES UPLOAD_BYTES",
+    "A workbook": "UNPACKED_BYTES",
+    "Nesting": "NESTING",
+    "Rows": "ROWS COLUMNS PROBLEMS_LISTED",
+    "An id": "NAME_LENGTH TEXT_LENGTH",
+    "Arms": "ARMS COVARIATES",
+    "Factors": "FACTORS LEVELS STRATA",
+    "Listed sites": "LEVELS LEVELS",
+    "The sum": "MINIMIZATION_RATIO",
+    "Constraints": "CONSTRAINTS TRIAL_WIDE_CONSTRAINTS",
+    "A response": "MAGNITUDE",
+    "`max_size`": "TRIAL_SIZE",
+    "A page": "PAGE HISTORY_POINTS",
+    "Strata": "SCENARIO_STRATA EMPIRICAL_VALUES DESIGNS",
+    "A simulation": "SIMULATED_SIZE REPLICATES SIMULATED_PARTICIPANTS",
+    "Interim looks": "LOOKS CURVE_POINTS",
+    "Unfinished jobs": "UNFINISHED_JOBS",
+}
+
+
+def test_the_api_page_has_each_limit_in_its_row():
+    assert set(" ".join(LIMITS.values()).split()) == set(filter(str.isupper, vars(limits)))
+    for (what, shown), (start, names) in zip(table_under("Limits"), LIMITS.items(), strict=True):
+        numbers = re.findall(r"(\d[\d,e+]*)( MiB)?", shown)
+        found = [float(text.replace(",", "")) * (2**20 if unit else 1) for text, unit in numbers]
+        assert what.startswith(start) and found == [vars(limits)[name] for name in names.split()]
 
 
 @pytest.mark.long

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from os import PathLike
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 from allocara.design.analysis import Analysis
 from allocara.errors import Invalid
 from allocara.files.analysis import AnalysisMethod, analyze_trial
 from allocara.files.finished import Roles, read_finished
 from allocara.files.options import DecimalMark, Upload
-from allocara.files.outcome import OutcomeType
 from allocara.models import Better, parse
 from allocara.schemas.files import FileEstimate
+from allocara.schemas.outcome_types import OUTCOME_TYPES, OutcomeType
 from allocara.schemas.planning import Bound, BoundRequest, Simulation, SimulationRequest
 from allocara.settings import load_settings
 from allocara.simulation.exact import compute_bound
@@ -70,8 +70,8 @@ def analyze(
 ) -> FileEstimate:
     """What `/estimate` would say of a finished trial's file."""
     data = file if isinstance(file, bytes) else Path(file).read_bytes()
-    if outcome_type not in (None, *get_args(OutcomeType)):
-        raise Invalid("outcome_type must be continuous or binary.")
+    if outcome_type not in (None, *OUTCOME_TYPES):
+        raise Invalid(f"outcome_type must be {' or '.join(OUTCOME_TYPES)}.")
     roles = Roles(
         arm,
         str(control),

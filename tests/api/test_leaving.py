@@ -69,12 +69,13 @@ def test_the_solver_and_a_replay_can_be_interrupted(local, scope):
         "costs": dict.fromkeys(ARMS, 1) | {"a": 3},
         "at_most": 1.2,
     }
+    design = {"target": {"constraints": [limit, limit | {"at_most": 1.3}]}}
     trial = local().load([(0, 1)])
     trial.verified()
     with (
         only_while(lambda: "solver" not in inspect.stack(0)[2].filename),
         pytest.raises(Interrupted),
     ):
-        allocara.bound(HEAVY | {"sizes": [], "design": {"target": {"constraints": [limit]}}})
+        allocara.bound(HEAVY | {"sizes": [], "design": design})
     with only_while(lambda: False), pytest.raises(Interrupted):
         trial.verified()

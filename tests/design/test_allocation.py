@@ -56,7 +56,7 @@ def test_no_data_and_no_constraints_break_the_rule(method, arms, estimates, limi
     for arm in range(len(arms)):
         terms = [cells[arm].pool_terms([]) for cells in ledger.sums.values()]
         ledger.pools[arm] = [sum(column) for column in zip(*terms, strict=True)]
-    draw = ledger.draw((0,), 0.5)
+    draw = ledger.next_draw((0,)).allocation
     assert min(draw.probabilities) > 0 and sum(draw.targets) == pytest.approx(1)
     assert 0.2 / len(arms) - 1e-7 <= min(draw.targets) and max(draw.targets) <= 0.9 + 1e-7
     reported = report(TrialData(ledger.plan, ledger.sums, 100), 0.95).strata[0].targets

@@ -9,8 +9,9 @@ from allocara.design.layout import Layout
 from allocara.design.methods.dbcd import Dbcd
 from allocara.design.plan import Plan
 from allocara.design.rule import new_state
-from allocara.design.solver import several
+from allocara.design.solver import newton
 from allocara.design.target_allocation import new_workspace, set_targets
+from allocara.outcomes.continuous import KIND as CONTINUOUS
 from benchmarks.scenarios import arm_names, normal
 
 
@@ -106,13 +107,16 @@ def test_solver_agrees_with_scipy_on_generated_problems(seeds):
 
 def with_one_constraint(rng):
     """A rule and the state before its targets. Some start from shares that are far out."""
-    arms = arm_names(rng.integers(3, 7))
-    constraint = {"scope": rng.choice(["stratum", "trial"]), "at_most": rng.uniform(-0.6, 0.3)}
+    arms = arm_names(rng.integers(2, 7))
+    constraint = {
+        "scope": rng.choice(["trial", "stratum"][: len(arms) - 1]),
+        "at_most": rng.uniform(-0.6, 0.3),
+    }
     limits = [rng.choice([0.02, 0.5]) / len(arms), rng.choice([0.9, 1.6 / len(arms)])]
     design = Dbcd(target={"constraints": [constraint]}, target_limits=limits)
-    rule = Plan(design, Layout(arms, {"x": "012"}), False).rule([(0,), (1,), (2,)])
+    rule = Plan(design, Layout(arms, {"x": "012"}), CONTINUOUS).rule([(0,), (1,), (2,)])
     state = new_state(rule)
-    state.open[1] = rng.random() < 0.7
+    state.open[1] = len(arms) == 2 or rng.random() < 0.7
     kept, shape = state.targets, state.cells.shape
     kept.estimates["mean"], kept.estimates["variance"] = (
         rng.normal(0, 1, shape),
@@ -123,8 +127,8 @@ def with_one_constraint(rng):
     return rule, state
 
 
-def test_the_short_cut_for_one_constraint_finds_the_general_solvers_optimum(monkeypatch):
-    short_cut, taken = several.solve, []
+def test_newtons_first_try_finds_the_searchs_optimum(monkeypatch):
+    short_cut, taken = newton.solve, []
 
     def counted(*given):
         taken.append(short_cut(*given))
@@ -133,9 +137,9 @@ def test_the_short_cut_for_one_constraint_finds_the_general_solvers_optimum(monk
     for seed in range(60):
         found = []
         for attempt in (counted, lambda *_: False):
-            monkeypatch.setattr(several, "solve", attempt)
+            monkeypatch.setattr(newton, "solve", attempt)
             rule, state = with_one_constraint(np.random.default_rng(seed))
-            met = set_targets(rule.target_rule, state.open, state.targets, new_workspace(rule), 0)
+            met = set_targets(rule.target, state.open, state.targets, new_workspace(rule), 0)
             found.append([met, *state.targets.estimates["target"].ravel()])
         assert found[0] == pytest.approx(found[1], abs=1e-9), seed
     assert 25 < sum(taken) < 60

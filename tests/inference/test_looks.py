@@ -11,6 +11,7 @@ from allocara.inference.looks import allow_for_looks, same_look, take_look
 from allocara.inference.report import report
 from allocara.inference.trial_analysis import TrialData
 from allocara.models import parse
+from allocara.outcomes.continuous import KIND as CONTINUOUS
 from allocara.schemas.planning import BoundRequest
 from benchmarks import scenarios as s
 
@@ -22,7 +23,7 @@ def data(size, *means, sd=1.0, planned=300, futility=None, **analysis):
         "interim": {"looks": [1 / 3, 2 / 3], "futility": futility},
     }
     request = {"scenario": s.equal_strata(s.normal(0, 1)), "design": design, "n": 1}
-    plan = Plan(parse(BoundRequest, request).design, Layout("abcd"[: len(means)], {}), False)
+    plan = Plan(parse(BoundRequest, request).design, Layout("abcd"[: len(means)], {}), CONTINUOUS)
     cells, noise = [CellSums(randomized=size) for _ in means], np.array(s.quantiles(size))
     for cell, mean in zip(cells, means, strict=True):
         for order, value in enumerate(mean + sd * noise / noise.std(ddof=1)):

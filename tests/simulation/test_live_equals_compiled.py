@@ -9,6 +9,7 @@ from allocara.ledger import draws
 from allocara.schemas.planning import RerandomizationRequest
 from allocara.simulation.rerandomization import fits_of, run_again
 from allocara.trials import results
+from allocara.trials.course import trial_course
 from benchmarks import scenarios as s
 from benchmarks.paper import capped
 from tests.support.scenarios import BINARY, CONTINUOUS, DESIGNS, SHORT
@@ -86,7 +87,7 @@ def test_the_live_service_and_the_compiled_loop_give_identical_arms(local, case)
     profiles = [stratum["factors"] for stratum in scenario["strata"]]
     trial = local(
         layout.arms.names,
-        made.study.plan.binary,
+        made.study.plan.outcome.is_proportion,
         factors={name: list(dict.fromkeys(p[name] for p in profiles)) for name in profiles[0]},
         covariates={"z": {}},
         design=design,
@@ -132,7 +133,7 @@ def test_a_rerun_with_the_real_draws_gives_the_real_arms(local, case):
         if i == 65 and count > 2:
             trial.close_arm(2)
     uniforms = [0.0] * 5 + [draws.uniform(SECRET, seq) for seq, _ in trial.enrolments()]
-    _, course = results.trial_course(*trial.place, RerandomizationRequest())
+    _, course = trial_course(*trial.place, RerandomizationRequest())
     arms = run_again(course, np.array([uniforms]))
     assert [trial.arms[arm] for arm in arms[0]] == [row["arm"] for row in trial.export()]
     assert [fit.extremeness().item() for fit in fits_of(course, arms)] == pytest.approx(

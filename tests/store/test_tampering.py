@@ -4,7 +4,7 @@ import pytest
 from sqlalchemy import exc, text
 
 from allocara.access.roles import operator
-from allocara.ledger import ledger
+from allocara.ledger import next_draw
 from allocara.store import log
 from allocara.store.database import Database
 from allocara.trials import verification
@@ -130,28 +130,29 @@ def test_a_forged_chain_fails_the_replay(database, trial, change, code):
     assert (first["code"], first["event"], first["participant_id"]) == (code, 26, "last")
 
 
-def test_a_forged_look_fails_the_replay(api, database):
+@pytest.mark.parametrize("code", ["look_differs", "unknown_rule"])
+def test_a_forged_look_fails_the_replay(api, database, code):
     design = {"analysis": {"better": "lower"}, "interim": {"looks": [0.5]}}
     trial = api.new_trial(design=design, planned_size=24).load([(i % 2, i) for i in range(12)])
     number = trial.send("looks", 201)["event"]
 
     def crossed(data):
         data["look"]["comparisons"][0]["recommendation"] = "efficacy"
-        return data
+        return data | {"analysis_version": 99} if code == "unknown_rule" else data
 
     forge_last_event(database, trial, crossed)
     problems = trial.send("verify")["problems"]
-    assert [(p["code"], p["event"]) for p in problems] == [("look_differs", number)]
+    assert [(p["code"], p["event"]) for p in problems] == [(code, number)]
 
 
 def test_replay_survives_another_machines_last_bits(database, trial, monkeypatch):
-    rule = ledger.set_probabilities
+    rule = next_draw.set_probabilities
 
     def nearly(*given):
         rule(*given)
         given[2].probabilities[:] *= 1 - 4e-16
 
-    monkeypatch.setattr(ledger, "set_chances", nearly)
+    monkeypatch.setattr(next_draw, "set_probabilities", nearly)
     assert verification.verify(database, operator("test"), trial.id).ok
 
 

@@ -81,7 +81,9 @@ class LocalTrial:
 
     def enrolments(self):
         """Each one's number in the log, and its event."""
-        changes = results._changes(self.place[0], results.log_results_view(*self.place, "test"))
+        changes = results.projected_events(
+            self.place[0], results.log_results_view(*self.place, "test")
+        )
         return [(event.seq, change) for event, change in changes if change.kind == "assigned"]
 
     def verified(self):

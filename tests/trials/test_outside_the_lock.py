@@ -40,7 +40,7 @@ def meanwhile(monkeypatch, owner, name, *others):
 
 def test_a_look_has_the_data_of_one_moment_and_replays(database, monkeypatch):
     trial = LocalTrial(database, design=LOOKS, planned_size=40).load(ROWS)
-    meanwhile(monkeypatch, looks, "take_look", lambda: (trial.assign("P"), trial.respond("P", 99)))
+    meanwhile(monkeypatch, looks, "ledger_of", lambda: (trial.assign("P"), trial.respond("P", 99)))
     look, new = looks.take(*trial.place, LookRequest())
     assert (new, look.responded, look.event - look.data_until) == (True, 14, 3)
     meanwhile(monkeypatch, results, "report", lambda: trial.respond("P", 3))
@@ -50,7 +50,7 @@ def test_a_look_has_the_data_of_one_moment_and_replays(database, monkeypatch):
 
 def test_of_two_looks_at_once_one_is_taken(database, monkeypatch):
     trial = LocalTrial(database, design=LOOKS, planned_size=40).load(ROWS)
-    meanwhile(monkeypatch, looks, "take_look", lambda: looks.take(*trial.place, LookRequest()))
+    meanwhile(monkeypatch, looks, "ledger_of", lambda: looks.take(*trial.place, LookRequest()))
     look, new = looks.take(*trial.place, LookRequest())
     assert not new and looks.list_looks(*trial.place) == [look]
 
@@ -58,7 +58,7 @@ def test_of_two_looks_at_once_one_is_taken(database, monkeypatch):
 def test_a_look_is_computed_again_if_an_arm_closes_meanwhile(database, monkeypatch):
     trial = LocalTrial(database, "abc", design=LOOKS, planned_size=60)
     trial.load([(i % 3, i * i % 11) for i in range(21)])
-    meanwhile(monkeypatch, looks, "take_look", lambda: trial.close_arm(2))
+    meanwhile(monkeypatch, looks, "ledger_of", lambda: trial.close_arm(2))
     assert [c.arm for c in looks.take(*trial.place, LookRequest())[0].comparisons] == ["b"]
     trial.verified()
 

@@ -1,9 +1,7 @@
-"""What a worker keeps between requests, and the solver for many strata, change no probability."""
+"""What a worker keeps between requests changes no probability."""
 
 import pytest
 
-from allocara.design import wide
-from allocara.design.solver.wide_box import Box
 from allocara.errors import Conflict
 from allocara.ledger import memory
 
@@ -55,15 +53,4 @@ def test_a_transaction_that_fails_leaves_nothing_in_the_worker(local, monkeypatc
         trial.assign(name)
     monkeypatch.setattr(memory, "_KEPT", earlier)
     trial.assign("last")
-    trial.verified()
-
-
-def test_draws_with_arrays_and_with_loops_replay(local, monkeypatch):
-    trial = local(factors={"x": list(range(5))}, design=DESIGNS["constrained"])
-    for i in range(40):
-        monkeypatch.setattr(wide, "_MANY", 3 if i % 2 else 99)
-        trial.respond(i, i * i % 7 + 4 * trial.assign(i, x=i % 5))
-    trial.verified()
-    best = Box.best
-    monkeypatch.setattr(Box, "best", lambda *given: best(*given) + 1e-8)
     trial.verified()

@@ -86,13 +86,13 @@ def test_a_cap_holds_for_imports_and_reinstatements_but_not_for_the_lost(api):
 def test_an_import_that_was_read_before_an_amendment_must_meet_it(
     sqlite_server, lite, monkeypatch, change
 ):
-    trial, lock = lite.new_trial(), imports.locked
+    trial, lock = lite.new_trial(), imports.all_or_nothing
 
     def late(*given):
         trial.send("amendments", **change, reason="x")
         return lock(*given)
 
-    monkeypatch.setattr(imports, "locked", late)
+    monkeypatch.setattr(imports, "all_or_nothing", late)
     batch = batches.Batch([{"participant_id": "P", "arm": "control", "value": 9, "site": "B"}])
     with Database(sqlite_server.database) as database, pytest.raises(Invalid):
         imports.import_participants(database, operator("test"), trial.id, batch)

@@ -37,7 +37,7 @@ def _from_plan(plan: dict[str, Any], chosen: str | None, file: Path) -> dict[str
         "arms": layout.arms.names,
         "factors": {n: c.names for n, c in zip(layout.factors.names, layout.levels, strict=True)},
         "covariates": {name: {} for name in layout.covariates.names},
-        "outcome": {"type": "binary" if population.binary else "continuous"},
+        "outcome": {"type": population.kind.name},
         "design": design.get("design", design) if isinstance(design, dict) else design,
         "planned_size": plan.get("n"),
     }

@@ -26,7 +26,7 @@ def as_understood(found: Understood) -> str:
         event = f"the event is {listed(found.event)}" if found.event else "no row has the event"
         lines.append(f"The outcome is binary, and {event}.")
     elif found.outcome_type:
-        lines.append("The outcome is continuous.")
+        lines.append(f"The outcome is {found.outcome_type}.")
     return "\n".join(lines)
 
 

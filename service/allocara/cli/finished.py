@@ -15,8 +15,8 @@ from allocara.cli.options import Size
 from allocara.cli.output import AsJson, emit, err, example, progress_bar, safe, say, warn
 from allocara.cli.planning import Difference
 from allocara.files.finished import FinishedTrial, Roles, read_finished
-from allocara.files.outcome import OutcomeType
 from allocara.models import Better, parse
+from allocara.schemas.outcome_types import OutcomeType
 
 app = typer.Typer()
 

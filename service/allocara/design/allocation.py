@@ -29,7 +29,7 @@ from allocara.design.target_allocation import update_strata
 
 @jitable
 def reads_all_strata(rule: Rule) -> bool:
-    return rule.method == CADBCD or has_trial_wide_constraint(rule.target_rule)
+    return rule.method == CADBCD or has_trial_wide_constraint(rule.target)
 
 
 @jitable

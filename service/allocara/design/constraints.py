@@ -6,7 +6,6 @@ from pydantic import Field, model_validator
 
 from allocara import limits
 from allocara.design.layout import Layout
-from allocara.errors import Invalid
 from allocara.models import Key, Levels, Number, Spec
 
 
@@ -32,7 +31,7 @@ class Constraint(Spec):
             raise ValueError('costs must be given with "on": "cost", and only then')
         return self
 
-    def rows(self, layout: Layout, binary: bool) -> list[tuple[int, float, bool, list[float]]]:
+    def rows(self, layout: Layout) -> list[tuple[int, float, bool, list[float]]]:
         """A `rule.CONSTRAINT` for each side."""
         costs = (
             [] if self.costs is None else layout.for_every_arm(self.costs, "A constraint's costs")
@@ -41,6 +40,4 @@ class Constraint(Spec):
         sides = [
             (s, limit) for s, limit in ((1, self.at_most), (-1, self.at_least)) if limit is not None
         ]
-        if binary and self.on == "outcome" and not all(0 <= limit <= 1 for _, limit in sides):
-            raise Invalid("A limit on a binary outcome is a rate, from 0 to 1.")
         return [(sign, limit, self.on == "cost", costs) for sign, limit in sides]

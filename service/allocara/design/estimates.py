@@ -1,13 +1,12 @@
 """The means and variances from which a stratum's target is computed."""
 
-import numpy as np
+import math
 
 from allocara.design import shrinkage
 from allocara.design.cells import pool_weights
 from allocara.design.jitable import Flags, Floats, Numbers, Record, Records, jitable
 from allocara.design.regression import residual_squares, sweep
 from allocara.design.rule import Rule, State, has_trial_wide_constraint, uses_pools
-from allocara.design.strata import Strata, larger, of, some
 
 # A stratum's scale leans on the trial's, as if that were so many of its own responses.
 _BORROWED_DF = 4.0
@@ -34,7 +33,7 @@ def _fit_arm(pool: Record, products: Floats, swept: Floats, fit: Record) -> None
 @jitable
 def fit_pools(rule: Rule, state: State) -> None:
     """Each arm's slopes and pooled variance, and as much of log(σ/σ₀) as stands out."""
-    if not uses_pools(rule.target_rule):
+    if not uses_pools(rule.target):
         return
     arm_fits, swept, changed = state.targets.arm_fits, state.targets.swept, False
     for arm in range(len(arm_fits)):
@@ -50,10 +49,8 @@ def fit_pools(rule: Rule, state: State) -> None:
         own["log_ratio"] = 0.0
         if min(own["df"], control["df"]) >= shrinkage.TRIAL_DF:
             d = shrinkage.log_ratio(control["variance"], own["variance"])
-            shrinkage_factor = shrinkage.shrinkage_factor(
-                d, heaviest, control["df"], own["df"], len(arm_fits)
-            )
-            own["log_ratio"] = d * (1 - shrinkage_factor)
+            lost = shrinkage.factor(d, heaviest, control["df"], own["df"], len(arm_fits))
+            own["log_ratio"] = d * (1 - lost)
 
 
 @jitable
@@ -64,63 +61,48 @@ def _cell_kurtosis(cell: Record) -> Numbers:
 
 @jitable
 def _pool_variances(
-    cells: Records, arm_fits: Records, open_arms: Flags, estimates: Records, scaled: Numbers
+    cells: Records, arm_fits: Records, open_arms: Flags, estimates: Records, scaled: bool
 ) -> None:
     """The trial's ratios, plus what stands out of the stratum's own; if `scaled`, at its scale."""
-    control, own_control = cells[0]["responded"] - 1, 1.0 * estimates[0]["variance"]  # a copy
+    control_df, control = cells[0]["responded"] - 1, estimates[0]["variance"]
     squares, df = _BORROWED_DF * arm_fits[0]["variance"], _BORROWED_DF
     for arm in range(len(cells)):
         if open_arms[arm]:
-            own, d = cells[arm]["responded"] - 1, arm_fits[arm]["log_ratio"]
-            enough = (own >= shrinkage.STRATUM_DF) & (control >= shrinkage.STRATUM_DF)
-            if arm > 0 and some(enough):
-                rest = shrinkage.log_ratio(own_control, estimates[arm]["variance"]) - d
-                heaviest = larger(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
-                d += (
-                    rest
-                    * (1 - shrinkage.shrinkage_factor(rest, heaviest, control, own, len(cells)))
-                    * enough
-                )
-            ratio = np.exp(2 * d) if some(d != 0) else 1.0
-            squares += larger(own, 0.0) * estimates[arm]["variance"] / ratio
-            df += larger(own, 0.0)
+            own_df, d = max(cells[arm]["responded"] - 1, 0.0), arm_fits[arm]["log_ratio"]
+            if arm > 0 and min(own_df, control_df) >= shrinkage.STRATUM_DF:
+                rest = shrinkage.log_ratio(control, estimates[arm]["variance"]) - d
+                heaviest = max(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
+                d += rest * (1 - shrinkage.factor(rest, heaviest, control_df, own_df, len(cells)))
+            ratio = math.exp(2 * d) if d else 1.0
+            squares, df = squares + own_df * estimates[arm]["variance"] / ratio, df + own_df
             estimates[arm]["variance"] = ratio
-    if some(scaled):
-        scale = squares / df * scaled
-        for arm in range(len(cells)):
-            estimates[arm]["variance"] *= scale + (scale <= 0)
+    for arm in range(len(cells) if scaled and squares > 0 else 0):
+        estimates[arm]["variance"] *= squares / df
 
 
 @jitable
-def estimate_stratum(rule: Rule, state: State, x: Strata) -> Numbers:
-    """False while an open arm waits for responses. `fit_pools` comes first."""
-    cells, estimates, arm_fits = (
-        of(state.cells, x),
-        of(state.targets.estimates, x),
-        state.targets.arm_fits,
-    )
-    ready: Numbers = True
+def estimate_stratum(rule: Rule, state: State, x: int) -> bool:
+    """Set θ̂ for each arm. False while an open one waits for responses. `fit_pools` comes first."""
+    cells, estimates, target = state.cells[x], state.targets.estimates[x], rule.target
+    arm_fits = state.targets.arm_fits
     for arm in range(len(cells)):
         m, mean = cells[arm]["responded"], cells[arm]["mean"]
-        ready &= (m >= rule.target_rule.min_responses[x]) | (not state.open[arm])
-        if not some(ready):
-            return ready
-        if rule.binary:  # (events + ½)/(m + 1), so that a run of equal responses starves no arm
-            mean = (np.floor(mean * m + 0.5) + 0.5) / (m + 1)
+        if m < target.min_responses[x] and state.open[arm]:
+            return False
+        if rule.proportions:  # (events + ½)/(m + 1): a run of equal responses starves no arm
+            mean = (math.floor(mean * m + 0.5) + 0.5) / (m + 1)
             variance = mean * (1 - mean)
-            if rule.target_rule.adjusted and state.pool[arm]["squares"] > 0:
+            if target.adjusted and state.pool[arm]["squares"] > 0:
                 variance *= arm_fits[arm]["variance"] * state.pool[arm]["df"]
                 variance /= state.pool[arm]["squares"]
-        elif rule.target_rule.adjusted:
-            squares = residual_squares(of(state.joint, x)[arm], state.targets.swept[arm])
-            variance = squares * arm_fits[arm]["inflation"] / larger(m - 1, 1.0)
+        elif target.adjusted:
+            squares = residual_squares(state.joint[x, arm], state.targets.swept[arm])
+            variance = squares * arm_fits[arm]["inflation"] / max(m - 1, 1.0)
         else:
-            variance = cells[arm]["squares"] / larger(m - 1, 1.0)
+            variance = cells[arm]["squares"] / max(m - 1, 1.0)
         estimates[arm]["mean"], estimates[arm]["variance"] = mean, variance
-    if rule.target_rule.pooled:
+    if target.pooled:
         # The scale matters only beside means, or beside other strata.
-        scaled = (rule.target_rule.min_responses[x] > 0) | has_trial_wide_constraint(
-            rule.target_rule
-        )
+        scaled = target.min_responses[x] > 0 or has_trial_wide_constraint(target)
         _pool_variances(cells, arm_fits, state.open, estimates, scaled)
-    return ready
+    return True

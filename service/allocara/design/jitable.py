@@ -29,7 +29,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 # Each marked function, with its options for Numba. One that allocates nothing needs no
 # reference counts (`_nrt`), which would cost more on every call than the rule itself.
 MARKED: dict[Callable[..., Any], dict[str, bool | str]] = {}
-TWINS: dict[Callable[..., Any], Callable[..., Any]] = {}
 
 
 def jitable(function: F) -> F:
@@ -48,13 +47,3 @@ def jitable_allocating(function: F) -> F:
     """Mark a function that calls library code which allocates."""
     MARKED[function] = {"_nrt": True, "forceinline": False}
     return function
-
-
-def compiled_as(twin: Callable[..., Any]) -> Callable[[F], F]:
-    """Mark a function for which compiled code runs another, with the same parameters."""
-
-    def mark(function: F) -> F:
-        TWINS[function] = twin
-        return function
-
-    return mark

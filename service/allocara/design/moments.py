@@ -98,13 +98,14 @@ class CellSums:
         last = len(columns)
         joint = np.zeros((last + 2, last + 1))
         joint[-1, last], joint[last, last] = self.summary()[2:4]
-        for a, i in enumerate(columns if self.responded else ()):
-            mean = self.z[_start(i)] / self.responded
+        z = list(self.z) if self.responded and columns else []
+        for a, i in enumerate(columns if z else ()):
+            mean = z[_start(i)] / self.responded
             joint[-1, a] = mean
-            joint[a, last] = joint[last, a] = self.z[_start(i) + 1] - mean * self.y
+            joint[a, last] = joint[last, a] = z[_start(i) + 1] - mean * self.y
             for b, j in enumerate(columns[: a + 1]):
-                product = self.z[_start(max(i, j)) + 2 + min(i, j)]
-                joint[a, b] = joint[b, a] = product - mean * self.z[_start(j)]
+                product = z[_start(max(i, j)) + 2 + min(i, j)]
+                joint[a, b] = joint[b, a] = product - mean * z[_start(j)] if mean else product
         return joint
 
     def pool_terms(self, columns: Sequence[int]) -> list[Fraction]:
@@ -134,7 +135,10 @@ def summaries(
     """A `State`'s cells and joint summaries, from each stratum's sums."""
     cells, shape = [cell for stratum in sums for cell in stratum], (len(sums), arms)
     width = len(columns) + 1 if columns else 0
-    joint = np.array([cell.joint(columns) for cell in cells] if columns else [])
+    joint = np.zeros((len(cells), width + 1, width))
+    for place, cell in enumerate(cells if columns else ()):
+        if cell.responded:
+            joint[place] = cell.joint(columns)
     records = np.array([cell.summary() for cell in cells], CELL)
     return records.reshape(shape), joint.reshape(*shape, width + 1, width)
 

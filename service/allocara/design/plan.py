@@ -10,6 +10,7 @@ from allocara import limits
 from allocara.design.allocation import reads_all_strata
 from allocara.design.layout import Layout, Profile
 from allocara.design.methods.base import Adaptive, Method
+from allocara.design.outcome import OutcomeModel
 from allocara.design.rule import CONSTRAINT, MINIMIZATION, Rule, TargetRule, uses_pools
 from allocara.design.targets import TARGETS
 from allocara.errors import Invalid
@@ -24,10 +25,10 @@ _FOR_MEANS = 10
 class Plan:
     """A design that fits its trial."""
 
-    def __init__(self, design: Method, layout: Layout, binary: bool) -> None:
-        self.design = design = design.with_defaults(layout, binary)
+    def __init__(self, design: Method, layout: Layout, outcome: OutcomeModel) -> None:
+        self.design = design = design.with_defaults(layout, outcome)
         self.layout = layout
-        self.binary = binary
+        self.outcome = outcome
         self.adaptive = design if isinstance(design, Adaptive) else None
         named = layout.factors.names if design.stratify_by is None else design.stratify_by
         self.stratify_by = sorted(layout.factors.find_all(named))
@@ -40,8 +41,8 @@ class Plan:
             )
         self.analyse_by = self._analysis_factors()
         self.adjust_for = layout.covariates.find_all(design.analysis.adjust_for)
-        if binary and design.analysis.margin >= 1:
-            raise Invalid("A binary outcome's margin is a difference in rates, below 1.")
+        constraints = self.adaptive.target.constrained_by()[0] if self.adaptive else ()
+        outcome.check_design(design.analysis, constraints)
         if design.interim and design.analysis.better is None:
             raise Invalid("Interim looks need analysis.better, to say which side is benefit.")
 
@@ -53,16 +54,16 @@ class Plan:
         self._rule = Rule(
             method=design.place,
             parameters=np.array(design.parameters(layout), dtype=float),
-            binary=binary,
+            proportions=outcome.is_proportion,
             burn_in=self.burn_in,
             ratio=np.array(ratio, dtype=float),
             slots=self.slots,
-            target_rule=self._target_rule(self.adaptive) if self.adaptive else TargetRule(),
+            target=self._target_rule(self.adaptive) if self.adaptive else TargetRule(),
         )
         sizes = [len(levels) for levels in layout.levels] or [1]
         *self._first_margins, self.margin_count = itertools.accumulate(sizes, initial=0)
         self.uses_all_strata = reads_all_strata(self._rule)
-        self.uses_pools = uses_pools(self._rule.target_rule)
+        self.uses_pools = uses_pools(self._rule.target)
 
     def count_strata(self, factors: Sequence[int]) -> int:
         return math.prod(len(self.layout.levels[factor]) for factor in factors)
@@ -90,22 +91,19 @@ class Plan:
 
     def rule(self, strata: Sequence[Stratum]) -> Rule:
         """The rule for a state that holds these strata, in this order."""
-        target_rule, min_responses = (
-            self._rule.target_rule,
-            np.full(len(strata), float(self.burn_in)),
-        )
+        target, min_responses = self._rule.target, np.full(len(strata), float(self.burn_in))
         matches = [
             [all(stratum[place] == level for place, level in w.items()) for w in self._wheres]
             for stratum in strata
         ]
         applies = np.array(matches, dtype=np.bool_).reshape(len(strata), len(self._wheres))
         if self.adaptive and self.adaptive.estimates == "pooled":
-            on_outcome = (applies & (target_rule.constraints["on_cost"] == 0)).any(axis=1)
+            on_outcome = (applies & (target.constraints["on_cost"] == 0)).any(axis=1)
             min_responses = np.maximum(min_responses, _FOR_MEANS) * (
                 on_outcome | self.adaptive.target.uses_means
             )
         return self._rule._replace(
-            target_rule=target_rule._replace(applies=applies, min_responses=min_responses)
+            target=target._replace(applies=applies, min_responses=min_responses)
         )
 
     def _analysis_factors(self) -> list[int]:
@@ -127,12 +125,12 @@ class Plan:
             where = self.layout.some_levels(constraint.where)
             if not where.keys() <= set(self.stratify_by):
                 raise Invalid("A constraint's where may name only factors that are in stratify_by.")
-            for row in constraint.rows(self.layout, self.binary):
+            for row in constraint.rows(self.layout):
                 self._wheres.append({self.stratify_by.index(f): at for f, at in where.items()})
                 rows.append(row)
                 local += constraint.scope == "stratum"
         # A rate gives its own variance, so a target that waits for rates has nothing to borrow.
-        own_rates = self.binary and target.uses_means
+        own_rates = self.outcome.is_proportion and target.uses_means
         return TargetRule(
             kind=TARGETS.index(type(target)),
             parameters=np.array(target.parameters(self.layout), dtype=float),

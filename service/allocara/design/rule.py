@@ -10,12 +10,8 @@ import numpy as np
 
 from allocara import limits
 from allocara.design.cells import CELL, POOL
-from allocara.design.jitable import Flags, Floats, Ints, Numbers, Records, jitable
+from allocara.design.jitable import Flags, Floats, Ints, Records, jitable
 from allocara.design.solver.workspace import Solver
-
-# Recorded with every draw. A change to any probability needs a new version, and the old
-# rule must stay so that old trials still replay.
-RULE_VERSION = 1
 
 # Two numbers this close, relative to their size, are a tie: rounding must not choose an arm.
 TIE = 1e-12
@@ -47,18 +43,18 @@ class TargetRule(NamedTuple):
 class Rule(NamedTuple):
     method: int
     parameters: Floats  # the method's own
-    binary: bool
+    proportions: bool  # the responses are 0 or 1
     burn_in: int
     ratio: Floats  # [arm], in lowest terms
     slots: Ints  # [slot]: its arm. Only minimization with a ratio has more slots than arms.
-    target_rule: TargetRule
+    target: TargetRule
 
 
-# A cell's mean and variance as the target sees them, and its target.
+# A cell's θ̂, which is its mean and variance as the target sees them, and its target ρ̂.
 ESTIMATE = np.dtype([(name, float) for name in ("mean", "variance", "target")])
-# `current` is 1 while the stratum's targets reflect every response. `weight` is its part in
-# trial-wide constraints.
-STRATUM = np.dtype([("up_to_date", np.int64), ("weight", float)])
+# A stratum is `up_to_date` while its estimates reflect every response, and `ready` once they give a
+# target. `weight` is 0 until then, and under a trial-wide constraint it is the stratum's size.
+STRATUM = np.dtype([("up_to_date", np.int64), ("ready", np.int64), ("weight", float)])
 # What follows from an arm's pool. See `estimates`.
 ARM_FIT = np.dtype(
     [("up_to_date", np.int64)]
@@ -69,9 +65,9 @@ ARM_FIT = np.dtype(
 class Targets(NamedTuple):
     """The targets, and their working space. What a call leaves here only shortens the next."""
 
-    estimates: Records  # [stratum, arm] of VIEW
-    strata: Records  # [stratum] of NOTE
-    arm_fits: Records  # [arm] of FIT
+    estimates: Records  # [stratum, arm] of ESTIMATE
+    strata: Records  # [stratum] of STRATUM
+    arm_fits: Records  # [arm] of ARM_FIT
     swept: Floats  # [arm, column, column]
     multipliers: Floats  # [trial-wide constraint]
 
@@ -93,18 +89,15 @@ class Workspace(NamedTuple):
     probabilities: Floats  # [arm]
     slot_probabilities: Floats  # [slot]
     solver: Solver
-    # `solver.constrained.solve`. Compiled code calls it through a pointer, so that it is compiled
+    # `solver.problem.solve`. Compiled code calls it through a pointer, so that it is compiled
     # once, and only for a design that needs it.
     solve: Callable[[TargetRule, Flags, Records, Records, Floats, int, Solver], bool]
 
 
 def new_state(rule: Rule, columns: int = 0, margins: int = 0, *trials: int) -> State:
     """The state of a trial with no participants; with `trials`, of so many along a first axis."""
-    strata, arms, target_rule = (
-        len(rule.target_rule.min_responses),
-        len(rule.ratio),
-        rule.target_rule,
-    )
+    target = rule.target
+    strata, arms = len(target.min_responses), len(rule.ratio)
     width = columns + 1 if columns else 0
     return State(
         cells=np.zeros((*trials, strata, arms), CELL),
@@ -119,7 +112,7 @@ def new_state(rule: Rule, columns: int = 0, margins: int = 0, *trials: int) -> S
             strata=np.zeros((*trials, strata), STRATUM),
             arm_fits=np.zeros((*trials, arms), ARM_FIT),
             swept=np.zeros((*trials, arms, width, width)),
-            multipliers=np.zeros((*trials, len(target_rule.constraints) - target_rule.per_stratum)),
+            multipliers=np.zeros((*trials, len(target.constraints) - target.per_stratum)),
         ),
     )
 
@@ -130,25 +123,25 @@ def is_adaptive(rule: Rule) -> bool:
 
 
 @jitable
-def has_trial_wide_constraint(target_rule: TargetRule) -> bool:
+def has_trial_wide_constraint(target: TargetRule) -> bool:
     """Whether a trial-wide constraint ties the strata's targets together."""
-    return target_rule.per_stratum < len(target_rule.constraints)
+    return target.per_stratum < len(target.constraints)
 
 
 @jitable
-def needs_solver(target_rule: TargetRule, arms: int) -> bool:
+def needs_solver(target: TargetRule, arms: int) -> bool:
     """With two arms, a stratum's own constraints only give its share a range."""
-    return has_trial_wide_constraint(target_rule) or (target_rule.per_stratum > 0 and arms > 2)
+    return has_trial_wide_constraint(target) or (target.per_stratum > 0 and arms > 2)
 
 
 @jitable
-def uses_pools(target_rule: TargetRule) -> bool:
+def uses_pools(target: TargetRule) -> bool:
     """Whether a stratum's target depends on the pools."""
-    return target_rule.pooled or target_rule.adjusted
+    return target.pooled or target.adjusted
 
 
 @jitable
-def size(cells: Records, open_arms: Flags) -> Numbers:
+def size(cells: Records, open_arms: Flags) -> float:
     """A stratum's participants in the open arms."""
     total = 0.0
     for arm in range(len(open_arms)):

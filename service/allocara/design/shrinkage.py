@@ -1,4 +1,4 @@
-"""How far the data show that two arms' spreads differ. Targets and the analysis both ask."""
+"""Shrinks a log ratio of two arms' spreads toward 0. Targets and the analysis both use it."""
 
 import numpy as np
 
@@ -36,10 +36,10 @@ def log_ratio(variance0: Numbers, variance1: Numbers) -> Numbers:
 
 
 @jitable
-def shrinkage_factor(
+def factor(
     d: Numbers, heaviest: Numbers, freedom0: Numbers, freedom1: Numbers, arms: int
 ) -> Numbers:
-    """9v/d², up to 1, where v is the sampling variance of d.
+    """The part of d to take off it: 9v/d², up to 1, where v is the sampling variance of d.
 
     All arms take the heaviest kurtosis: one that has yet to meet a large value looks light-tailed.
     The more arms, the likelier it is that one does, so the excess counts once for each comparison.

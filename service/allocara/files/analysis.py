@@ -32,7 +32,7 @@ def analyze_trial(trial: FinishedTrial, analysis: Analysis, level: float) -> Fil
     if not 0.5 <= level <= 0.999999:
         raise Invalid("The level must be from 0.5 to 0.999999, such as 0.95.")
     analysis = analysis.model_copy(update={"adjust_for": trial.layout.covariates.names})
-    plan = Plan(Dbcd(analysis=analysis), trial.layout, trial.binary)
+    plan = Plan(Dbcd(analysis=analysis), trial.layout, trial.outcome)
     sums, responses = _sums(trial), [list[Extreme]() for _ in trial.layout.arms.names]
     for profile, arms in trial.cells.items():
         for arm, people in enumerate(arms):

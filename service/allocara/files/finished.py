@@ -17,12 +17,14 @@ from allocara.files.columns import key
 from allocara.files.export import closed_header, corrected_header, factor_header
 from allocara.files.grid import places
 from allocara.files.options import Upload
-from allocara.files.outcome import OutcomeType, read_outcome
+from allocara.files.outcome import read_outcome
 from allocara.files.repeats import identities
 from allocara.files.selection import select
 from allocara.files.table import Table
 from allocara.models import Notice
+from allocara.outcomes.base import OutcomeKind
 from allocara.schemas.files import Understood
+from allocara.schemas.outcome_types import OutcomeType
 from allocara.text import fold, listed, quoted
 
 # An export that has lost some of its columns still has one of these.
@@ -58,7 +60,7 @@ class Person(NamedTuple):
 @dataclass(frozen=True)
 class FinishedTrial:
     layout: Layout
-    binary: bool
+    outcome: OutcomeKind
     cells: dict[Profile, list[list[Person]]]  # by stratum and arm
     late: dict[int, set[int]]  # for each closed arm, the other arms' rows from after its time
     understood: Understood
@@ -105,9 +107,9 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
         person = Person(line, ids[row], outcome.values[row], [own[row] for own in covariates])
         cells[profile][arm].append(person)
     layout = Layout(names, dict(zip(roles.strata, spelled, strict=True)), roles.adjust_for)
-    understood = table.conclude(outcome.binary, outcome.events)
+    understood = table.conclude(outcome.kind.name, outcome.events)
     return FinishedTrial(
-        layout, outcome.binary, dict(sorted(cells.items())), late, understood, table.notices
+        layout, outcome.kind, dict(sorted(cells.items())), late, understood, table.notices
     )
 
 

@@ -15,6 +15,7 @@ from allocara.files.columns import (
 from allocara.files.grid import Dressed
 from allocara.files.numbers import NumberReader
 from allocara.files.table import Table
+from allocara.outcomes.base import Notation
 from allocara.text import listed
 
 
@@ -49,28 +50,32 @@ def _number_reader(table: Table, place: int | None) -> NumberReader:
     return NumberReader(written + ["0"] * whole, table.upload.decimal, "\t")
 
 
-def responses(table: Table, place: int | None, binary: bool) -> list[float | None]:
+def responses(table: Table, place: int | None, notation: Notation) -> list[float | None]:
     if place is None:
         return [None] * len(table.rows)
-    is_missing = missing_test(table, place)
     if any(isinstance(cell, Dressed) and "%" in cell.format for cell in table.cells(place)):
         table.warn("percentages", "Cells shown as percentages were read as fractions: 15% is 0.15.")
-    if binary:
-        check_codings(table, place)
-        flag = flag_reader(table, place)
-        hint = (
-            " If it stands for a missing value, name it with the option missing. "
-            "Translate other codes with the option recode."
-        )
-        return each(
-            table,
-            place,
-            lambda cell: (
-                None
-                if is_missing(cell)
-                else float(required_flag(flag(cell), shown(table, place, cell), hint))
-            ),
-        )
+    return _READERS[notation](table, place)
+
+
+def _flags(table: Table, place: int) -> list[float | None]:
+    check_codings(table, place)
+    is_missing, flag = missing_test(table, place), flag_reader(table, place)
+    hint = (
+        " If it stands for a missing value, name it with the option missing. "
+        "Translate other codes with the option recode."
+    )
+
+    def read(cell: str | float) -> float | None:
+        if is_missing(cell):
+            return None
+        return float(required_flag(flag(cell), shown(table, place, cell), hint))
+
+    return each(table, place, read)
+
+
+def _numbers(table: Table, place: int) -> list[float | None]:
+    is_missing = missing_test(table, place)
     table.check_split_numbers(place)
     numbers = _number_reader(table, place)
 
@@ -82,6 +87,9 @@ def responses(table: Table, place: int | None, binary: bool) -> list[float | Non
     return each(table, place, read)
 
 
+_READERS = {"number": _numbers, "yes_or_no": _flags}
+
+
 def events(table: Table, place: int | None, values: list[float | None]) -> list[str]:
     """How the file writes the responses that were read as 1."""
     cells = dict.fromkeys(c for c, value in zip(table.cells(place), values, strict=True) if value)
@@ -90,7 +98,7 @@ def events(table: Table, place: int | None, values: list[float | None]) -> list[
 
 def bounded(table: Table, place: int | None) -> list[float | None]:
     """Numbers that no trial's range will check."""
-    values = responses(table, place, binary=False)
+    values = responses(table, place, "number")
     for (line, _), value in zip(table.rows, values, strict=True):
         if value is not None and abs(value) > limits.MAGNITUDE:
             table.fault(line, place, value, Invalid(f"It must be within ±{limits.MAGNITUDE:g}."))

@@ -3,16 +3,19 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from allocara.errors import Invalid
 from allocara.files import columns, measures
 from allocara.files.grid import Cell, Unreadable
 from allocara.files.numbers import readings
 from allocara.files.table import Table
+from allocara.outcomes import kind_named
+from allocara.outcomes.base import OutcomeKind
+from allocara.schemas.outcome_types import OutcomeType
 from allocara.text import listed, quoted
 
-OutcomeType = Literal["continuous", "binary"]
+_BINARY, _DEFAULT = kind_named("binary"), kind_named("continuous")
 
 _CATEGORIES = 20  # an outcome with more values is no scale
 _ENOUGH = 8  # responses, before two or three values stop looking like chance
@@ -25,7 +28,7 @@ _CONTINUOUS = "If they are measurements or counts, set the option outcome-type t
 
 
 class Outcome(NamedTuple):
-    binary: bool
+    kind: OutcomeKind
     values: list[float | None]
     events: list[str]  # as the file has them
 
@@ -70,7 +73,7 @@ class _Column:
                 "ambiguous_outcome",
             )
         values = [None if key is None else float(key in events) for key in self.keys]
-        return Outcome(True, values, [name for key, name in self.names.items() if key in events])
+        return Outcome(_BINARY, values, [name for key, name in self.names.items() if key in events])
 
 
 def read_outcome(
@@ -80,10 +83,10 @@ def read_outcome(
     stated: OutcomeType | None,
     arms: Sequence[object],
 ) -> Outcome:
-    if stated == "continuous":
+    if stated and kind_named(stated).notation == "number":
         if events:
-            raise Invalid("A continuous outcome has no event. Give one option or the other.")
-        return Outcome(False, measures.bounded(table, place), [])
+            raise Invalid(f"A {stated} outcome has no event. Give one option or the other.")
+        return Outcome(kind_named(stated), measures.bounded(table, place), [])
     column = _Column(table, place)
     if column.all_flags:
         measures.check_codings(table, place)
@@ -93,14 +96,14 @@ def read_outcome(
         return column.binary([key for key, flag in column.flags.items() if flag])
     words = [key for key, cell in column.cells.items() if _is_word(cell)]
     if _is_mostly_yes_or_no(column):  # so the stray values are the ones to report
-        return Outcome(True, measures.responses(table, place, binary=True), [])
-    if stated == "binary" or 2 <= len(words) == len(column.names) <= _CATEGORIES:
+        return Outcome(_BINARY, measures.responses(table, place, "yes_or_no"), [])
+    if stated or 2 <= len(words) == len(column.names) <= _CATEGORIES:
         raise column.refusal("Say which value is the event with the option event.")
     values = measures.bounded(table, place)
     table.problems.refuse_if_any()
     if not table.is_export:
         _doubt_numbers(column, values, arms)
-    return Outcome(False, values, [])
+    return Outcome(_DEFAULT, values, [])
 
 
 def _is_mostly_yes_or_no(column: _Column) -> bool:

@@ -10,6 +10,7 @@ from allocara.design.regression import sweep
 from allocara.errors import Invalid
 from allocara.files.finished import FinishedTrial, Person
 from allocara.models import Notice, notices_due, parse
+from allocara.outcomes import kind_named
 from allocara.schemas.planning import SimulationRequest
 from allocara.text import listed
 
@@ -53,21 +54,16 @@ class _Fit:
         return np.asarray(left.mean() + self._inflation * (left - left.mean()))
 
 
-def _empirical(values: Floats) -> dict[str, Any]:
-    return {"distribution": "empirical", "values": values.tolist()}
-
-
 def _described(trial: FinishedTrial, stratum: _Stratum, fits: Sequence[_Fit]) -> dict[str, Any]:
     by_arm, names = trial.layout.by_arm, trial.layout.covariates.names
     found: dict[str, Any] = {}
-    if trial.binary:
-        outcomes = [{"distribution": "bernoulli", "p": float(y.mean())} for y in stratum.y]
-    else:
-        outcomes = [_empirical(y) for y in [fit.residuals(stratum) for fit in fits] or stratum.y]
-    found["outcomes"] = by_arm(outcomes)
+    responses = [fit.residuals(stratum) for fit in fits] or stratum.y
+    found["outcomes"] = by_arm(map(trial.outcome.resampled, responses))
     if names:
         found["covariates"] = {
-            name: _empirical(stratum.everyone[:, place]) if stratum.measured[place] else None
+            name: kind_named("continuous").resampled(stratum.everyone[:, place])
+            if stratum.measured[place]
+            else None
             for place, name in enumerate(names)
         }
     if fits:
@@ -86,7 +82,7 @@ def pilot_request(trial: FinishedTrial, n: int | None) -> tuple[dict[str, Any], 
     if not cells:
         raise Invalid("No stratum has a response in every arm.", "no_estimate")
     strata = [_Stratum(arms) for arms in cells.values()]
-    fitted = range(len(layout.arms)) if names and not trial.binary else ()
+    fitted = range(len(layout.arms)) if names and trial.outcome.takes_slopes else ()
     fits = [_Fit(strata, arm) for arm in fitted]
     scenario: dict[str, Any] = {
         "arms": layout.arms.names,
@@ -134,10 +130,11 @@ def _cautions(trial: FinishedTrial, strata: list[_Stratum], fits: list[_Fit]) ->
             "spread then look like something to gain, so take the saving as an upper limit.",
         ),
         (
-            names and trial.binary,
+            names and not trial.outcome.takes_slopes,
             "no_slopes",
-            f"A scenario's binary outcome has no slopes. The designs adjust for {listed(names)}"
-            ", but the plan shows no gain from it, so its sample size is on the safe side.",
+            f"A scenario's {trial.outcome.name} outcome has no slopes. The designs adjust for "
+            f"{listed(names)}, but the plan shows no gain from it, so its sample size is on the "
+            "safe side.",
         ),
         (
             gaps and fits,

@@ -18,6 +18,8 @@ from allocara.files.options import Upload
 from allocara.files.selection import select
 from allocara.files.table import Table
 from allocara.models import Notice
+from allocara.outcomes import kind_named
+from allocara.outcomes.base import OutcomeKind
 from allocara.schemas.files import Understood
 from allocara.schemas.requests import TrialSpec
 from allocara.text import fold, listed
@@ -31,14 +33,18 @@ class Read(NamedTuple):
     understood: Understood | None = None  # of a file
 
 
-def _numbered(table: Table, fields: Mapping[str, Sequence[Any]], binary: bool | None) -> Read:
+def _numbered(table: Table, fields: Mapping[str, Sequence[Any]], kind: OutcomeKind | None) -> Read:
     """Rows without a readable id are left out: that is already noted."""
     rows = (dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True))
     pairs = zip(table.rows, rows, strict=True)
     numbered = [(line, row) for (line, _), row in pairs if row["participant_id"] is not None]
     place = table.read.get("value")
-    events = measures.events(table, place, list(fields["value"])) if binary else []
-    return Read(numbered, table.conclude(None if place is None else binary, events))
+    events = (
+        measures.events(table, place, list(fields["value"]))
+        if kind and kind.notation == "yes_or_no"
+        else []
+    )
+    return Read(numbered, table.conclude(kind.name if kind and place is not None else None, events))
 
 
 def _value_headers(outcome: str | None) -> list[str]:
@@ -46,16 +52,20 @@ def _value_headers(outcome: str | None) -> list[str]:
 
 
 def response_rows(
-    upload: Upload, binary: bool, outcome: str | None, problems: RowProblems, notices: list[Notice]
+    upload: Upload,
+    kind: OutcomeKind,
+    outcome: str | None,
+    problems: RowProblems,
+    notices: list[Notice],
 ) -> Read:
     required = {ID: [ID], "value": _value_headers(outcome)}
     table = select(Table(upload, required, problems, notices), required["value"])
     fields: dict[str, Sequence[Any]] = {
         "participant_id": columns.ids(table, table.find("participant_id")),
-        "value": measures.responses(table, table.find(*required["value"]), binary),
+        "value": measures.responses(table, table.find(*required["value"]), kind.notation),
         "reason": columns.texts(table, table.find("reason")),
     }
-    return _numbered(table, fields, binary)
+    return _numbered(table, fields, kind)
 
 
 def _factor_headers(layout: Layout) -> dict[str, list[str]]:
@@ -125,7 +135,7 @@ def _participant_fields(
         name: table.find(*headers, field=name) for name, headers in _factor_headers(layout).items()
     }
     numbers = _covariate_places(table, spec, layout, places)
-    covariates = {name: measures.responses(table, at, binary=False) for name, at in numbers.items()}
+    covariates = {name: measures.responses(table, at, "number") for name, at in numbers.items()}
     levels, cut = {}, _cut_factors(spec, layout).values()
     for (name, place), allowed in zip(places.items(), layout.levels, strict=True):
         found = columns.choices(table, place, allowed, required=name not in cut)
@@ -162,7 +172,7 @@ def import_rows(
     notices: list[Notice],
 ) -> Read:
     table = _participant_table(upload, spec, layout, "arm", problems, notices)
-    binary = spec.outcome.type == "binary"
+    kind = kind_named(spec.outcome.type)
     value = table.find(*_import_value_headers(spec, layout))
     if value is None:
         message = "The file has no column value, so these participants have no responses."
@@ -175,13 +185,13 @@ def import_rows(
     )
     fields |= {
         "arm": [arm or layout.arms.names[0] for arm in arms],
-        "value": measures.responses(table, value, binary),
+        "value": measures.responses(table, value, kind.notation),
         "voided": columns.voided(table, None if voided == value else voided, hint),
     }
     # In any other file, a column called target may well mean something else.
     if table.is_export:
         fields |= _exported_fields(table, layout)
-    return _numbered(table, fields, binary)
+    return _numbered(table, fields, kind)
 
 
 def _by_row(given: Mapping[str, Sequence[T | None]], count: int) -> list[dict[str, T]]:
@@ -198,7 +208,7 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
     }
     shares = {
         field: {
-            arm: measures.responses(table, table.find(header), binary=False)
+            arm: measures.responses(table, table.find(header), "number")
             for arm, header in zip(layout.arms.names, headers, strict=False)
         }
         for field, headers in share_headers(layout).items()
@@ -211,8 +221,8 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
     moved = table.place("current_site")
     moved = None if moved in table.read.values() else table.find("current_site")
     return {field: _by_row(by_arm, len(table.rows)) for field, by_arm in shares.items()} | {
-        "probability": measures.responses(table, table.find("probability"), binary=False),
-        "target": measures.responses(table, table.find("target"), binary=False),
+        "probability": measures.responses(table, table.find("probability"), "number"),
+        "target": measures.responses(table, table.find("target"), "number"),
         "closed": _by_row(closed, len(table.rows)),
         "current_site": columns.names(table, moved),
         "corrected_factors": _by_row(corrected, len(table.rows)),

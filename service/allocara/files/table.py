@@ -165,7 +165,7 @@ class Table:
     def warn(self, code: str, message: str) -> None:
         self.notices.append(Notice(code=code, message=message))
 
-    def conclude(self, binary: bool | None, events: Sequence[str] = ()) -> Understood:
+    def conclude(self, outcome_type: str | None, events: Sequence[str] = ()) -> Understood:
         """Once every column is read: what was understood, with the last warnings."""
         if unknown := self._mapped.keys() - self._asked.keys():
             raise Invalid(
@@ -192,7 +192,7 @@ class Table:
             joined=self.joined,
             left_out=self.left_out,
             columns={field: str(self.header[place]) for field, place in self.read.items()},
-            outcome_type=None if binary is None else "binary" if binary else "continuous",
+            outcome_type=outcome_type,
             event=list(events),
         )
 

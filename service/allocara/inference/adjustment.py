@@ -25,6 +25,8 @@ def filled(cells: Cells) -> Cells:
     """
     count, everyone = len(cells.centres) // 2, np.maximum(cells.responded.sum(axis=(0, 1)), 1e-300)
     means = (cells.centres * cells.responded).sum(axis=(1, 2)) / everyone
+    if not means[count:-1].any():
+        return cells
     centres, products = cells.centres.copy(), cells.products.copy()
     for value, flag in zip(range(count), range(count, 2 * count), strict=True):
         fill = means[value] / np.maximum(1 - means[flag], 1e-12)
@@ -89,8 +91,9 @@ class Slopes:
         m, z, products = cells.responded, cells.centres[:-1], cells.products[:-1]
         everyone = np.maximum(m.sum(axis=0), 1)
         gaps = (m * z).sum(axis=1, keepdims=True) / everyone - z
-        scatter = (products[:, :-1] + gaps[:, None] * gaps * m).sum(axis=2)
-        covariance = (weight * scatter / everyone).sum(axis=2) / size
+        share = weight / everyone / size
+        covariance = np.einsum("ijaxt,xt->ijt", products[:, :-1], share)
+        covariance += np.einsum("iaxt,jaxt->ijt", gaps * (m * share), gaps)
         slopes, inverse = (
             self.swept[:-1, -1, :, 0][:, pair],
             -self.swept[:-1, :-1, :, 0][:, :, pair],

@@ -23,13 +23,11 @@ def labels(names: Names, chosen: Flags | np.bool_) -> str:
 
 
 def about_targets(rule: Rule, names: Names, targets: Floats, feasible: bool) -> list[Notice]:
-    target_rule, limited = rule.target_rule, targets[:, 1:] if targets.shape[1] == 2 else targets
-    at_limit = np.isclose(limited[..., None], [target_rule.low, target_rule.high], 0, 1e-9).any(
-        axis=(1, 2)
-    )
+    target, limited = rule.target, targets[:, 1:] if targets.shape[1] == 2 else targets
+    at_limit = np.isclose(limited[..., None], [target.low, target.high], 0, 1e-9).any(axis=(1, 2))
     fallback = (
         "A constraint that no allocation meets is ignored"
-        if target_rule.ignore_infeasible
+        if target.ignore_infeasible
         else "The targets go as far toward it as their limits allow"
     )
     return notices_due(
@@ -98,4 +96,6 @@ def about_tails(plan: Plan, heavy: bool) -> list[Notice]:
         'Plan with "estimates": "pooled" or with blocks. In a running trial, report the '
         "re-randomization test."
     )
-    return notices_due((heavy and at_risk and not plan.binary, "heavy_tails", message))
+    return notices_due(
+        (heavy and at_risk and not plan.outcome.is_proportion, "heavy_tails", message)
+    )

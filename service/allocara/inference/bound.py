@@ -29,7 +29,7 @@ class Moments:
 def fixed_shares(rule: Rule, open_arms: Flags) -> Floats:
     """The targets of a method that does not adapt."""
     return np.tile(
-        rule.ratio * open_arms / (rule.ratio @ open_arms), (len(rule.target_rule.min_responses), 1)
+        rule.ratio * open_arms / (rule.ratio @ open_arms), (len(rule.target.min_responses), 1)
     )
 
 
@@ -43,8 +43,8 @@ def _solved(rule: Rule, moments: Moments) -> tuple[Floats, bool]:
     estimates = state.targets.estimates
     state.open[:], state.targets.strata["weight"] = moments.open, moments.weight
     estimates["mean"], estimates["variance"] = moments.mean, moments.variance
-    strata = [0] if has_trial_wide_constraint(rule.target_rule) else range(len(estimates))
-    met = [set_targets(rule.target_rule, state.open, state.targets, workspace, x) for x in strata]
+    strata = [0] if has_trial_wide_constraint(rule.target) else range(len(estimates))
+    met = [set_targets(rule.target, state.open, state.targets, workspace, x) for x in strata]
     return estimates["target"], all(met)
 
 
@@ -58,16 +58,14 @@ def optimal_targets(rule: Rule, moments: Moments) -> Floats | None:
 
 def neyman(rule: Rule, moments: Moments) -> Floats:
     """The solution without the rule's constraints."""
-    return _solved(
-        _ideal(rule, per_stratum=0, constraints=rule.target_rule.constraints[:0]), moments
-    )[0]
+    return _solved(_ideal(rule, per_stratum=0, constraints=rule.target.constraints[:0]), moments)[0]
 
 
 def _ideal(rule: Rule, **changes: object) -> Rule:
-    target_rule = rule.target_rule._replace(
+    target = rule.target._replace(
         kind=TARGETS.index(Optimal), low=0.0, high=1.0, ignore_infeasible=False
     )
-    return rule._replace(target_rule=target_rule._replace(**changes))  # type: ignore[arg-type]
+    return rule._replace(target=target._replace(**changes))  # type: ignore[arg-type]
 
 
 def within_variances(moments: Moments, shares: Floats, responses: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Many trials' cell summaries, and how strata are merged."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -26,19 +26,21 @@ class Cells:
     def of(cls, records: Records, joint: Floats) -> "Cells":
         """From the `cells` and `joint` of states that lie along a first axis."""
         plain = {name: np.ascontiguousarray(records[name].T) for name in CELL.names or ()}
-        turned = np.ascontiguousarray(joint.transpose(3, 4, 2, 1, 0))
+        turned = joint.transpose(3, 4, 2, 1, 0)
+        turned = np.ascontiguousarray(turned) if len(joint) > 1 else turned
         return cls(**plain, centres=turned[-1], products=turned[:-1])
 
     def each(self, change: Callable[[Floats], Floats]) -> "Cells":
         return Cells(*(change(getattr(self, field.name)) for field in fields(self)))
 
-    def only(self, strata: Flags) -> "Cells":
-        """With the other strata emptied."""
-        return self.each(lambda values: values * strata)
-
-    def beside(self, other: "Cells") -> "Cells":
-        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
-        return Cells(*(np.concatenate(pair, axis=-2) for pair in pairs))
+    def with_merged(self, strata: Flags) -> "Cells":
+        """With these strata emptied, and added as one more after the last."""
+        merged = self.whole(strata)
+        pairs = ((getattr(self, f.name), getattr(merged, f.name)) for f in fields(self))
+        longer = Cells(*(np.concatenate(pair, axis=-2) for pair in pairs))
+        for field in fields(self):
+            getattr(longer, field.name)[..., :-1, :] *= ~strata
+        return longer
 
     def scaled(self, randomized: Floats, responded: Floats) -> "Cells":
         """With so many times the participants, and so many times the responders."""
@@ -57,9 +59,16 @@ class Cells:
         """With the strata of each group merged. Groups are numbered from 0, as they first come."""
         return self if len(set(groups)) == len(groups) else self._merged(np.array(groups))
 
-    def whole(self) -> "Cells":
-        """As one stratum."""
-        return self._merged(np.zeros(self.mean.shape[1], dtype=np.int64))
+    def whole(self, strata: Flags | None = None) -> "Cells":
+        """All strata as one, or only these [stratum, trial]."""
+        counted = np.ones(self.mean.shape[1:]) if strata is None else strata.astype(float)
+        light = replace(self, products=self.products[:0, :0]).each(lambda values: values * counted)
+        merged = light._merged(np.zeros(len(counted), dtype=np.int64))
+        # The products are by far the largest array, and are summed without a copy.
+        gaps = light.centres - merged.centres
+        products = np.einsum("ijaxt,xt->ijat", self.products, counted)
+        products += np.einsum("iaxt,jaxt->ijat", gaps * light.responded, gaps)
+        return replace(merged, products=products[..., None, :])
 
     def _merged(self, groups: np.ndarray) -> "Cells":
         order = np.argsort(groups, kind="stable")
@@ -88,7 +97,9 @@ class Cells:
             total(self.cubes + d * (3 * self.squares + d * d * m)),
             total(self.quartics + d * (4 * self.cubes + d * (6 * self.squares + d * d * m))),
             centres,
-            total(self.products + gaps[:, None] * gaps * m),
+            total(self.products + gaps[:, None] * gaps * m)
+            if len(self.products)
+            else self.products,
         )
 
 

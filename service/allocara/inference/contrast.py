@@ -1,6 +1,7 @@
 """One arm beside control: which strata count, and each cell's adjusted mean and variance."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -38,6 +39,11 @@ class Contrast:
     unadjusted: Flags  # [trial]: an arm has too few responses yet for its slopes
     plug_in: Floats | float  # the part of each variance that Cov(φ)/N has
 
+    @cached_property
+    def variances_of_means(self) -> Floats:
+        """wₓ²σ²(x,k)/m(x,k): each cell's part in the estimate's variance."""
+        return self.weight**2 * self.variance / self.responded
+
 
 def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
     cells, pair = slopes.cells, [0, arm]
@@ -49,7 +55,7 @@ def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
     merged = _to_merge(cells, m, complete) if finite else np.zeros_like(complete)
     original, clusters = cells, 0.0
     if merged.any():
-        cells = cells.only(~merged).beside(cells.only(merged).whole())
+        cells = cells.with_merged(merged)
         m, squares = cells.responded[pair], slopes.squares(cells)[pair]
 
     used = (m > 0).all(axis=0)

@@ -24,7 +24,7 @@ def about_costs(plan: Plan) -> list[Notice]:
             (tuple(sign * cost for cost in costs[:arms]), sign * limit)
             for constraint, own in zip(limited, wheres, strict=True)
             if own == where or (constraint.scope == "stratum" and own.items() <= where.items())
-            for sign, limit, _, costs in constraint.rows(plan.layout, plan.binary)
+            for sign, limit, _, costs in constraint.rows(plan.layout)
         )
 
     message = (

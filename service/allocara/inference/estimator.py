@@ -1,6 +1,7 @@
-"""The stratified difference in means, with its test, intervals and ratios.
+"""The stratified difference in means and its variance, on which every analysis builds.
 
-`/estimate`, the simulator and the re-randomization test all use these.
+Each kind of outcome has its analyses in `allocara.outcomes`. `/estimate`, the simulator and the
+re-randomization test all use them.
 """
 
 import math
@@ -8,22 +9,21 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from scipy import special
 
-from allocara.design.jitable import Floats
+from allocara.design.jitable import Flags, Floats
 from allocara.design.plan import Plan
-from allocara.inference import moderation
 from allocara.inference.adjustment import Slopes
 from allocara.inference.cells import Cells, weighted_mean
 from allocara.inference.contrast import Contrast, contrast
-from allocara.inference.score import Score
 from allocara.interruption import checkpoint
 
 # A sequence that starts on a handful of responses misses too often, however short the burn-in.
 _EARLIEST_START = 10
-_DIFFERENCE = np.array([[-1.0], [1.0]])
+DIFFERENCE = np.array([[-1.0], [1.0]])
 
 # An empty cell divides by zero on its way to NaN. Entry points run under this.
 quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
@@ -33,7 +33,7 @@ quietly = np.errstate(divide="ignore", invalid="ignore", over="ignore")
 class AnalysisSettings:
     """How a trial is analysed."""
 
-    binary: bool
+    analysis: type["Fit"]
     finite: bool
     flagged: bool  # the covariates' columns include flags for missing
     benefit: int  # the sign of a good difference; 0 if not given
@@ -53,7 +53,16 @@ class AnalysisSettings:
         best = -float(special.lambertw(-(alpha**2) / math.e, -1).real) - 1
         finite, start = analysis.method == "finite_sample", max(plan.burn_in, _EARLIEST_START)
         null = -benefit * analysis.margin + 0.0
-        return cls(plan.binary, finite, flagged, benefit, null, alpha, best / size, start)
+        return cls(
+            plan.outcome.analyses[analysis.method],
+            finite,
+            flagged,
+            benefit,
+            null,
+            alpha,
+            best / size,
+            start,
+        )
 
     @property
     def z(self) -> float:
@@ -68,51 +77,48 @@ class AnalysisSettings:
         return np.abs(z) if self.sides == 2 else self.benefit * z
 
 
+class Variance(NamedTuple):
+    """What an analysis takes an estimate's variance to be: Σ cells + rest."""
+
+    cells: Floats  # [arm, stratum, trial]. Comparisons covary through control's.
+    rest: Floats
+    deviations: Floats  # [stratum, trial]: of the strata's effects, through which they covary too
+    df: Floats | float = np.inf
+    exists: Flags | bool = True
+
+
 class Fit:
-    """One arm against control: Σ wₓτₓ, with wₓ the stratum's share and τₓ its difference."""
+    """One arm against control: τ̂ = Σ wₓτₓ, with wₓ the stratum's share and τₓ its difference.
+
+    An analysis is a subclass. It says what variance it tests by, and may refine the rest.
+    """
+
+    test_name: ClassVar[Literal["wald", "score"]] = "wald"
+    limits: ClassVar[tuple[float, float]] = (-np.inf, np.inf)  # of a difference
 
     @quietly
     def __init__(self, c: Contrast, settings: AnalysisSettings) -> None:
         checkpoint()
         self.contrast, self.settings = c, settings
-        effects = c.mean[1] - c.mean[0]
-        self.estimate = weighted_mean(effects, c.weight)
-        self.within, self.between = self._plug_in(_DIFFERENCE)
-        self.parts = c.weight**2 * c.variance / c.responded
-        allowance = (self.parts * (1 - c.plug_in)).sum(axis=(0, 1))
+        self.estimate = weighted_mean(c.mean[1] - c.mean[0], c.weight)
+        self.within, self.between = self.theorem_2(DIFFERENCE)
+        allowance = (c.variances_of_means * (1 - c.plug_in)).sum(axis=(0, 1))
         self.plug_in_within = np.maximum(self.within - allowance, 0.0)
-        self.deviations = np.where(c.weight > 0, effects - self.estimate, 0.0)
-        self.deviations *= np.sqrt(c.weight / np.maximum(c.size, 1))
-        plain, self.df = self.parts.sum(axis=(0, 1)), np.full_like(self.estimate, np.inf)
-        if settings.finite:  # the strata's differences scatter by their own noise too
-            scatter = (self.deviations**2).sum(axis=0)
-            noise = (c.weight * (1 - c.weight) * c.variance / c.responded).sum(axis=(0, 1)) / c.size
-            spurious = np.minimum(noise, scatter)
-            self.deviations *= np.sqrt(np.where(scatter > 0, 1 - spurious / scatter, 0.0))
-            self.rest = self.within - plain + self.between - spurious + c.shifts.slope_error
-            self.between = np.where(c.paired, self.between - spurious, self.between)
-            if not settings.binary:
-                self.parts, self.df = moderation.tested(c)
-        else:
-            self.rest = self.within - plain + self.between
+        self.variance = variance = self.tested_variance()
+        if settings.finite:  # matched pairs have no variance but their differences'
+            self.between = np.where(c.paired, self.between - self._spurious, self.between)
         self.std_error = np.sqrt(self.plug_in_within + self.between)
-        if settings.binary:  # rates of (events + 1)/(m + 2), whose variance is never 0
-            rate = self._smoothed(1.0)
-            self.parts = c.weight**2 * c.unexplained[:, None] * rate * (1 - rate) / c.responded
-            known = np.isfinite(self.rest)  # a rate needs no second response to have a variance
-            self.rest = np.where(
-                known, np.maximum(self.rest, 0.0), 0.0 if settings.finite else self.between
-            )
-        varies = (c.size > 0) & (settings.binary | (self.within > 0))
-        self.error = np.where(varies, np.sqrt(self.parts.sum(axis=(0, 1)) + self.rest), np.nan)
+        total = variance.cells.sum(axis=(0, 1)) + variance.rest
+        self.error = np.where((c.size > 0) & variance.exists, np.sqrt(total), np.nan)
 
-    def _plug_in(self, gradient: Floats) -> tuple[Floats, Floats]:
-        """Xin and Ma's Theorem 2, for gradient·(the two arms' means).
+    def theorem_2(self, gradient: Floats) -> tuple[Floats, Floats]:
+        """Xin and Ma's variance, for gradient·(the two arms' means), in its two parts.
 
-        within = Σ wₓ² Σₖ σ²(x,k)/m(x,k), and between = Σ wₓ (τₓ − estimate)²/N.
+        within = Σ wₓ² Σₖ σ²(x,k)/m(x,k), and between = Σ wₓ (τₓ − τ̂)²/N. `shifts` and `clusters`
+        are what covariates and merged strata add.
         """
         c, square = self.contrast, gradient[:, None] * gradient
-        within = (gradient**2 * (c.weight**2 * c.variance / c.responded).sum(axis=1)).sum(axis=0)
+        within = (gradient**2 * c.variances_of_means.sum(axis=1)).sum(axis=0)
         cross = 2 * (square * c.shifts.cross).sum(axis=(0, 1))
         within = within + np.maximum(cross, -within / 2) - square[0, 1] * c.clusters
         effects = (gradient[:, None] * c.mean).sum(axis=0)
@@ -121,23 +127,38 @@ class Fit:
         between = (c.weight * gaps**2).sum(axis=0) / c.size + spread
         return np.where(c.size > 0, within, np.nan), between
 
-    def _smoothed(self, extra: Floats | float) -> Floats:
-        """The cells' rates, with `extra` events and as many non-events added."""
-        m = self.contrast.responded
-        return (self.contrast.raw_mean * m + extra) / (m + 2 * extra)
+    def tested_variance(self) -> Variance:
+        raise NotImplementedError
+
+    def plug_in_variance(self) -> Variance:
+        """within + between."""
+        cells = self.contrast.variances_of_means
+        return Variance(
+            cells, self.within - cells.sum(axis=(0, 1)) + self.between, self._deviations
+        )
+
+    def small_sample_variance(self) -> Variance:
+        """Less what the strata's own noise adds to `between`, and with the slopes' error."""
+        plain, scatter = self.plug_in_variance(), (self._deviations**2).sum(axis=0)
+        real = np.sqrt(np.where(scatter > 0, 1 - self._spurious / scatter, 0.0))
+        rest = plain.rest - self._spurious + self.contrast.shifts.slope_error
+        return plain._replace(rest=rest, deviations=self._deviations * real)
 
     @cached_property
-    def _score(self) -> Score:
-        finite = self.settings.finite
-        return Score(self.contrast, self.rest if finite else np.zeros_like(self.rest), finite)
+    def _deviations(self) -> Floats:
+        c = self.contrast
+        gaps = np.where(c.weight > 0, c.mean[1] - c.mean[0] - self.estimate, 0.0)
+        return np.asarray(gaps * np.sqrt(c.weight / np.maximum(c.size, 1)))
 
-    @quietly
+    @cached_property
+    def _spurious(self) -> Floats:
+        c = self.contrast
+        noise = (c.weight * (1 - c.weight) * c.variance / c.responded).sum(axis=(0, 1)) / c.size
+        return np.asarray(np.minimum(noise, (self._deviations**2).sum(axis=0)))
+
     def test_error(self, null: float) -> Floats:
         """The standard error that the test of this difference uses."""
-        if not self.settings.binary:
-            return self.error
-        variance = self._score.variance(null)
-        return np.where(variance > 0, np.sqrt(variance), np.nan)
+        return self.error
 
     def statistic(self, null: float) -> Floats:
         return (self.estimate - null) / self.test_error(null)
@@ -145,11 +166,7 @@ class Fit:
     @cached_property
     def z(self) -> Floats:
         """The test's statistic, as the normal deviate with the same p-value."""
-        t = self.statistic(self.settings.null)
-        if self.settings.binary or not self.settings.finite:
-            return t
-        tail = np.maximum(special.stdtr(self.df, -np.abs(t)), 1e-300)
-        return np.asarray(-np.sign(t) * special.ndtri(tail))
+        return self.statistic(self.settings.null)
 
     @property
     def p_value(self) -> Floats:
@@ -158,17 +175,7 @@ class Fit:
     @quietly
     def interval(self, z: Floats | float) -> Floats:
         """[end, trial], with the coverage of ±z normal deviates."""
-        settings, c = self.settings, self.contrast
-        if settings.binary and settings.finite:
-            return self._score.interval(self.estimate, z)
-        centre = self.estimate
-        if settings.binary:
-            # Half an event in each of many small cells would pull the centre far toward 0.
-            moved = self._smoothed(1 / np.maximum((c.weight > 0).sum(axis=0), 2)) - c.raw_mean
-            centre = centre + (c.weight * (moved[1] - moved[0])).sum(axis=0)
-        elif settings.finite:
-            z = -special.stdtrit(self.df, special.ndtr(-z))
-        return self._around(centre, z * self.error)
+        return self.around(self.estimate, z * self.error)
 
     @quietly
     def sequence(self, responses: Floats) -> Floats:
@@ -179,23 +186,18 @@ class Fit:
         k = self.settings.tuning * responses
         margin = self.error * np.sqrt((1 + 1 / k) * np.log((k + 1) / self.settings.alpha**2))
         started = self.contrast.analysed.min(axis=0) >= self.settings.start
-        return self._around(self.estimate, np.where(started, margin, np.nan))
+        return self.around(self.estimate, np.where(started, margin, np.nan))
 
-    def _around(self, centre: Floats, margin: Floats) -> Floats:
-        ends = centre + _DIFFERENCE * margin
-        return np.asarray(np.clip(ends, -1.0, 1.0) if self.settings.binary else ends)
+    def around(self, centre: Floats, margin: Floats) -> Floats:
+        return np.asarray(np.clip(centre + DIFFERENCE * margin, *self.limits))
 
-    @quietly
-    def ratio(self, of_odds: bool) -> tuple[Floats, Floats]:
-        """The ratio of risks or odds, and its interval by the delta method on the log scale."""
-        rates = weighted_mean(self.contrast.mean, self.contrast.weight)
-        rates = np.where((rates >= 0) & (rates <= 1), rates, np.nan)  # adjusting can pass them
-        values = rates / (1 - rates) if of_odds else rates
-        error = np.sqrt(sum(self._plug_in(_DIFFERENCE / (rates * (1 - rates * of_odds)))))
-        ratio = values[1] / values[0]
-        return ratio, ratio * np.exp(
-            _DIFFERENCE * self.settings.z * np.where(error > 0, error, np.nan)
-        )
+    def ratios(self) -> dict[str, tuple[Floats, Floats]]:
+        """Other measures of the effect, by their fields' names: each with its interval."""
+        return {}
+
+    def planned_tests(self, c: Contrast, rest: Floats) -> list[tuple[Floats, Floats | float]]:
+        """For a sample size: each variance that the test may use at these cells, with its df."""
+        return [(c.variances_of_means.sum(axis=(0, 1)) + rest, np.inf)]
 
     def extremeness(self) -> Floats:
         """|T| for the re-randomization test: the size of the statistic for no effect.
@@ -216,7 +218,10 @@ def compare(
     everyone = Slopes.of(cells, settings.flagged)
     own = {arm: Slopes.of(window, settings.flagged) for arm, window in (closed or {}).items()}
     arms = range(1, len(cells.mean))
-    return [Fit(contrast(own.get(arm, everyone), arm, settings.finite), settings) for arm in arms]
+    return [
+        settings.analysis(contrast(own.get(arm, everyone), arm, settings.finite), settings)
+        for arm in arms
+    ]
 
 
 @quietly

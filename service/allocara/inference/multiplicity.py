@@ -18,7 +18,9 @@ _MOST = 0.99  # past this, the nodes would be too far apart
 
 
 def _through_control(fits: Sequence[Fit]) -> Floats:
-    return np.nan_to_num([np.sqrt(f.parts[0].sum(axis=0)) / f.error for f in fits], posinf=0)
+    return np.nan_to_num(
+        [np.sqrt(f.variance.cells[0].sum(axis=0)) / f.error for f in fits], posinf=0
+    )
 
 
 @quietly
@@ -31,7 +33,9 @@ def correlations(fits: Sequence[Fit]) -> Floats:
             # A closed arm shares only the controls of its own time.
             controls = np.sort([fit.contrast.analysed[0] for fit in (one, other)], axis=0)
             strata = len(one.contrast.merged)
-            rest = (one.deviations[:strata] * other.deviations[:strata]).sum(axis=0)
+            rest = (one.variance.deviations[:strata] * other.variance.deviations[:strata]).sum(
+                axis=0
+            )
             rest = rest + (one.contrast.shifts.gap * other.contrast.shifts.covariance_gap).sum(
                 axis=0
             )

@@ -31,7 +31,7 @@ def _stands_out(value: float, count: float, mean: float, squares: float) -> bool
 
 
 def about_outliers(analysis: TrialAnalysis, extremes: Extremes) -> list[Notice]:
-    if analysis.plan.binary or not analysis.strata:
+    if analysis.plan.outcome.is_proportion or not analysis.strata:
         return []
     whole, found = analysis.cells.whole(), {}
     for name, stratum, arm, value in extremes:

@@ -7,9 +7,7 @@ import numpy as np
 from scipy import special
 
 from allocara.design.jitable import Floats
-from allocara.inference import moderation
 from allocara.inference.estimator import Fit, quietly
-from allocara.inference.score import Score
 
 # A population is analysed as a trial of this size, at which no correction is left.
 VAST = 1e18
@@ -35,9 +33,8 @@ class PowerFunction:
     def errors(self, sizes: Floats) -> tuple[Floats, list[tuple[Floats, Floats]]]:
         """The estimate's standard error, and each that its test may use, with its freedom."""
         fit, settings, vast = self._fit, self._fit.settings, self._fit.contrast
-        m, rest = vast.responded * (sizes / VAST), fit.rest * VAST / sizes
+        m, rest = vast.responded * (sizes / VAST), fit.variance.rest * VAST / sizes
         plain = (vast.weight**2 * vast.variance / m).sum(axis=(0, 1))
-        normal = np.full_like(sizes, np.inf)
         if settings.finite:
             stratum = vast.weight * sizes
             spread = self._unevenness(stratum) * (1 - m / stratum)
@@ -49,14 +46,8 @@ class PowerFunction:
             rest = rest + (by_arm * (1 - counts / sizes) * self._rank / left).sum(axis=0)
             vast = replace(vast, df=df)
         c, error = replace(vast, responded=m), np.sqrt(plain + rest)
-        if settings.binary:
-            score = Score(c, rest * settings.finite, unbiased=False)
-            return error, [(np.sqrt(score.variance(settings.null)), normal)]
-        if not settings.finite:
-            return error, [(error, normal)]
         return error, [
-            (np.sqrt(one.total + rest), np.nan_to_num(one.df, nan=np.inf, posinf=np.inf))
-            for one in moderation.candidates(c)
+            (np.sqrt(variance), df + 0 * sizes) for variance, df in fit.planned_tests(c, rest)
         ]
 
     @quietly
@@ -92,3 +83,10 @@ class PowerFunction:
             first = int(np.argmax(reached)) if reached.any() else len(sizes) - 1
             short, enough = sizes[first - 1] if first else short, sizes[first]
         return int(enough)
+
+
+def skewness_of_estimates(squares: Floats, cubes: Floats, shares: Floats, n: float) -> Floats:
+    """Of each comparison's, in a trial of this size, from one participant's cells."""
+    share = shares.T[..., None]
+    second, third = (squares / share).sum(axis=1), (cubes / share**2).sum(axis=1)
+    return np.asarray((third[1:] - third[0]) / (second[1:] + second[0]) ** 1.5 / n**0.5)

@@ -10,7 +10,7 @@ import numpy as np
 from allocara.design.jitable import Floats
 from allocara.inference import multiplicity, warnings
 from allocara.inference.cells import Cells
-from allocara.inference.estimator import Fit, compare, unstratified
+from allocara.inference.estimator import compare, unstratified
 from allocara.inference.outliers import Extremes, about_outliers
 from allocara.inference.trial_analysis import TrialAnalysis, TrialData
 from allocara.schemas import results, views
@@ -102,31 +102,27 @@ def _comparison(analysis: TrialAnalysis, arm: int, shared: Floats, z: float) -> 
     fit, settings, headline = analysis.fits[arm - 1], analysis.settings, _headline(analysis, arm)
     adjusted = multiplicity.chance_of_any(settings.evidence(fit.z), shared, settings.sides)
     together = headline.confidence_interval if len(shared) == 1 else known_pair(fit.interval(z))
+    ratios = {
+        name: results.Ratio(estimate=known(ratio), confidence_interval=known_pair(ends))
+        for name, (ratio, ends) in fit.ratios().items()
+    }
     return results.Comparison(
         **dict(headline),
         analysed=int(fit.contrast.analysed.sum()),
         variance=results.Variance(within=known(fit.plug_in_within), between=known(fit.between)),
         test=results.Significance(
-            method="score" if settings.binary else "wald",
+            method=fit.test_name,
             statistic=known(fit.statistic(settings.null)),
             p_value=known(fit.p_value),
             std_error=known(fit.test_error(settings.null)),
-            df=known(fit.df),
+            df=known(fit.variance.df),
             null=settings.null,
             sides=settings.sides,
         ),
         adjusted_p_value=known(adjusted),
         simultaneous_interval=together,
-        risk_ratio=_ratio(fit, of_odds=False),
-        odds_ratio=_ratio(fit, of_odds=True),
+        **{"risk_ratio": None, "odds_ratio": None} | ratios,
     )
-
-
-def _ratio(fit: Fit, of_odds: bool) -> results.Ratio | None:
-    if not fit.settings.binary:
-        return None
-    ratio, ends = fit.ratio(of_odds)
-    return results.Ratio(estimate=known(ratio), confidence_interval=known_pair(ends))
 
 
 def _shares(analysis: TrialAnalysis) -> list[dict[str, Any]]:

@@ -48,7 +48,7 @@ def about_trial(analysis: TrialAnalysis, comparisons: Sequence[Comparison]) -> l
         f"Still at equal targets for want of responses: {labels(names, weights == 0)}. "
         "Constraints do not count them yet, so the trial as a whole may be past a limit."
     )
-    constrained = len(analysis.rule.target_rule.constraints)
+    constrained = len(analysis.rule.target.constraints)
     return [
         *_about_nulls(comparisons),
         *_about_strata(analysis, names),

@@ -11,6 +11,7 @@ from allocara.design.plan import Plan
 from allocara.errors import Invalid
 from allocara.ledger.caps import Caps
 from allocara.ledger.sites import Sites
+from allocara.outcomes import kind_named
 from allocara.schemas.requests import Ranged, TrialSpec
 from allocara.text import quoted
 
@@ -18,11 +19,12 @@ from allocara.text import quoted
 class Definition:
     def __init__(self, spec: TrialSpec) -> None:
         self.spec = spec
-        self.binary = spec.outcome.type == "binary"
+        self.outcome = kind_named(spec.outcome.type)
+        self.outcome.check_range(spec.outcome)
         self.layout = Layout(spec.arms, spec.factors, spec.covariates, spec.site_factor)
         self.sites = Sites(spec.sites, self.layout)
         self.caps = Caps(spec.caps, self.sites, self.layout)
-        self.plan = Plan(spec.design, self.layout, self.binary)
+        self.plan = Plan(spec.design, self.layout, self.outcome)
         self._cuts = {
             name: self._cut(name, own.cuts) for name, own in spec.covariates.items() if own.cuts
         }
@@ -74,10 +76,7 @@ class Definition:
         return factors
 
     def checked_value(self, value: float | bool) -> float:
-        if self.binary and value not in (0, 1):
-            raise Invalid(f"The outcome is binary, so the value must be 0 or 1, not {value:g}.")
-        if isinstance(value, bool) and not self.binary:
-            raise Invalid("The outcome is continuous, so the value must be a number.")
+        self.outcome.check_value(value)
         return _in_range(value, self.spec.outcome, "the outcome")
 
     def placed(

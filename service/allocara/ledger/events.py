@@ -11,9 +11,6 @@ from allocara.schemas.looks import Look
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
-# A response, 1 to put it in or −1 to take it out, and its participant's covariates.
-Counted = tuple[float, int, dict[str, float | None]]
-
 _BY_KIND: dict[str, type["Change"]] = {}
 
 
@@ -93,6 +90,7 @@ class ResultsViewed(Change):
 class LookTaken(Change):
     kind = "look_taken"
     look: Look
+    analysis_version: int = 1
     data_until: int | None = None  # the last event that it had; by default, the one before
 
 
@@ -137,15 +135,8 @@ class CellChange(Personal):
     covariates: dict[str, float | None] = Field({})
     slot: int | None = None  # minimization's, where it is not the arm
 
-    step: ClassVar[int] = 0  # what it adds to the cell's participants
-
-    def responses(self) -> list[Counted]:
-        """What leaves the cell's sums, and then what enters them."""
-        return []
-
 
 class Enrolled(CellChange):
-    step = 1
     site: str | None
     code: str
     probability: float | None = None  # with two arms, of the second
@@ -175,37 +166,23 @@ class Recovered(Imported):
 class LaterChange(CellChange):
     old: float | None  # the response until now
 
-    def responses(self) -> list[Counted]:
-        return [] if self.old is None else [(self.old, -1, self.covariates)]
-
 
 class Voided(LaterChange):
     kind = "voided"
-    step = -1
 
 
 class Reinstated(LaterChange):
     kind = "reinstated"
-    step = 1
-
-    def responses(self) -> list[Counted]:
-        return [] if self.old is None else [(self.old, 1, self.covariates)]
 
 
 class CovariatesCorrected(LaterChange):
     kind = "covariates_corrected"
     corrected: dict[str, float | None]
 
-    def responses(self) -> list[Counted]:
-        return super().responses() + ([] if self.old is None else [(self.old, 1, self.corrected)])
-
 
 class ResponseChange(LaterChange):
     new: float | None
     responded_at: str | None = None  # if not now
-
-    def responses(self) -> list[Counted]:
-        return super().responses() + ([] if self.new is None else [(self.new, 1, self.covariates)])
 
 
 class ResponseRecorded(ResponseChange):

@@ -1,6 +1,7 @@
 """Moves a ledger's state to and from the database."""
 
-from collections.abc import Collection, Container
+from collections.abc import Callable, Collection, Container, Iterator
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -66,11 +67,23 @@ def stored_margins(connection: Connection, trial: str) -> dict[tuple[int, int], 
     return _margins(read_rows(connection, margin_state, trial))
 
 
-def _add_strata(ledger: Ledger, rows: Rows, but: Container[Stratum | None] = ()) -> None:
+@dataclass(slots=True)
+class _Unread:
+    """A cell's sums for covariates. Those of 10,000 strata, all read at once, take gigabytes."""
+
+    text: str
+
+    def __iter__(self) -> Iterator[Fraction]:
+        return iter(_read(self.text))
+
+
+def _add_strata(
+    ledger: Ledger, rows: Rows, read: Callable[[str], Any], but: Container[Stratum | None] = ()
+) -> None:
     for (_, text, window, arm), row in rows.items():
         if (levels := decode(text)) not in but:
-            y, yy, t, tt, ty, y3, y4, *z = _read(" ".join(row[3:]))
-            cell = CellSums(row[0], row[1], y, yy, int(t), int(tt), ty, y3, y4, z)
+            y, yy, t, tt, ty, y3, y4 = _read(" ".join(row[3:-1]))
+            cell = CellSums(row[0], row[1], y, yy, int(t), int(tt), ty, y3, y4, read(row[-1]))
             ledger.windows[window][levels][arm] = cell
             ledger.blocks[levels][arm] += row[2]
 
@@ -93,7 +106,7 @@ class StoredState:
         if stratum in self._loaded or self.is_whole:
             return
         self.load_whole_trial_sums()
-        _add_strata(self.ledger, self._fetch(stratum_state, stratum), but=self._loaded)
+        _add_strata(self.ledger, self._fetch(stratum_state, stratum), _read, but=self._loaded)
         self._loaded.add(stratum)
 
     def load_whole_trial_sums(self) -> None:
@@ -136,7 +149,7 @@ def stored_strata(connection: Connection, trial: str) -> Rows:
 
 
 def ledger_of(trial: StoredTrial, strata: Rows) -> Ledger:
-    """The sums that an analysis reads, in a ledger that is the caller's own."""
+    """The sums that an analysis reads, in a ledger that is only to be read."""
     ledger = Ledger(trial.definition.plan, trial.totals)
-    _add_strata(ledger, strata)
+    _add_strata(ledger, strata, _Unread)
     return ledger

@@ -39,12 +39,17 @@ def outcomes(population: Population) -> Table:
     sloped = population.slopes.any()
     rest = ["Slopes", "Distribution of the rest"] if sloped else ["Distribution"]
     table = [
-        ["Stratum", "Share", "Arm", *(["Rate"] if population.binary else ["Mean", "SD", *rest])]
+        [
+            "Stratum",
+            "Share",
+            "Arm",
+            *(["Rate"] if population.kind.is_proportion else ["Mean", "SD", *rest]),
+        ]
     ]
     for x, name in enumerate(_strata(population)):
         for a, arm in enumerate(population.layout.arms.names):
             row = ["", "", arm] if a else [name, rate(population.weight[x]), arm]
-            if population.binary:
+            if population.kind.is_proportion:
                 row.append(rate(means[a, x]))
             else:
                 row += [number(round(means[a, x], 12)), number(spreads[a, x])]
@@ -80,11 +85,7 @@ def warnings(population: Population) -> list[Notice]:
 def conditions(population: Population) -> Iterator[str]:
     scenario, arms = population.scenario, population.layout.arms.names
     if scenario.difference is not None:
-        kept = (
-            "The strata share the odds ratio that gives it."
-            if population.binary
-            else "It holds in every stratum, and each arm keeps its shape."
-        )
+        kept = population.kind.moved_as
         yield f"The difference from control is set to {given(scenario.difference)}. {kept}"
     if len(set(population.missing)) > 1:
         own = (f"{rate(part)} on {arm}" for arm, part in zip(arms, population.missing, strict=True))

@@ -15,6 +15,7 @@ from allocara.design.methods.permuted_block import PermutedBlock
 from allocara.design.plan import Plan
 from allocara.design.targets.base import Target
 from allocara.models import Spec
+from allocara.outcomes import kind_named
 from allocara.protocol.numerals import given, percent, series, stratum
 from allocara.simulation.study import Study
 
@@ -51,10 +52,8 @@ def _as_defined(spec: Spec, *known: str) -> str:
         if name not in known and value is not None
     ]
     listed = f" ({'; '.join(options)})" if options else ""
-    target_rule = schema.get("description", "")
-    return f"“{schema['title']}”{listed}" + (
-        f": {target_rule[0].lower()}{target_rule[1:]}" if target_rule else "."
-    )
+    aim = schema.get("description", "")
+    return f"“{schema['title']}”{listed}" + (f": {aim[0].lower()}{aim[1:]}" if aim else ".")
 
 
 def _option(value: object) -> str:
@@ -136,10 +135,10 @@ def _adaptation(study: Study, design: Adaptive) -> Iterator[str]:
     arms, (low, high) = study.plan.layout.arms.names, design.target_limits
     yield f"Each stratum starts with one permuted block of {design.burn_in} for each arm."
     if design.estimates == "pooled":
-        if study.rule.target_rule.pooled:
+        if study.rule.target.pooled:
             yield "The targets rest on estimates that are pooled across strata, and leave equal"
             yield "shares only as far as the evidence warrants."
-        if waits := int(study.rule.target_rule.min_responses.max()):
+        if waits := int(study.rule.target.min_responses.max()):
             yield "What depends on a stratum's means waits until each arm there has"
             yield f"{waits} responses."
     else:
@@ -151,7 +150,8 @@ def _adaptation(study: Study, design: Adaptive) -> Iterator[str]:
 
 def _analysis(plan: Plan) -> Iterator[str]:
     analysis, names = plan.design.analysis, plan.layout.covariates.names
-    yield f"The estimate is the difference from control in {'rates' if plan.binary else 'means'},"
+    kind = kind_named(plan.outcome.name)
+    yield f"The estimate is the difference from control in {kind.mean_is_called}s,"
     if plan.analyse_by:
         yield f"averaged over the strata by {_factors(plan, plan.analyse_by)}, each weighted by"
         yield "its share of the participants."
@@ -162,10 +162,8 @@ def _analysis(plan: Plan) -> Iterator[str]:
         yield "regression with each arm's own slopes."
     if analysis.method == "asymptotic":
         yield "Tests and intervals use the normal approximation, which needs large strata."
-    elif plan.binary:
-        yield "Tests and intervals are score-based, with allowance for small strata."
     else:
-        yield "Tests and intervals use the t distribution, with allowance for small strata."
+        yield f"Tests and intervals {kind.finite_sample_tests}, with allowance for small strata."
     yield "Missing responses are not imputed."
 
 

@@ -2,6 +2,7 @@
 
 from allocara.client import Client, Participant
 from allocara.errors import Conflict
+from allocara.outcomes import kind_named
 from allocara.redcap.mapping import Mapping
 from allocara.redcap.records import Record
 from allocara.redcap.report import SyncReport
@@ -64,7 +65,7 @@ class Follower:
         source = self.config.response
         if source is None or not record.meets(self.config.response_ready):
             return
-        value = record.number(source, binary=self.trial.outcome.type == "binary")
+        value = record.number(source, kind_named(self.trial.outcome.type).notation)
         if value == stored:
             return
         if value is None and not self.config.withdraw_if_blank:

@@ -9,6 +9,8 @@ from allocara.client import Trial
 from allocara.design.layout import Choices, Layout
 from allocara.errors import Invalid
 from allocara.files.columns import MISSING, as_flag
+from allocara.outcomes import kind_named
+from allocara.outcomes.base import Notation
 from allocara.redcap.api import Redcap, Row
 from allocara.redcap.config import Condition, Config, Source
 from allocara.text import fold, listed, quoted
@@ -69,7 +71,7 @@ class Mapping:
         self.arm_codes = self._map_arms(layout.arms)
         self._check_conditions()
         if config.response:
-            self._check_numbers(config.response, binary=trial.outcome.type == "binary")
+            self._check_numbers(config.response, kind_named(trial.outcome.type).notation)
         self._refuse_if_faulty()
 
     def sources(self) -> Sequence[Source | Condition]:
@@ -237,12 +239,12 @@ class Mapping:
                     condition.field, f"has no code {quoted(condition.equals)}, only {listed(codes)}"
                 )
 
-    def _check_numbers(self, source: Source, binary: bool = False) -> None:
+    def _check_numbers(self, source: Source, notation: Notation = "number") -> None:
         for code, label in (self._codes(source.field) or {}).items():
             meaning = source.values.get(code, code)
             if source.values and code not in source.values:
                 self._fault(source.field, f"values lacks the code {code} ({label}). NA is missing")
-            elif binary and fold(meaning) not in MISSING:
+            elif notation == "yes_or_no" and fold(meaning) not in MISSING:
                 flag = as_flag(meaning)
                 if flag is None or (not source.values and as_flag(label) not in (None, flag)):
                     message = f"the code {code} ({label}) is not plainly 1 or 0. Map it in values"

@@ -7,6 +7,7 @@ from collections import defaultdict
 from allocara.errors import Forbidden, Invalid
 from allocara.files.columns import MISSING, as_flag
 from allocara.files.numbers import readings
+from allocara.outcomes.base import Notation
 from allocara.redcap.api import Redcap, Row
 from allocara.redcap.config import Condition, Source
 from allocara.redcap.mapping import ACCESS_GROUP, Mapping
@@ -82,12 +83,12 @@ class Record:
             return {}
         return layout.named((bisect.bisect_right(cuts, value),), [layout.factors.find(covariate)])
 
-    def number(self, source: Source, binary: bool = False) -> float | None:
+    def number(self, source: Source, notation: Notation = "number") -> float | None:
         code = self.raw(source)
         text = source.values.get(code, code)
         if fold(text) in MISSING:
             return None
-        if binary and (flag := as_flag(text)) is not None:
+        if notation == "yes_or_no" and (flag := as_flag(text)) is not None:
             return float(flag)
         found = readings(text)
         if not found:

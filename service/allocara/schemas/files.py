@@ -1,10 +1,11 @@
 """What was understood of a file, and what a finished trial's file gives."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
 from allocara.models import Notice, Result
+from allocara.schemas.outcome_types import OutcomeType
 from allocara.schemas.results import Estimate
 
 
@@ -17,7 +18,7 @@ class Understood(Result):
     joined: int = Field(description="REDCap's rows that went into another of the same record.")
     left_out: dict[str, int] = Field(description="By cause: where, voided, no_arm or other_arm.")
     columns: dict[str, str] = Field(description="The header that each field was read from.")
-    outcome_type: Literal["continuous", "binary"] | None = Field(description="Null if not read.")
+    outcome_type: OutcomeType | None = Field(description="Null if not read.")
     event: list[str] = Field(description="The values that count as a binary outcome's event.")
 
 

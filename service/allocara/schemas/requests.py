@@ -21,6 +21,7 @@ from allocara.models import (
     Spec,
 )
 from allocara.schemas.design import DEFAULT, Design
+from allocara.schemas.outcome_types import OutcomeType
 
 TRIAL_ID = r"^[A-Za-z0-9][A-Za-z0-9._-]{0,63}$"
 Role = Literal["admin", "edc", "pharmacist", "investigator", "statistician", "metrics"]
@@ -73,14 +74,8 @@ class Covariate(Ranged):
 
 
 class Outcome(Ranged):
-    type: Literal["continuous", "binary"]
+    type: OutcomeType
     name: Name | None = None
-
-    @model_validator(mode="after")
-    def _binary_has_its_range(self) -> Self:
-        if self.type == "binary" and (self.min not in (None, 0) or self.max not in (None, 1)):
-            raise ValueError("a binary outcome is 0 or 1, and takes no other min or max")
-        return self
 
 
 class Site(Spec):

@@ -3,9 +3,6 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-from scipy import special
-
 from allocara import limits
 from allocara.design.jitable import Floats
 from allocara.errors import Invalid
@@ -13,40 +10,12 @@ from allocara.schemas import distributions as kinds
 from allocara.schemas.distributions import Bernoulli, Distribution
 
 
-def moved(
-    outcomes: Sequence[Sequence[Distribution]], explained: Floats, weight: Floats, difference: float
-) -> list[list[Distribution]]:
-    """By stratum and arm. `explained` is what the covariates add to each of their means.
-
-    A continuous outcome gets the difference in every stratum. A rate may have no room for that,
-    so the strata share the odds ratio that gives it overall.
-    """
-    control = np.array([own[0].moments()[0] for own in outcomes])
-    if all(isinstance(outcome, Bernoulli) for own in outcomes for outcome in own):
-        means = _rates(control, weight, difference)[:, None] + np.zeros_like(explained)
-    else:
-        means = (control + explained[:, 0] + difference)[:, None] - explained
+def moved(outcomes: Sequence[Sequence[Distribution]], means: Floats) -> list[list[Distribution]]:
+    """By stratum and arm. Control stays as it is."""
     return [
         [own[0], *map(_with_mean, own[1:], wanted[1:])]
         for own, wanted in zip(outcomes, means.tolist(), strict=True)
     ]
-
-
-def _rates(control: Floats, weight: Floats, difference: float) -> Floats:
-    if not difference:
-        return control
-    odds, overall, low, high = special.logit(control), float(weight @ control), -60.0, 60.0
-    for _ in range(70):
-        middle = (low + high) / 2
-        rates = np.asarray(special.expit(odds + middle))
-        low, high = (middle, high) if weight @ rates < overall + difference else (low, middle)
-    if abs(weight @ rates - overall - difference) > 1e-12:
-        raise Invalid(
-            f"Control's rate is {overall:.3g}, and no odds ratio changes it by {difference:g}. "
-            "A binary outcome's difference is one of rates, which lie from 0 to 1.",
-            "difference_out_of_range",
-        )
-    return rates
 
 
 def _with_mean(outcome: Distribution, mean: float) -> Distribution:

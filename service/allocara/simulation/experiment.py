@@ -11,7 +11,7 @@ from allocara.inference.cells import Cells
 from allocara.inference.estimator import Fit, compare, quietly, unstratified
 from allocara.simulation import kernels
 from allocara.simulation.chunks import Chunk, state_size
-from allocara.simulation.loops import LANE, PROGRESS, Batch, Groups, World
+from allocara.simulation.loops import LANE, PROGRESS, Batch, Groups, World, is_plain
 from allocara.simulation.monitoring import Committee, look_sizes
 from allocara.simulation.sampling import as_sources
 from allocara.simulation.study import Study
@@ -50,10 +50,10 @@ class Run:
 
     def _until(self, responses: int, trials: Ints | slice) -> Cells:
         rule, states = self._study.rule, self.states
-        pair = len(rule.ratio) == 2 or None
-        kernels.advance(
-            rule, states, self._workspace, self._world, self.batch, responses, pair, self._rng
-        )
+        given = rule, states, self._workspace, self._world, self.batch, responses
+        pair = len(rule.ratio) == 2
+        plain = pair and is_plain(rule, self._world, self.batch)
+        kernels.advance(*given, pair or None, plain or None, self._rng)
         cells = Cells.of(states.cells[trials], states.joint[trials])
         return cells.grouped(self._study.analysis_groups)
 

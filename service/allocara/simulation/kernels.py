@@ -7,7 +7,7 @@ threads call it. Callers run one kernel for each chunk, each with its own genera
 import inspect
 import threading
 from collections.abc import Callable
-from functools import partial, wraps
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -15,27 +15,20 @@ import numpy as np
 from numba import boolean, cfunc, njit, typeof
 from numba.extending import overload, register_jitable, typeof_impl
 
-from allocara.design.jitable import MARKED, TWINS, F, Floats, jitable
+from allocara.design.jitable import MARKED, F, Floats, jitable
 from allocara.design.rule import Rule, Workspace, needs_solver, new_state
-from allocara.design.solver import constrained
+from allocara.design.solver import problem
 from allocara.design.target_allocation import new_workspace
 from allocara.interruption import checkpoint
 from allocara.simulation import loops, reruns
 from allocara.simulation.course import Course
 from allocara.simulation.executors import source_hash
-from allocara.simulation.inlining import ForInlining
 from allocara.simulation.sampling import Sources, sample
 
 for _function, _options in MARKED.items():
-    _pipeline = {"pipeline_class": ForInlining} if _options["forceinline"] else {}
     register_jitable(
-        error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, **_options, **_pipeline
+        error_model="numpy", no_cfunc_wrapper=True, no_cpython_wrapper=True, **_options
     )(_function)
-for _function, _twin in TWINS.items():
-    # Alone, a twin that returns part of an array needs reference counts. Inlined, it has none.
-    overload(_function, cast(Any, {"_nrt": True}), inline="always")(
-        wraps(_twin)(lambda *_, twin=_twin: twin)
-    )
 overload(checkpoint)(lambda: lambda: None)  # compiled work stops between its chunks
 
 
@@ -53,7 +46,7 @@ def _type_of(workspace: Workspace, context: Any) -> Any:
 def _fingerprint() -> str:
     files = {
         *map(inspect.getfile, MARKED),
-        *map(inspect.getfile, (Course, ForInlining)),
+        inspect.getfile(Course),
         *map(str, Path(inspect.getfile(jitable)).parent.rglob("*.py")),
         __file__,
     }
@@ -98,20 +91,23 @@ def _no_solver(a: object, b: object, c: object, d: object, e: object, f: object,
     return True
 
 
-_SOLVERS = {True: _named(constrained.solve), False: _named(_no_solver)}
+_SOLVERS = {True: _named(problem.solve), False: _named(_no_solver)}
 _compiled: dict[bool, Any] = {}
 _compiling = threading.Lock()
 
 
 def workspace_for(rule: Rule) -> Workspace:
     """With the solver compiled, if this rule needs it."""
-    workspace, needed = new_workspace(rule), bool(needs_solver(rule.target_rule, len(rule.ratio)))
+    workspace, needed = (
+        new_workspace(rule, compiled=True),
+        bool(needs_solver(rule.target, len(rule.ratio))),
+    )
     with _compiling:
         if needed not in _compiled:
             state = new_state(rule)
             kept = state.targets
             given = (
-                rule.target_rule,
+                rule.target,
                 state.open,
                 kept.estimates,
                 kept.strata,

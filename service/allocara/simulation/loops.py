@@ -10,7 +10,6 @@ from allocara.design.allocation import prepare_strata
 from allocara.design.estimates import fit_pools
 from allocara.design.jitable import Floats, Ints, Records, jitable, jitable_apart
 from allocara.design.rule import DBCD, Rule, State, Workspace, has_trial_wide_constraint, uses_pools
-from allocara.simulation.pairs import of_two_arms
 from allocara.simulation.sampling import Sources, sample
 from allocara.simulation.steps import Slots, arm_of, count, draw, respond, state_of
 
@@ -131,7 +130,7 @@ def _run(
                     lane["group"] = _draw_group(world, rng)
                     active += 1
             lanes, busy = batch.lanes[:active], active > 0
-            if uses_pools(rule.target_rule):
+            if uses_pools(rule.target):
                 for lane in lanes:
                     fit_pools(rule, state_of(states, lane["trial"]))
             for lane in lanes:
@@ -181,13 +180,26 @@ def _run(
 
 
 @jitable
-def _is_plain(rule: Rule, world: World, batch: Batch) -> bool:
+def _has_two_arms(rule: Rule, states: State, workspace: Workspace) -> bool:
+    return (
+        len(rule.ratio) == 2
+        and len(workspace.probabilities) == 2
+        and states.cells.shape[2] == 2
+        and states.targets.estimates.shape[2] == 2
+        and states.targets.arm_fits.shape[1] == 2
+        and states.pool.shape[1] == 2
+        and states.open.shape[1] == 2
+    )
+
+
+@jitable
+def is_plain(rule: Rule, world: World, batch: Batch) -> bool:
     """The DBCD by stratum, with every response continuous and at once, and no covariates."""
     return (
         rule.method == DBCD
-        and not rule.binary
-        and not rule.target_rule.adjusted
-        and not has_trial_wide_constraint(rule.target_rule)
+        and not rule.proportions
+        and not rule.target.adjusted
+        and not has_trial_wide_constraint(rule.target)
         and len(batch.arm_draws) == 0
         and len(batch.responders) == 0
         and len(world.columns) == 0
@@ -205,19 +217,16 @@ def advance(
     batch: Batch,
     responses: int,
     pair: bool | None,
+    plain: bool | None,
     rng: np.random.Generator,
 ) -> None:
     """Run each trial on until it has this many responses, or all that it will ever have.
 
-    `pair` is None for more than two arms, and the loop is compiled for each case. The checks
-    for a plain trial change no result: the compiler strips each copy of all it does not need.
+    `pair` and `plain` are True or None, and the loop is compiled anew for each case. Past their
+    checks, the compiler unrolls the loops over arms and strips all that a plain trial lacks.
     """
-    if pair is not None:
-        rule, states, workspace = of_two_arms(rule, states, workspace)
-        if _is_plain(rule, world, batch):
-            if rule.target_rule.pooled:
-                _run(rule, states, workspace, world, batch, responses, rng)
-                return
-            _run(rule, states, workspace, world, batch, responses, rng)
-            return
+    if pair is not None and not _has_two_arms(rule, states, workspace):
+        raise ValueError
+    if plain is not None and not is_plain(rule, world, batch):
+        raise ValueError
     _run(rule, states, workspace, world, batch, responses, rng)

@@ -9,6 +9,7 @@ from allocara.design.jitable import Floats
 from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid
 from allocara.inference.cells import Cells
+from allocara.outcomes import kind_drawn_from, kind_named
 from allocara.schemas.distributions import Bernoulli, Distribution
 from allocara.schemas.scenario import Scenario, ScenarioStratum
 from allocara.simulation.effect_size import moved
@@ -30,10 +31,10 @@ class Population:
         self.outcomes = [layout.for_every_arm(s.outcomes, what) for s in scenario.strata]
         self.covariates = [self._covariates(stratum) for stratum in scenario.strata]
         self.slopes = np.array([self._slopes(stratum) for stratum in scenario.strata])
-        yes_or_no = np.array([[isinstance(o, Bernoulli) for o in own] for own in self.outcomes])
-        self.binary = bool(yes_or_no.all())
-        self.mixed = bool(yes_or_no.any()) and not self.binary
-        if self.slopes[yes_or_no].any():
+        kinds = [[kind_drawn_from(outcome) for outcome in own] for own in self.outcomes]
+        self.mixed = any(kind is not kinds[0][0] for own in kinds for kind in own)
+        self.kind = kind_named("continuous") if self.mixed else kinds[0][0]
+        if self.slopes[np.array([[not kind.takes_slopes for kind in own] for own in kinds])].any():
             raise Invalid(
                 "A bernoulli outcome takes no slopes, since it must stay 0 or 1. Give each range "
                 "of the covariate a stratum with its own p."
@@ -42,7 +43,11 @@ class Population:
         self.weight = weights / weights.sum()
         if scenario.difference is not None:
             explained = np.einsum("gac,gc->ga", self.slopes, _cumulants(self.covariates)[0])
-            self.outcomes = moved(self.outcomes, explained, self.weight, scenario.difference)
+            control = np.array([own[0].moments()[0] for own in self.outcomes])
+            self.outcomes = moved(
+                self.outcomes,
+                self.kind.means_at(control, explained, self.weight, scenario.difference),
+            )
         rates = [o.p for own in self.outcomes for o in own if isinstance(o, Bernoulli)]
         if any(not -1e-12 <= rate + scenario.drift <= 1 + 1e-12 for rate in rates):
             raise Invalid("The scenario's drift takes a bernoulli p outside 0 to 1.")

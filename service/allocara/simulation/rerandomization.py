@@ -101,7 +101,7 @@ def run_rerandomization(
         return result
     work = partial(_count_as_extreme, trial, np.array([fit.extremeness() for fit in fits]))
     room = state_size(
-        len(trial.rule.target_rule.min_responses), len(trial.arms), course.columns.shape[1]
+        len(trial.rule.target.min_responses), len(trial.arms), course.columns.shape[1]
     )
     counts = np.zeros(len(fits), dtype=np.int64)
     with closing(executor.map(work, chunks(seed, request.replicates, max(size, room)))) as run:

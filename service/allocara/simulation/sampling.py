@@ -2,11 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from types import FunctionType
 from typing import NamedTuple
 
 import numpy as np
-from numba.np.random.distributions import random_standard_gamma
 
 from allocara.design.jitable import (
     Floats,
@@ -59,12 +57,6 @@ def as_sources(distributions: Sequence[Distribution | None]) -> Sources:
     return Sources(table, np.array(values, dtype=float))
 
 
-# `Generator.standard_gamma`, inlined: a stock's draws then share the constants of their shape.
-_standard_gamma = jitable(
-    FunctionType(random_standard_gamma.__code__, random_standard_gamma.__globals__)
-)
-
-
 @jitable_allocating
 def _poisson(mean: float, rng: np.random.Generator) -> float:
     return float(rng.poisson(mean))
@@ -77,7 +69,7 @@ def _restock(source: Record, values: Floats, rng: np.random.Generator) -> None:
     source["left"] = _STOCK
     if kind in (NONCENTRAL_T, GAMMA):
         for i in range(_STOCK):
-            stock[i] = _standard_gamma(rng.bit_generator, a)
+            stock[i] = rng.standard_gamma(a)
         if kind == GAMMA:
             for i in range(_STOCK):
                 stock[i] *= b

@@ -28,11 +28,9 @@ def shares_by(study: Study, size: float, limit: Floats) -> Floats:
         return limit
     shares, stratum = limit, moments.weight[:, None] * size
     waiting = min(study.population.overrun / size, 1.0)
-    if rule.target_rule.pooled:
+    if rule.target.pooled:
         rule = rule._replace(
-            target_rule=rule.target_rule._replace(
-                adjusted=False, min_responses=0 * rule.target_rule.min_responses
-            )
+            target=rule.target._replace(adjusted=False, min_responses=0 * rule.target.min_responses)
         )
         state, m = new_state(rule), stratum * limit * (1 - study.population.missing) * (1 - waiting)
         df, tails, body = pool_weights(m)
@@ -51,8 +49,7 @@ def shares_by(study: Study, size: float, limit: Floats) -> Floats:
         shares = state.targets.estimates["target"]
     # Late responses also put off the day on which each arm has enough for a pooled ratio.
     burn_in = (
-        design.burn_in
-        + rule.target_rule.pooled * (waiting > 0) * TRIAL_DF * moments.weight[:, None]
+        design.burn_in + rule.target.pooled * (waiting > 0) * TRIAL_DF * moments.weight[:, None]
     )
     least = np.minimum(burn_in / stratum + waiting / shares.shape[1], 1 / shares.shape[1])
     above = np.maximum(shares - least, 1e-12)

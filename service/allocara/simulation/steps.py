@@ -9,7 +9,6 @@ from allocara.design.allocation import draw_slot, set_probabilities
 from allocara.design.cells import add_columns, add_response, count_in_pool
 from allocara.design.jitable import Floats, Ints, jitable
 from allocara.design.rule import MINIMIZATION, Rule, State, Targets, Workspace, uses_pools
-from allocara.simulation.pairs import both_open
 
 # Unsigned indices spare compiled code a check for counting from the end.
 Slots = NDArray[np.uint8]
@@ -17,13 +16,13 @@ Slots = NDArray[np.uint8]
 
 @jitable
 def state_of(states: State, trial: int) -> State:
-    kept, open_arms = states.targets, states.open[trial]
+    kept = states.targets
     return State(
         states.cells[trial],
         states.joint[trial],
         states.pool[trial],
         states.pool_joint[trial],
-        both_open(open_arms) if len(open_arms) == 2 else open_arms,
+        states.open[trial],
         states.blocks[trial],
         states.margins[trial],
         Targets(
@@ -64,10 +63,10 @@ def respond(rule: Rule, state: State, x: int, arm: int | np.uint8, columns: Floa
     value, cell = columns[len(columns) - 1], state.cells[x, arm]
     if math.isnan(value):
         return
-    if uses_pools(rule.target_rule):
+    if uses_pools(rule.target):
         count_in_pool(state.pool[arm], cell, -1.0)
     add_response(cell, value)
-    if uses_pools(rule.target_rule):
+    if uses_pools(rule.target):
         count_in_pool(state.pool[arm], cell, 1.0)
         state.targets.arm_fits[arm]["up_to_date"] = 0
     if len(columns) > 1:

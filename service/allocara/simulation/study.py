@@ -23,7 +23,7 @@ from allocara.text import quoted
 class Study:
     def __init__(self, population: Population, design: Design) -> None:
         self.population = population
-        self.plan = plan = Plan(design, population.layout, population.binary)
+        self.plan = plan = Plan(design, population.layout, population.kind)
         of_group = [plan.stratum(profile) for profile in population.profiles]
         self.strata: list[Stratum] = list(dict.fromkeys(of_group))
         places = {stratum: place for place, stratum in enumerate(self.strata)}

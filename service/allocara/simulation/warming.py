@@ -3,20 +3,19 @@
 from allocara.design.layout import Layout
 from allocara.design.plan import Plan
 from allocara.models import parse
+from allocara.outcomes.continuous import KIND as CONTINUOUS
 from allocara.schemas.design import DEFAULT
 from allocara.schemas.planning import RerandomizationRequest, SimulationRequest
 from allocara.simulation.course import CourseRecorder
 from allocara.simulation.executors import Threads
 
 
-def _request(arms: str, **design: object) -> SimulationRequest:
+def _request(arms: str, delayed: bool = True, **design: object) -> SimulationRequest:
     normal = {"distribution": "normal", "mean": 0, "sd": 1}
     scenario = {
         "arms": list(arms),
         "strata": [{"outcomes": dict.fromkeys(arms, normal)}],
-        "accrual_rate": 1,
-        "delay": normal,
-    }
+    } | ({"accrual_rate": 1, "delay": normal} if delayed else {})
     fields = {"scenario": scenario, "designs": {"d": design}, "n": 2, "replicates": 1}
     return parse(SimulationRequest, fields)
 
@@ -24,8 +23,8 @@ def _request(arms: str, **design: object) -> SimulationRequest:
 def compile_simulator() -> None:
     from allocara.simulation.run import run_simulation  # loads Numba
 
-    for arms in ("ab", "abc"):
-        run_simulation(_request(arms), Threads(1))
+    for arms, delayed in (("ab", False), ("ab", True), ("abc", True)):  # see `loops.advance`
+        run_simulation(_request(arms, delayed), Threads(1))
 
 
 def compile_the_rest() -> None:
@@ -33,13 +32,13 @@ def compile_the_rest() -> None:
     from allocara.simulation import kernels
     from allocara.simulation.rerandomization import run_rerandomization
 
-    recorder = CourseRecorder(Plan(DEFAULT, Layout("ab", {}), False))
+    recorder = CourseRecorder(Plan(DEFAULT, Layout("ab", {}), CONTINUOUS))
     for arm in (0, 1):
         recorder.enrol((), arm)
         recorder.respond(arm, 0.0)
     run_rerandomization(recorder.finish(), RerandomizationRequest(replicates=1), Threads(1))
     constrained = _request("ab", target={"constraints": [{"scope": "trial", "at_most": 1}]})
-    kernels.workspace_for(Plan(constrained.designs["d"], Layout("ab", {}), False).rule([()]))
+    kernels.workspace_for(Plan(constrained.designs["d"], Layout("ab", {}), CONTINUOUS).rule([()]))
 
 
 def compile_all() -> None:

@@ -6,12 +6,13 @@ and no statement is prepared.
 
 import contextlib
 import itertools
+import math
 import re
 import selectors
 import socket
 import time
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 from typing import Any, Self
 
 import psycopg
@@ -61,6 +62,9 @@ class _Hosts:
     def failed(self, host: int) -> None:
         self._failed_at[host] = time.monotonic()
 
+    def has_failed(self, host: int, since: float) -> bool:
+        return self._failed_at.get(host, -math.inf) > since
+
     def connect(
         self, _dialect: object, _record: object, _args: object, given: dict[str, Any]
     ) -> "_Watched":
@@ -71,6 +75,7 @@ class _Hosts:
         allowance, failures = timeouts.current(), []
         for host in sorted(range(count), key=lambda host: self._failed_at.get(host, 0)):
             own: dict[str, Any] = {key: values[host % len(values)] for key, values in lists.items()}
+            began = time.monotonic()
             try:
                 with allowance.waiting():
                     connection = _Watched.connect(**given | own, prepare_threshold=None)
@@ -80,17 +85,17 @@ class _Hosts:
                 if not allowance.left:
                     break
             else:
-                return connection.watched(partial(self.failed, host))
+                return connection.watched(self, host, began)
         raise psycopg.OperationalError("; ".join(failures))
 
 
 class _Watched(psycopg.Connection[Any]):
     """Every exchange with the server has a deadline."""
 
-    def watched(self, on_silence: Callable[[], None]) -> Self:
+    def watched(self, hosts: _Hosts, host: int, began: float) -> Self:
         # A copy, since libpq may close its own at any time, and the number be used again.
         self._line = socket.fromfd(self.fileno(), socket.AF_INET, socket.SOCK_STREAM)
-        self._on_silence, self._unreplicated = on_silence, False
+        self._hosts, self._host, self._began, self._unreplicated = hosts, host, began, False
         self.add_notice_handler(self._note_warning)
         self.cursor_factory, self.server_cursor_factory = _Cursor, _ServerCursor
         return self
@@ -110,7 +115,7 @@ class _Watched(psycopg.Connection[Any]):
                 yield
         except TimeoutError:
             allowance.left = max(0.0, allowance.left - limit)
-            self._on_silence()
+            self._hosts.failed(self._host)
             self.close()
             raise psycopg.OperationalError(f"no answer for {limit:.0f} s") from None
         if self._unreplicated:
@@ -122,12 +127,24 @@ class _Watched(psycopg.Connection[Any]):
             super().commit()
 
     def run_together(self, statements: Sequence[Statement]) -> list[Rows]:
-        """In one pipeline. After one that fails, the server skips the rest."""
-        cursors = [psycopg.RawCursor(self) for _ in statements]
-        with self.deadline(), self.pipeline() if statements[1:] else contextlib.nullcontext():
-            for cursor, (sql, values) in zip(cursors, statements, strict=True):
-                cursor.execute(_numbered(sql), values)
-        return [[] if cursor.rownumber is None else cursor.fetchall() for cursor in cursors]
+        """In one round trip. After one that fails, the server skips the rest.
+
+        After a pipeline the session does not count as idle, so a frozen server would keep its lock.
+        A transaction therefore begins with one message, which has its values written in. Those
+        can show in PostgreSQL's log, and must hold no arm or response.
+        """
+        with self.deadline():
+            if statements[0].sql.startswith("BEGIN"):
+                sql = ";".join(statement.sql for statement in statements).replace("?", "%s")
+                one = psycopg.ClientCursor(self).execute(
+                    sql, [v for _, own in statements for v in own]
+                )
+                return [_rows(one), *(_rows(one) for _ in iter(one.nextset, None))]
+            cursors = [psycopg.RawCursor(self) for _ in statements]
+            with self.pipeline() if statements[-1].sql == "COMMIT" else contextlib.nullcontext():
+                for cursor, (sql, values) in zip(cursors, statements, strict=True):
+                    cursor.execute(_numbered(sql), values)
+            return list(map(_rows, cursors))
 
     def rollback(self) -> None:
         with self.deadline():
@@ -137,11 +154,19 @@ class _Watched(psycopg.Connection[Any]):
         super().close()
         self._line.close()
 
-    def was_ended(self) -> bool:
-        """A server speaks to an idle connection only to end it."""
+    def is_stale(self) -> bool:
+        """A host that has failed may wake as a deposed primary. And a server speaks to an idle
+        connection only to end it, as at a restart or after idle_session_timeout.
+        """
+        if self._hosts.has_failed(self._host, self._began):
+            return True
         with selectors.DefaultSelector() as waiting:
             waiting.register(self._line, selectors.EVENT_READ)
             return bool(waiting.select(0))
+
+
+def _rows(cursor: psycopg.Cursor[Any]) -> Rows:
+    return [] if cursor.rownumber is None else cursor.fetchall()
 
 
 @cache
@@ -168,9 +193,8 @@ class _ServerCursor(psycopg.ServerCursor[Any]):
     close = _with_deadline(psycopg.ServerCursor.close)
 
 
-def _replace_if_ended(connection: _Watched, *_: object) -> None:
-    """As by a restart, or by idle_session_timeout. The pool then makes a new one."""
-    if connection.was_ended():
+def _replace_if_stale(connection: _Watched, *_: object) -> None:
+    if connection.is_stale():
         raise exc.DisconnectionError
 
 
@@ -193,7 +217,7 @@ def _one_by_one(cursor: Any, sql: str, rows: Any, _context: object) -> bool:
 def make_engine(url: URL, **options: Any) -> Engine:
     engine = create_engine(url, use_native_hstore=False, **options)
     event.listen(engine, "do_connect", _Hosts().connect)
-    event.listen(engine, "checkout", _replace_if_ended)
+    event.listen(engine, "checkout", _replace_if_stale)
     event.listen(engine, "do_execute", _exact_floats)
     event.listen(engine, "do_executemany", _one_by_one)
     return engine

@@ -4,11 +4,11 @@ from sqlalchemy.exc import IntegrityError
 
 from allocara.access.roles import Principal
 from allocara.access.visibility import assignment_view
-from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict, Forbidden
 from allocara.ledger import draws, events
 from allocara.ledger.ledger import recorded_shares
 from allocara.ledger.rows import Row, decode, unpacked
+from allocara.ledger.versions import RULE_VERSION
 from allocara.schemas import views
 from allocara.schemas.requests import Enrolment
 from allocara.store.database import Database
@@ -57,23 +57,24 @@ def randomize(
     trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
     epoch, nonce = trial.totals.epoch, "" if trial.test else draws.new_nonce()
     uniform = draws.uniform(trial.secret, trial.chain.length + 1, epoch, nonce)
-    draw = trial.state.ledger.draw(profile, uniform)
-    names = trial.layout.arms.names
+    draw = trial.state.ledger.next_draw(profile)
+    slot = trial.state.ledger.take_slot(profile, draw, uniform, draw.allocation.probabilities)
+    arm, names = int(plan.slots[slot]), trial.layout.arms.names
     change = events.Assigned(
         participant_id=request.participant_id,
         factors=factors,
         site=site,
-        arm=names[draw.arm],
-        code=trial.new_code(request.participant_id, draw.arm, nonce or epoch),
+        arm=names[arm],
+        code=trial.new_code(request.participant_id, arm, nonce or epoch),
         rule_version=RULE_VERSION,
-        **recorded_shares(names, probabilities=draw.probabilities, targets=draw.targets),
+        **recorded_shares(names, **draw.allocation._asdict()),
     )
     if nonce:
         change.nonce = nonce
     if trial.spec.covariates:
         change.covariates = trial.definition.all_covariates(request.covariates)
     if len(plan.slots) > len(names):
-        change.slot = draw.slot
+        change.slot = slot
     return trial.enrol(trial.who.author(request.actor), change)
 
 

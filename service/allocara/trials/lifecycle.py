@@ -10,11 +10,11 @@ from sqlalchemy import insert, select
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
 from allocara.access.visibility import trial_view
-from allocara.design.rule import RULE_VERSION
 from allocara.errors import Conflict
 from allocara.ledger import caps, draws, events, ledger
 from allocara.ledger.definition import Definition
 from allocara.ledger.stored import StoredTrial
+from allocara.ledger.versions import RULE_VERSION
 from allocara.schemas import views
 from allocara.schemas.requests import NewTrial, Reasoned
 from allocara.store import tables

@@ -3,11 +3,12 @@
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.errors import Unavailable
-from allocara.inference.looks import is_stale, take_look
+from allocara.inference.looks import is_stale
 from allocara.ledger import events
 from allocara.ledger.search import looks_of
 from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
+from allocara.ledger.versions import ANALYSES, ANALYSIS_VERSION
 from allocara.schemas.requests import LookRequest
 from allocara.schemas.views import TakenLook
 from allocara.store.database import Database
@@ -34,7 +35,7 @@ def take(
         data = trial_data(then.definition, ledger_of(then, strata))
         # While more responses can come, a stray request must not spend the last of the alpha.
         may_end = then.totals.status in ("closed", "locked") or not is_stale(data, earlier)
-        look = take_look(data, earlier, request.final and may_end)
+        look = ANALYSES[ANALYSIS_VERSION](data, earlier, request.final and may_end)
         with locked(database, who, trial_id) as trial:
             logged = looks_of(trial.connection, trial)
             overtaken = len(logged) > len(earlier)
@@ -45,7 +46,9 @@ def take(
             if overtaken or look.number <= len(earlier):
                 trial.record(author, events.ResultsViewed(what="looks"))
                 return _view(trial, *logged[-1]), False
-            change = events.LookTaken(look=look, data_until=then.chain.length)
+            change = events.LookTaken(
+                look=look, analysis_version=ANALYSIS_VERSION, data_until=then.chain.length
+            )
             return _view(trial, trial.record(author, change), change), True
     raise Unavailable("The trial kept changing, so no look was taken. Send the request again.")
 

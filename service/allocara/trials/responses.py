@@ -72,7 +72,9 @@ def record_responses(
     from_file = isinstance(batch.source, Upload)
     if isinstance(batch.source, Upload):
         outcome = definition.spec.outcome.name
-        raw, understood = response_rows(batch.source, definition.binary, outcome, problems, notices)
+        raw, understood = response_rows(
+            batch.source, definition.outcome, outcome, problems, notices
+        )
     else:
         raw, understood = numbered(batch.source)
     rows = validated(NewResponse, raw, problems)

@@ -5,11 +5,9 @@ from typing import Any
 
 from sqlalchemy import func, select
 
-from allocara import limits
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.access.visibility import everything
-from allocara.errors import Invalid
 from allocara.inference.looks import allow_for_looks
 from allocara.inference.outliers import Extreme
 from allocara.inference.report import point, report
@@ -17,23 +15,21 @@ from allocara.inference.trial_analysis import TrialData
 from allocara.ledger import events
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import Ledger, Totals
+from allocara.ledger.projections import ANALYSED, PROJECTED
 from allocara.ledger.rows import decode
 from allocara.ledger.search import about_trial, extreme_responses, looks_of
 from allocara.ledger.snapshot import one_moment
 from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
-from allocara.schemas.planning import RerandomizationRequest
 from allocara.schemas.results import Estimate
-from allocara.simulation import course
 from allocara.store import log, tables
 from allocara.store.database import Database
 from allocara.text import quoted
 from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.closures import about_closures
 
-_COUNTED = (events.CellChange, events.ArmClosed, events.Amended)
-_COUNTED_KINDS = [kind for change in _COUNTED for kind in change.kinds()]
+_ANALYSED_KINDS = [kind for change in ANALYSED for kind in change.kinds()]
 
 
 def log_results_view(database: Database, who: Principal, trial_id: str, what: str) -> LockedTrial:
@@ -54,7 +50,9 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
         strata = stored_strata(connection, key)
         looks = [change.look for _, change in looks_of(connection, trial)]
         doubts = about_closures(connection, trial)
-        ends = [] if trial.definition.binary else extreme_responses(connection, trial)
+        ends = (
+            [] if trial.definition.outcome.is_proportion else extreme_responses(connection, trial)
+        )
     plan = trial.definition.plan
     extremes = [
         Extreme(
@@ -95,59 +93,25 @@ def history(
         changes = connection.execute(
             select(func.count())
             .where(logged.trial == trial.key, logged.seq <= trial.chain.length)
-            .where(logged.type.in_(_COUNTED_KINDS))
+            .where(logged.type.in_(_ANALYSED_KINDS))
         ).scalar_one()
     stops = {-(-changes * part // points) for part in range(1, points + 1)} - {0}
     definition = logged_definition(created.spec)
     replay, found, count = Ledger(definition.plan, Totals()), [], 0
-    for event, change in _changes(database, trial):
+    for event, change in projected_events(database, trial):
         replay.apply(event, change)
         if isinstance(change, events.Amended):
             definition = logged_definition(change.spec)
-        count += isinstance(change, _COUNTED)
+        count += isinstance(change, ANALYSED)
         if count in stops:
             stops.remove(count)
             found.append(point(trial_data(definition, replay), level, event.seq, event.at))
     return views.History(level=level, points=found, test_trial=trial.test)
 
 
-def _changes(database: Database, trial: StoredTrial) -> Iterator[tuple[log.Event, events.Change]]:
-    """The events that bear on draws or results."""
-    kinds = {*_COUNTED_KINDS, events.Restored.kind}
+def projected_events(
+    database: Database, trial: StoredTrial
+) -> Iterator[tuple[log.Event, events.Change]]:
+    kinds = {kind for change in PROJECTED for kind in change.kinds()}
     logged = log.read(database, trial.key, trial.chain.length)
     return ((event, events.change_in(event)) for event in logged if event.type in kinds)
-
-
-def trial_course(
-    database: Database, who: Principal, trial_id: str, request: RerandomizationRequest
-) -> tuple[StoredTrial, course.Rerun]:
-    """The trial's course for the re-randomization test.
-
-    Voids and corrections happen at their real places, so each run's design sees exactly the
-    data that the real one saw, wrong values included. The statistic uses the final data.
-    Today's definition serves throughout: no amendment changes a draw.
-    """
-    with locked(database, who, trial_id) as trial:
-        if trial.totals.enrolled * request.replicates > limits.SIMULATED_PARTICIPANTS:
-            most = limits.SIMULATED_PARTICIPANTS // trial.totals.enrolled
-            raise Invalid(f"For a trial of this size, the limit on replicates is {most}.")
-        trial.record(who.author(), events.ResultsViewed(what="rerandomization-test"))
-    recorder = course.CourseRecorder(trial.definition.plan)
-    for event, change in _changes(database, trial):
-        person = (event.participant or 0) - 1
-        if isinstance(change, events.Enrolled):
-            profile, arm = trial.layout.profile(change.factors), trial.layout.arms.find(change.arm)
-            slot = arm if change.slot is None else change.slot
-            recorder.enrol(profile, slot, imported=isinstance(change, events.Imported))
-        elif isinstance(change, events.CellChange):
-            if isinstance(change, events.Reinstated):
-                recorder.reinstate(person)
-            for value, sign, covariates in change.responses():
-                recorder.respond(person, value if sign > 0 else None, list(covariates.values()))
-            if isinstance(change, events.Voided):
-                recorder.void(person)
-        elif isinstance(change, events.ArmClosed):
-            recorder.close(trial.layout.arms.find(change.arm))
-        elif isinstance(change, events.Restored):
-            recorder.restart_blocks()
-    return trial, recorder.finish()

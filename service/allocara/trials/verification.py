@@ -15,15 +15,16 @@ from typing import Any
 from allocara import limits
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
-from allocara.design.rule import RULE_VERSION
 from allocara.errors import AllocaraError
-from allocara.inference.looks import same_look, take_look
+from allocara.inference.looks import same_look
 from allocara.ledger import caps, draws, events, ledger, state
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import shares_in
+from allocara.ledger.next_draw import Allocation
 from allocara.ledger.rows import Row, decode, first_row, next_row, state_before
 from allocara.ledger.search import general_events
 from allocara.ledger.snapshot import one_moment
+from allocara.ledger.versions import ANALYSES, RULES, follows_rule
 from allocara.schemas.looks import Look
 from allocara.schemas.views import Discrepancy, Verification
 from allocara.store import log
@@ -31,8 +32,6 @@ from allocara.store.database import Database
 from allocara.store.tables import margin_state, pool_state, stratum_state
 from allocara.trials.results import trial_data
 
-# Another machine's last bits may differ; a probability further off than this was changed.
-_TOLERANCE = 1e-9
 # What data that has been tampered with can raise.
 _UNREADABLE = (
     AllocaraError,
@@ -44,7 +43,8 @@ _UNREADABLE = (
     ValueError,
 )
 
-_Looks = dict[int, tuple[int, Look]]  # by the last event that each had: its own event, and the look
+# By the last event that each had: its own event, and the look.
+_Looks = dict[int, tuple[int, events.LookTaken]]
 
 
 class _Findings:
@@ -140,7 +140,7 @@ def _looks_by_moment(logged: Iterable[log.Event]) -> _Looks:
     for event in logged:
         with suppress(*_UNREADABLE):  # the replay reports it
             change = events.LookTaken.model_validate_json(event.data)
-            looks[change.data_until or event.seq - 1] = event.seq, change.look
+            looks[change.data_until or event.seq - 1] = event.seq, change
     return looks
 
 
@@ -167,15 +167,20 @@ class _Replay:
             case events.LookTaken(look=look):
                 self._looks.append(look)
                 due = self._due.pop(event.seq, None)
-                if not (due and due.number == len(self._looks) and same_look(look, due)):
+                if change.analysis_version not in ANALYSES:
+                    message = f"Event {event.seq} is of an analysis that this release lacks."
+                    found.add("unknown_rule", message, event=event.seq)
+                elif not (due and due.number == len(self._looks) and same_look(look, due)):
                     message = f"The look of event {event.seq} is not what the data then gave."
                     found.add("look_differs", message, event=event.seq)
         self.ledger.apply(event, change)
         if event.seq in self._coming:
-            seq, look = self._coming[event.seq]
+            seq, taken = self._coming[event.seq]
             with suppress(*_UNREADABLE):  # its own event then finds none due
                 data = trial_data(self.definition, self.ledger)
-                self._due[seq] = take_look(data, self._looks, look.final)
+                self._due[seq] = ANALYSES[taken.analysis_version](
+                    data, self._looks, taken.look.final
+                )
 
 
 def _replay(
@@ -230,24 +235,21 @@ def _replay_enrolment(
         fresh.totals.enrolled = (event.participant or 0) - 1
     if not isinstance(change, events.Assigned):
         return
-    if change.rule_version != RULE_VERSION:
+    if change.rule_version not in RULES:
         message = f"Event {event.seq} was drawn by a rule that this release does not have."
         found.add("unknown_rule", message, **place)
         return
-    layout = fresh.plan.layout
-    chances, targets = (
-        shares_in(change.probability, change.probabilities),
-        shares_in(change.target, change.targets),
-    )
-    assert chances and targets
-    uniform = draws.uniform(secret, event.seq, fresh.totals.epoch, change.nonce)
-    draw = fresh.draw(layout.profile(change.factors), uniform, chances + targets)
-    pairs = zip(draw.probabilities + draw.targets, chances + targets, strict=True)
-    gaps = [ours - theirs for ours, theirs in pairs]
-    if not all(abs(gap) <= _TOLERANCE for gap in gaps):
+    layout, profile = fresh.plan.layout, fresh.plan.layout.profile(change.factors)
+    probabilities = shares_in(change.probability, change.probabilities)
+    targets = shares_in(change.target, change.targets)
+    assert probabilities and targets
+    draw = fresh.next_draw(profile)
+    if not follows_rule(draw, Allocation(probabilities, targets), change.rule_version):
         message = f"The probability or target of event {event.seq} is not the design's."
         found.add("probability_differs", message, **place)
-    if draw.arm != layout.arms.find(change.arm) or change.slot not in (None, draw.slot):
+    uniform = draws.uniform(secret, event.seq, fresh.totals.epoch, change.nonce)
+    slot = fresh.take_slot(profile, draw, uniform, probabilities)
+    if fresh.plan.slots[slot] != layout.arms.find(change.arm) or change.slot not in (None, slot):
         found.add("draw_differs", f"The arm of event {event.seq} is not the one drawn.", **place)
 
 

@@ -24,7 +24,7 @@ from allocara.schemas import planning, views
 from allocara.schemas.protocol import DesignReport, ReportRequest
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.study import studies
-from allocara.trials import results
+from allocara.trials.course import trial_course
 
 router = guarded_router("planning and jobs")
 
@@ -133,7 +133,7 @@ async def rerandomization_test(
 ) -> Response:
     """Statistician. A test that stays valid when outcomes drift over time."""
     request = request or planning.RerandomizationRequest()
-    stored, course = await in_lane(results.trial_course, call.database, call.who, trial, request)
+    stored, course = await in_lane(trial_course, call.database, call.who, trial, request)
     task = (request, course, stored.test)
     job, ended = await in_lane(call.jobs.submit, call.who, task, stored.key)
     return await _result_or_job(call, http, job, ended, _seconds_to_wait(prefer))

@@ -10,11 +10,11 @@ from allocara.api.guard import Call, guarded_router, permit
 from allocara.api.uploads import File
 from allocara.errors import Invalid
 from allocara.files.finished import Roles, finished_trial, open_finished
-from allocara.files.outcome import OutcomeType
 from allocara.files.overview import describe, describe_columns
 from allocara.files.pilot import pilot_request
 from allocara.models import Key
 from allocara.schemas.files import Pilot
+from allocara.schemas.outcome_types import OutcomeType
 
 router = guarded_router("planning and jobs")
 

@@ -10,6 +10,7 @@ from allocara import limits
 from allocara.design.analysis import Analysis
 from allocara.design.interim import Interim
 from allocara.design.layout import Layout
+from allocara.design.outcome import OutcomeModel
 from allocara.design.targets import AnyTarget
 from allocara.design.targets.optimal import Optimal
 from allocara.errors import Invalid
@@ -29,7 +30,7 @@ class Method(Spec):
     analysis: Analysis = Analysis()
     interim: Interim | None = None
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         """With its defaults for this trial written out. It refuses a trial that it cannot serve."""
         return self
 
@@ -49,7 +50,7 @@ class WithRatio(Method):
         description="A number for each arm, control first. Default: equal.",
     )
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         arms = len(layout.arms)
         if "ratio" not in self.model_fields_set:
             return self.model_copy(update={"ratio": [1] * arms})
@@ -88,7 +89,7 @@ class Adaptive(Method):
             self.burn_in = 2
         return self
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         arms, (low, high) = len(layout.arms), self.target_limits
         if arms > 2 and not self.target.many_arms:
             message = f"The target {dict(self.target)['rule']} takes two arms. Use optimal."
@@ -100,5 +101,5 @@ class Adaptive(Method):
                 f"The shares of {arms} arms cannot sum to 1 within the target_limits "
                 f"{low:g} and {high:g}. The limits must lie on either side of 1/{arms}."
             )
-        target = self.target.with_defaults(layout, binary)
+        target = self.target.with_defaults(layout, outcome)
         return self.model_copy(update={"target": target, "target_limits": [low, high]})

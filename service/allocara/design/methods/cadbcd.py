@@ -3,9 +3,8 @@
 from typing import Literal
 
 from allocara.design.jitable import Flags, Floats, Records, jitable_apart
-from allocara.design.methods.dbcd import HuZhang, pull
+from allocara.design.methods.dbcd import HuZhang, g
 from allocara.design.rule import CADBCD, size
-from allocara.design.strata import each, of, summed
 
 
 class Cadbcd(HuZhang, title="CADBCD"):
@@ -22,11 +21,11 @@ def weigh(
     x: int,
     weights: Floats,
 ) -> None:
-    """`cells` and `estimates` are of every stratum."""
+    """g's ρ/x is what the arm is due over all strata, over what it has. `cells` are of them all."""
     for arm in range(len(weights)):
         due, has = 0.0, 0.0
-        for other in each(len(cells)):
-            due += summed(size(of(cells, other), open_arms) * estimates[other, arm]["target"])
-            has += summed(cells[other, arm]["randomized"])
+        for other in range(len(cells)):
+            due += size(cells[other], open_arms) * estimates[other, arm]["target"]
+            has += cells[other, arm]["randomized"]
         weights[arm] = due / max(has, 1.0)
-    pull(parameters[0], estimates[x], weights)
+    g(parameters[0], estimates[x], weights)

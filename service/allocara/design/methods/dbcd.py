@@ -24,8 +24,11 @@ class Dbcd(HuZhang, title="DBCD"):
 
 
 @jitable
-def pull(gamma: float, estimates: Records, weights: Floats) -> None:
-    """ρ·a^γ, where `weights` come in as each arm's a: what it is due over what it has."""
+def g(gamma: float, estimates: Records, weights: Floats) -> None:
+    """The allocation function g(x, ρ) ∝ ρ(ρ/x)^γ, for an arm with the target ρ and the share x.
+
+    `weights` come in proportional to each arm's ρ/x, and leave proportional to its g.
+    """
     if gamma == 2:
         for arm in range(len(weights)):
             weights[arm] *= weights[arm] * estimates[arm]["target"]
@@ -39,6 +42,7 @@ def pull(gamma: float, estimates: Records, weights: Floats) -> None:
 
 @jitable
 def weigh(parameters: Floats, cells: Records, estimates: Records, weights: Floats) -> None:
+    """Step (2) of Xin and Ma's procedure: x is the arm's share of its own stratum."""
     for arm in range(len(weights)):
         weights[arm] = estimates[arm]["target"] / max(cells[arm]["randomized"], 1.0)
-    pull(parameters[0], estimates, weights)
+    g(parameters[0], estimates, weights)

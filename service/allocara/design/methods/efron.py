@@ -6,6 +6,7 @@ from typing import Literal, Self
 from allocara.design.jitable import Floats, Records, jitable
 from allocara.design.layout import Layout
 from allocara.design.methods.base import Bias, Method
+from allocara.design.outcome import OutcomeModel
 from allocara.design.rule import (
     EFRON,
 )
@@ -17,7 +18,7 @@ class Efron(Method, title="Efron's coin"):
     method: Literal["efron"]
     p: Bias = 0.75
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         if len(layout.arms) > 2:
             message = "The method efron takes two arms. Use permuted_block or minimization."
             raise Invalid(message, "needs_two_arms")

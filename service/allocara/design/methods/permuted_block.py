@@ -9,6 +9,7 @@ from allocara.design.jitable import Flags, Floats, Ints, jitable
 from allocara.design.layout import Layout
 from allocara.design.methods import complete
 from allocara.design.methods.base import WithRatio
+from allocara.design.outcome import OutcomeModel
 from allocara.design.rule import (
     PERMUTED_BLOCK,
 )
@@ -26,8 +27,8 @@ class PermutedBlock(WithRatio, title="Permuted blocks"):
         description="Default: two and three times the ratio's sum, so [4, 6] for 1:1.",
     )
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
-        design = super().with_defaults(layout, binary)
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
+        design = super().with_defaults(layout, outcome)
         unit = sum(design.lowest_terms(len(layout.arms)))
         if any(length % unit for length in self.block_sizes):
             raise Invalid(f"With this ratio, block_sizes must be multiples of {unit}.")

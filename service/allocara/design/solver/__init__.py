@@ -1,1 +1,1 @@
-"""Xin and Ma's problem (3): the shares with the least variance under linear constraints."""
+"""The solver for Xin and Ma's problem (3). Start with `problem`, which states it."""

@@ -5,11 +5,11 @@ import pkgutil
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from allocara.design.jitable import Floats, Numbers, Records, jitable
+from allocara.design.jitable import Floats, Records, jitable
 from allocara.design.targets.base import Target
 from allocara.models import one_of
 
-Weight = Callable[[int, Floats, Records, int, int], Numbers]
+Weight = Callable[[int, Floats, Records, int, int], float]
 
 
 def _defined_in(name: str) -> list[type[Target]]:
@@ -32,7 +32,7 @@ def _switch(place: int) -> Weight:
 
     def last(
         kind: int, parameters: Floats, estimates: Records, arm: int, comparisons: int
-    ) -> Numbers:
+    ) -> float:
         return own(parameters, estimates, arm, comparisons)
 
     if place == len(TARGETS) - 1:
@@ -41,7 +41,7 @@ def _switch(place: int) -> Weight:
 
     def link(
         kind: int, parameters: Floats, estimates: Records, arm: int, comparisons: int
-    ) -> Numbers:
+    ) -> float:
         if kind == place:
             return own(parameters, estimates, arm, comparisons)
         return rest(kind, parameters, estimates, arm, comparisons)

@@ -7,9 +7,8 @@ from typing import Literal
 from pydantic import Field
 
 from allocara import limits
-from allocara.design.jitable import Floats, Numbers, Records, jitable
+from allocara.design.jitable import Floats, Records, jitable
 from allocara.design.layout import Layout
-from allocara.design.strata import erfc
 from allocara.design.targets.base import Target
 from allocara.models import Better
 
@@ -29,7 +28,7 @@ class BandyopadhyayBiswas(Target, title="Bandyopadhyay–Biswas"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> float:
         """Φ(the arm's advantage/scale)."""
         advantage = (estimates[arm]["mean"] - estimates[1 - arm]["mean"]) / parameters[0]
-        return 0.5 * erfc(-advantage / math.sqrt(2.0))
+        return 0.5 * math.erfc(-advantage / math.sqrt(2.0))

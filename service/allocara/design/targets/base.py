@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import ClassVar, Self
 
 from allocara.design.constraints import Constraint
-from allocara.design.jitable import Floats, Numbers, Records
+from allocara.design.jitable import Floats, Records
 from allocara.design.layout import Layout
+from allocara.design.outcome import OutcomeModel
 from allocara.models import Spec
 
 
@@ -16,7 +17,7 @@ class Target(Spec):
     uses_means: ClassVar[bool] = False
     uses_variances: ClassVar[bool] = False
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         """With its defaults for this trial written out. It refuses a trial that it cannot serve."""
         return self
 
@@ -28,10 +29,9 @@ class Target(Spec):
         return (), False
 
     @staticmethod
-    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> float:
         """A number in proportion to the arm's target. `estimates` has each arm's mean and variance.
 
-        Unless the target `uses_means`, pooled variances are right only in their ratios. It
-        may be asked for many strata at once, as `design.strata` describes.
+        Unless the target `uses_means`, pooled variances are right only in their ratios.
         """
         raise NotImplementedError

@@ -5,8 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from allocara.design.jitable import Floats, Numbers, Records, jitable
+from allocara.design.jitable import Floats, Records, jitable
 from allocara.design.layout import Layout
+from allocara.design.outcome import OutcomeModel
 from allocara.design.targets.base import Target
 from allocara.errors import Invalid
 from allocara.models import Key, Share
@@ -19,7 +20,7 @@ class Fixed(Target, title="Fixed share"):
     share: Share | None = Field(None, title="Share on treatment", examples=[0.5])
     shares: dict[Key, Share] | None = Field(None, description="By arm, in place of share.")
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         shares = self.parameters(layout)
         return self.model_copy(update={"share": shares[1]}) if len(shares) == 2 else self
 
@@ -37,5 +38,5 @@ class Fixed(Target, title="Fixed share"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> float:
         return float(parameters[arm])

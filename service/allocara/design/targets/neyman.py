@@ -1,10 +1,9 @@
 """Neyman's shares: the least summed variance of the K comparisons with control."""
 
+import math
 from typing import Literal
 
-import numpy as np
-
-from allocara.design.jitable import Floats, Numbers, Records, jitable
+from allocara.design.jitable import Floats, Records, jitable
 from allocara.design.targets.base import Target
 
 
@@ -13,9 +12,9 @@ class LeastVariance(Target):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> float:
         """√K·σ for control, and σ for each other arm."""
-        return np.sqrt(estimates[arm]["variance"] * (1 if arm else comparisons))
+        return math.sqrt(estimates[arm]["variance"] * (1 if arm else comparisons))
 
 
 class Neyman(LeastVariance, title="Neyman"):

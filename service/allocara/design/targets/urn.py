@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Literal, Self
 
-from allocara.design.jitable import Floats, Numbers, Records, jitable
+from allocara.design.jitable import Floats, Records, jitable
 from allocara.design.layout import Layout
-from allocara.design.strata import larger
+from allocara.design.outcome import OutcomeModel
 from allocara.design.targets.base import Target
 from allocara.errors import Invalid
 from allocara.models import Better
@@ -19,8 +19,8 @@ class Urn(Target, title="Urn"):
     rule: Literal["urn"]
     better: Better
 
-    def with_defaults(self, layout: Layout, binary: bool) -> Self:
-        if not binary:
+    def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
+        if not outcome.is_proportion:
             raise Invalid("The target urn is for binary outcomes only.", "needs_binary")
         return self
 
@@ -29,7 +29,7 @@ class Urn(Target, title="Urn"):
 
     @staticmethod
     @jitable
-    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> Numbers:
+    def weight(parameters: Floats, estimates: Records, arm: int, comparisons: int) -> float:
         """1/q, q being the chance of failure."""
         failure = 1 - estimates[arm]["mean"] if parameters[0] else estimates[arm]["mean"]
-        return 1 / larger(failure, 1e-200)
+        return 1 / max(float(failure), 1e-200)

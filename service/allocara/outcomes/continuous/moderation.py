@@ -15,8 +15,8 @@ from allocara.inference.contrast import Contrast
 
 def _kept(d: Floats, kurtosis: Floats, df: Floats, least: int) -> Floats:
     """d·max(0, 1 − (9v/d²)³): it shrinks less than a target's, as it must keep the power."""
-    shrinkage_factor = shrinkage.shrinkage_factor(d, kurtosis.max(axis=0), df[0], df[1], 2)
-    return np.where(df.min(axis=0) >= least, d * (1 - shrinkage_factor**3), 0.0)
+    factor = shrinkage.factor(d, kurtosis.max(axis=0), df[0], df[1], 2)
+    return np.where(df.min(axis=0) >= least, d * (1 - factor**3), 0.0)
 
 
 def moderated(c: Contrast) -> Floats:
@@ -32,7 +32,7 @@ def moderated(c: Contrast) -> Floats:
     return np.stack([scale, scale * ratio])
 
 
-class Variance(NamedTuple):
+class Candidate(NamedTuple):
     parts: Floats  # the cells'
     df: Floats
 
@@ -49,19 +49,19 @@ def _satterthwaite(parts: Floats, df: Floats, borrowed_df: Floats) -> Floats:
     return np.asarray(1 / (own + borrowed**2 / np.maximum(borrowed_df, 1)))
 
 
-def candidates(c: Contrast) -> tuple[Variance, Variance]:
+def candidates(c: Contrast) -> tuple[Candidate, Candidate]:
     """Welch's, and the moderated one, in which a stratum's two cells share their freedom."""
     scale = c.weight**2 / c.responded
     plain, other = scale * c.variance, scale * moderated(c)
     shared = (part.sum(axis=0, keepdims=True) for part in (other, c.df))
     return (
-        Variance(plain, _satterthwaite(plain, c.df, c.borrowed_df)),
-        Variance(other, _satterthwaite(next(shared), next(shared), c.borrowed_df)),
+        Candidate(plain, _satterthwaite(plain, c.df, c.borrowed_df)),
+        Candidate(other, _satterthwaite(next(shared), next(shared), c.borrowed_df)),
     )
 
 
-def tested(c: Contrast) -> Variance:
+def tested(c: Contrast) -> Candidate:
     """Whichever gives the wider 95% interval: there, t² is about z²(1 + 2.4/df)."""
     plain, other = candidates(c)
     wider = other.total * (1 + 2.4 / other.df) > plain.total * (1 + 2.4 / plain.df)
-    return Variance(*(np.where(wider, a, b) for a, b in zip(other, plain, strict=True)))
+    return Candidate(*(np.where(wider, a, b) for a, b in zip(other, plain, strict=True)))
