@@ -14,11 +14,15 @@ test: .venv/installed-dev
 test-long: .venv/installed-dev
 	$(PYTEST) -m long
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules/.package-lock.json
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npx eslint
+	$(BIN)/python -c 'import json; from allocara.api.app import create_app; print(json.dumps(create_app().openapi()))' \
+		| npx openapi-typescript --default-non-nullable=false --output node_modules/.allocara/api.d.ts
+	node lint/types.js
 
 format: .venv/installed-dev
 	$(BIN)/ruff format
@@ -30,6 +34,9 @@ lock: .venv/installed-dev
 
 benchmarks: .venv/installed-dev
 	for name in tables inference precision looks speed service stalls files warming; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -1,25 +1,15 @@
-import { orNobody, post, trialPath } from "../api.js";
+import { post, trialPath } from "../api.js";
 import { actions, h, note, soft, warnings } from "../dom.js";
 import { AS_TYPED, button, checkbox, form, reason, steps, task, text } from "../forms.js";
 import { withCode } from "./finder.js";
+import { reveal } from "./slip-search.js";
 import { briefly, slip } from "./slip.js";
 
 export function unblinding(trial) {
-  /** The answer; or the slips that the text could mean, for the user to choose from. */
-  async function reveal({ typed, id, reason }) {
-    const who = id ? { participant_id: id, code: typed } : { participant_id: typed };
-    try {
-      const told = await orNobody(post(trialPath(trial, "/unblind"), { ...who, reason }));
-      if (told) return { told };
-    } catch (error) {
-      if (error.code !== "ambiguous_code") throw error;
-      return { choices: error.errors };
-    }
-    // The service takes its own codes in an id's place, but an imported one may be a mistyped id.
-    const { items } = await withCode(trial, typed);
-    if (items.length) return { choices: items };
-    throw new Error(`Nobody that you can see has the id or code “${typed}”. Check the slip.`);
-  }
+  const service = {
+    unblind: (request) => post(trialPath(trial, "/unblind"), request),
+    withCode: (code) => withCode(trial, code),
+  };
 
   return steps((step) => {
     function show(told) {
@@ -41,7 +31,7 @@ export function unblinding(trial) {
         task(
           `Reveal participant ${id}, code ${code}`,
           outcome,
-          async () => show((await reveal({ id, typed: code, reason })).told),
+          async () => show((await reveal(service, { id, typed: code, reason })).told),
           "danger",
         );
       const question =
@@ -69,7 +59,7 @@ export function unblinding(trial) {
         checkbox("Their care depends on knowing the arm", {}, "sure", { required: true }),
       ];
       const submit = async () => {
-        const { told, choices } = await reveal(request);
+        const { told, choices } = await reveal(service, request);
         if (told) show(told);
         else choose(choices, request);
       };
