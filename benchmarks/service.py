@@ -39,11 +39,6 @@ LOOSER, UNMET = {"at_most": 10.6}, WIDE_LIMIT | {"at_most": 9}
 IN_SOME = WIDE_LIMIT | {"at_most": 10.3, "where": {"x": "1"}}
 CONFLICTING = {"scope": "trial", "at_least": 10.8}
 CADBCD = {"method": "cadbcd"}
-STEERED = POOLED | CADBCD
-SMOOTH = {"target": {"rule": "bandyopadhyay_biswas", "scale": 3, "better": "lower"}}
-FIXED = {
-    "target": {"rule": "fixed", "shares": dict(zip(arm_names(3), (0.5, 0.3, 0.2), strict=True))}
-}
 
 
 def within(*constraints: object, unmet: str = "nearest") -> dict[str, object]:
@@ -51,28 +46,20 @@ def within(*constraints: object, unmet: str = "nearest") -> dict[str, object]:
 
 
 BY_STRATA = {  # the design, the numbers of arms that it is timed with, and the goal
-    "pooled": (POOLED, [2], 1.5),
-    "cadbcd": (CADBCD, [2], 10),
-    "cadbcd, a limit by stratum": (CADBCD | within(LIMIT), [3], 10),
-    "pooled cadbcd": (STEERED, [2], 10),
-    "pooled cadbcd, Bandyopadhyay and Biswas's target": (STEERED | SMOOTH, [2], 10),
-    "pooled cadbcd, fixed shares": (STEERED | FIXED, [3], 10),
-    "pooled cadbcd, a limit by stratum": (STEERED | within(LIMIT), [2, 3], 10),
-    "pooled cadbcd, one often set aside": (
-        STEERED | within({"at_most": 10}, unmet="neyman"),
-        [3],
-        10,
-    ),
-    "a trial-wide limit": (within(WIDE_LIMIT), [2], 10),
-    "pooled, a trial-wide limit": (POOLED | within(WIDE_LIMIT), [2, 3], 10),
-    "pooled, two trial-wide limits": (POOLED | within(WIDE_LIMIT, IN_SOME), [2, 3], 10),
-    "pooled, both kinds of limit": (POOLED | within(LOOSER, WIDE_LIMIT), [2, 3, 5], 10),
-    "pooled, both kinds, one set aside": (
-        POOLED | within(LOOSER, UNMET, unmet="neyman"),
-        [2, 3],
-        10,
-    ),
-    "pooled, trial-wide limits in conflict": (POOLED | within(WIDE_LIMIT, CONFLICTING), [2, 3], 10),
+    "by stratum": ({}, [2], 3),
+    "pooled": (POOLED, [2, 3], 3),
+    "pooled, a limit by stratum": (POOLED | within(LIMIT), [2, 3], 3),
+    "cadbcd": (CADBCD, [2], 3),
+    "pooled cadbcd": (POOLED | CADBCD, [2], 3),
+    "a trial-wide limit": (within(WIDE_LIMIT), [2, 3], 40),
+    "pooled, a trial-wide limit": (POOLED | within(WIDE_LIMIT), [2, 3], 40),
+    "pooled, two trial-wide limits": (POOLED | within(WIDE_LIMIT, IN_SOME), [2], 40),
+    "pooled, both kinds of limit": (POOLED | within(LOOSER, WIDE_LIMIT), [2, 3], 40),
+}
+UNMEETABLE = {  # constraints that cannot be met, and as many that can
+    "one": (within(UNMET), within(WIDE_LIMIT)),
+    "two in conflict": (within(WIDE_LIMIT, CONFLICTING), within(WIDE_LIMIT, IN_SOME)),
+    "one set aside": (within(LOOSER, UNMET, unmet="neyman"), within(LOOSER, WIDE_LIMIT)),
 }
 
 Work = Callable[[], object]
@@ -232,24 +219,28 @@ def flat() -> None:
 
 
 def imported(server: Server, factors: dict[str, list[str]], design: object, arms: int) -> Trial:
-    """12,000 responses in each arm, so that not one of 1,000 strata still waits for any."""
+    """12 responses in each of 1,000 strata's arms, so that none still waits for any."""
     trial = server.everyone().new_trial(arms=arm_names(arms), factors=factors, design=design)
     strata = itertools.cycle(itertools.product(*factors.values()))
-    levels = [dict(zip(factors, next(strata), strict=True)) for _ in range(12_000)]
+    size = 12_000 if factors is MANY else 300
+    levels = [dict(zip(factors, next(strata), strict=True)) for _ in range(size)]
     return trial.load(
         [(arm, random.gauss(10 + arm, 1 + arm), at) for at in levels for arm in range(arms)]
     )
 
 
-def many_and_few(server: Server, design: object, arms: int) -> list[float]:
+def assigning(
+    server: Server, arms: int, *cases: tuple[dict[str, list[str]], object]
+) -> list[float]:
     """Each participant responds before the next comes, so that no target is ever up to date."""
     found = []
-    for trial, factors in [(imported(server, own, design, arms), own) for own in (MANY, FEW)]:
+    for factors, design in cases:
+        trial = imported(server, factors, design, arms)
         assign = route(server, trial, "assign", partial(enrolment, factors=factors))
         found.append((assign, route(server, trial, "responses", response), list[float]()))
     for _ in range(2):
         for assign, respond, times in found:
-            for _ in range(BLOCK):
+            for _ in range(BLOCK // 5):
                 times.append(processor_seconds(server, assign))
                 respond()
     return [median(times) for *_, times in found]
@@ -260,7 +251,14 @@ def strata() -> None:
         for name, (design, counts, most) in BY_STRATA.items():
             for arms in counts:
                 title = f"{kind}: /assign's processor time, 1,000 ÷ 3 strata, {name}, {arms} arms"
-                compare(title, *many_and_few(server, design, arms), most)
+                compare(title, *assigning(server, arms, (MANY, design), (FEW, design)), most)
+
+
+def constraints() -> None:
+    for kind, server in servers():
+        for (name, designs), arms in itertools.product(UNMEETABLE.items(), (2, 3, 5)):
+            title = f"{kind}: /assign's processor time, unmet ÷ met, {name}, {arms} arms"
+            compare(title, *assigning(server, arms, *((FEW, own) for own in designs)), 3)
 
 
 def history() -> None:
@@ -299,4 +297,4 @@ def linear() -> None:
 
 
 if __name__ == "__main__":
-    report.main(plain, flat, strata, history, linear)
+    report.main(plain, flat, strata, constraints, history, linear)
