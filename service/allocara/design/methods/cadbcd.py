@@ -23,9 +23,14 @@ def weigh(
 ) -> None:
     """g's ρ/x is what the arm is due over all strata, over what it has. `cells` are of them all."""
     for arm in range(len(weights)):
-        due, has = 0.0, 0.0
-        for other in range(len(cells)):
-            due += size(cells[other], open_arms) * estimates[other, arm]["target"]
-            has += cells[other, arm]["randomized"]
-        weights[arm] = due / max(has, 1.0)
+        weights[arm] = 0.0
+    for other in range(len(cells)):
+        own, participants = estimates[other], size(cells[other], open_arms)
+        for arm in range(len(weights)):
+            weights[arm] += participants * own[arm]["target"]
+    for arm in range(len(weights)):
+        has = 0.0
+        for count in cells["randomized"][:, arm]:
+            has += count
+        weights[arm] /= max(has, 1.0)
     g(parameters[0], estimates[x], weights)
