@@ -1,5 +1,6 @@
 """Errors, power and sizes under interim looks: `python -m benchmarks.looks`."""
 
+import itertools
 from collections.abc import Iterator
 
 import allocara
@@ -84,8 +85,8 @@ def power() -> None:
         planned = allocara.bound(scenario=scenario, design=design, n=100, power=0.9)
         found = summary(scenario, design, n := planned.comparisons[0].sample_size)
         rate = percent(found.comparisons[0].rejection_rate.value, 0.88, 0.92)
-        expected = planned.interim.expected_size
-        return f"{rate} ({n}; {found.size.value:.0f}{f' for {expected:.0f}' if expected else ''})"
+        expected = planned.interim.expected_size * n / planned.interim.largest_size
+        return f"{rate} ({n}; {found.size.value:.0f} for {expected:.0f})"
 
     rows = (
         [name, *(cell(scenario, with_looks(design, **more)) for design in (BLOCKS, POOLED))]
@@ -93,6 +94,66 @@ def power() -> None:
     )
     title = f"Power at the size for 90% (that size; the mean, simulated and planned), {TRIALS} each"
     report.table(title, ["population", "blocks", "`pooled`"], rows)
+
+
+def several_arms() -> None:
+    """Each size is simulated, and held to the power that it was for: some arm's, or the last's."""
+    populations = {
+        "2 doses, rates 0.2 and 0.3": s.rates(0.2, 0.3, 0.3),
+        "3 doses, two weak": equal_strata(*(normal(m, 1) for m in (0, *s.TAILOR_EFFECTS))),
+        "4 doses, skewed": equal_strata(*(s.gamma(2, m) for m in (1, 1, 1.1, 1.25, 1.3))),
+        "5 doses, small": equal_strata(*(normal(m, 1) for m in (0, -0.5, 0, 0.4, 0.8, 0.8))),
+        "3 doses, late and missing": equal_strata(
+            *(normal(m, 1) for m in (0, 0, 0.3, 0.4)), **LATE
+        ),
+    }
+    plans: dict[str, tuple[Json, Json]] = {
+        "first": (BLOCKS, {}),
+        "each": (BLOCKS, {"stop": "each"}),
+        "first, futility, pooled": (POOLED, {"futility": 0.1}),
+        "each, futility, harm": (BLOCKS, {"stop": "each", "futility": 0.1, "harm": 2.5}),
+        "each, futility, unused": (
+            BLOCKS,
+            {"stop": "each", "futility": 0.1, "dropped_places": "unused"},
+        ),
+    }
+
+    def cell(scenario: Json, method: Json, interim: Json) -> str:
+        design = with_looks(method)
+        design["interim"] |= interim
+        planned = allocara.bound(scenario=scenario, design=design, n=100, power=0.9)
+        n, last = planned.sample_size_any, planned.comparisons[-1]
+        for_any = summary(scenario, design, n, 10_000).power_any.value
+        for_last = summary(scenario, design, last.sample_size, 10_000).selected[last.arm].value
+        error = summary(scenario | {"difference": 0}, design, n, 20_000).power_any.value
+        powers = (percent(power, 0.88, 0.92) for power in (for_any, for_last))
+        return f"{', '.join(powers)}; {judged(f'{error:.2%}', error <= 0.0285)}"
+
+    rows = (
+        [name, *(cell(scenario, *plan) for plan in plans.values())]
+        for name, scenario in populations.items()
+    )
+    title = "Power at the sizes for 90%, for some arm and for the last; the error with no effect"
+    report.table(title, ["population", *plans], rows)
+
+
+def tailor() -> None:
+    def row(effects: tuple[float, ...], method: str) -> list[str]:
+        scenario = equal_strata(*(normal(m, 1) for m in (0, *effects)), count=1)
+        found = summary(
+            scenario, s.TAILOR | {"analysis": {"better": "higher", "method": method}}, 316, 100_000
+        )
+        stops = found.looks[0].efficacy.value + found.looks[0].futility.value
+        chances = (stops, found.power_any.value, found.selected["C"].value)
+        return [
+            f"{effects}, {method}",
+            f"{found.size.value:.1f}",
+            *(f"{one:.2%}" for one in chances),
+        ]
+
+    headers = ["effects", "mean size", "stops at look 1", "some arm wins", "the best wins"]
+    cases = itertools.product((s.TAILOR_EFFECTS, (0, 0, 0)), ("asymptotic", "finite_sample"))
+    report.table("TAILoR, 100,000 trials", headers, itertools.starmap(row, cases))
 
 
 def savings() -> None:
@@ -124,4 +185,4 @@ def savings() -> None:
 
 
 if __name__ == "__main__":
-    report.main(errors, power, savings)
+    report.main(errors, power, several_arms, tailor, savings)

@@ -175,3 +175,16 @@ PRECISION: dict[str, tuple[Json, int]] = {
     "gamma, shape 0.3; 2 strata; 200": (equal_strata(gamma(0.3)), 200),
     "the paper's continuous; 3 strata; 500": (SCENARIOS["continuous"], 500),
 }
+
+
+# TAILoR, as the R package gsMAMS plans it: 40 and then 79 participants in each of four arms.
+TAILOR_EFFECTS = (0.178, 0.178, 0.545)
+TAILOR: Json = BLOCKS | {
+    "analysis": {"better": "higher"},
+    "interim": {
+        "looks": [40 / 79],
+        "alpha": 0.05,
+        "boundaries": {"efficacy": [2.910, 2.062], "futility": [0.006]},
+        "dropped_places": "unused",
+    },
+}

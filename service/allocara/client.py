@@ -18,6 +18,7 @@ from pydantic import BaseModel
 from allocara import errors
 from allocara.errors import AllocaraError, Unavailable, Unreachable
 from allocara.schemas.batches import BatchOptions, BatchReport
+from allocara.schemas.looks import NextLook
 from allocara.schemas.planning import Bound, Rerandomization, Simulation
 from allocara.schemas.progress import Awaited, Balance, Progress
 from allocara.schemas.results import Estimate
@@ -302,21 +303,34 @@ class Client:
         body = _given(participant_id=participant_id, code=code, reason=reason, actor=actor)
         return Unblinding(**self._post(_path(trial, "unblind"), body))
 
-    def estimate(self, trial: str, level: float = 0.95) -> Estimate:
-        return Estimate(**self._get(_path(trial, "estimate"), level=level))
+    def estimate(self, trial: str, level: float | None = None) -> Estimate:
+        """By default, at the level of the design's `analysis.alpha`."""
+        return Estimate(**self._get(_path(trial, "estimate"), **_given(level=level)))
 
-    def take_look(self, trial: str, *, final: bool = False, actor: str | None = None) -> TakenLook:
-        """It spends alpha. With no new response since the last look, that one comes back."""
+    def take_look(
+        self,
+        trial: str,
+        *,
+        final: bool = False,
+        interim_only: bool = False,
+        actor: str | None = None,
+    ) -> TakenLook:
+        """It spends alpha. With no new response since the last look, that one comes back.
+
+        At the planned size it is the final one, unless `interim_only` has that refused.
+        """
+        body = _given(final=final, interim_only=interim_only or None, actor=actor)
         # Not repeated: if a response came meanwhile, a retry would be a second look.
-        return TakenLook(
-            **self._post(_path(trial, "looks"), _given(final=final, actor=actor), False)
-        )
+        return TakenLook(**self._post(_path(trial, "looks"), body, False))
+
+    def next_look(self, trial: str) -> NextLook:
+        return NextLook(**self._get(_path(trial, "looks", "next")))
 
     def looks(self, trial: str) -> list[TakenLook]:
         return [TakenLook(**look) for look in self._get(_path(trial, "looks"))]
 
-    def history(self, trial: str, points: int = 50, level: float = 0.95) -> History:
-        return History(**self._get(_path(trial, "history"), points=points, level=level))
+    def history(self, trial: str, points: int = 50, level: float | None = None) -> History:
+        return History(**self._get(_path(trial, "history"), **_given(points=points, level=level)))
 
     def balance(self, trial: str) -> Balance:
         return Balance(**self._get(_path(trial, "balance")))

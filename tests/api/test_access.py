@@ -53,7 +53,7 @@ ALLOWED = {
     },
     **{
         f"get /trials/{{trial}}/{what}": {"statistician"}
-        for what in ("estimate", "history", "balance", "looks", "export", "audit")
+        for what in ("estimate", "history", "balance", "looks", "looks/next", "export", "audit")
     },
     **{
         f"post /trials/{{trial}}/{what}": {"statistician"}

@@ -65,6 +65,26 @@ def fill_looks(api):
         trial.load([(i % 2, i * i % 11) for i in range(12)]).send("looks", 201)
 
 
+def fill_conclusions(api):
+    interim = {
+        "looks": {"first": 18, "every": 18},
+        "boundaries": {"efficacy": [3, 2.2], "futility": [0]},
+        "harm": 2,
+        "stop": "each",
+        "dropped_places": "unused",
+    }
+    trial = api.new_trial(
+        id="format-conclusions",
+        arms=["control", "a", "b"],
+        outcome={"type": "binary"},
+        design={"method": "complete", "analysis": {"better": "higher"}, "interim": interim},
+        planned_size=36,
+    )
+    trial.load([(i % 3, int(i < (10, 15, 0)[i % 3])) for i in range(18)]).send("looks", 201)
+    trial.send("close-arm", arm="b", reason="For the dump.")
+    trial.load([(i % 2, int(i % 4 > 0)) for i in range(12)]).send("looks", 201)
+
+
 def fill_real(api):
     """Its draws have nonces."""
     trial = api.new_trial(id="format-real", test_seed=None)
@@ -110,6 +130,7 @@ def fill(api):
     fill_several_arms(api, rng)
     fill_changes(api)
     fill_looks(api)
+    fill_conclusions(api)
     fill_real(api)
     api.delete(f"/tokens/{api.read('/me')['id']}")
 

@@ -9,6 +9,7 @@ from scipy import stats
 import allocara
 from allocara.design.interim import Interim
 from allocara.errors import Invalid
+from allocara.inference.crossing import Statistics
 from allocara.inference.look_schedule import LookSchedule
 from benchmarks import scenarios as s
 
@@ -16,9 +17,10 @@ THIRDS = {"looks": [1 / 3, 2 / 3]}
 
 
 def schedule(times, interim=THIRDS, count=1, correlation=0.5, final=False):
-    found, interim = LookSchedule((), (), count, correlation), Interim(**interim)
+    interim = Interim(**interim)
+    found = LookSchedule(interim, interim.times(100), Statistics(count, correlation))
     for place, time in enumerate(times, 1):
-        found = found.then(interim, time, final and place == len(times))
+        found = found.then(time, final and place == len(times))
     return found
 
 
@@ -82,11 +84,55 @@ def test_looks_spend_by_the_responses_that_are_really_in(last, boundary):
 
 
 def test_conditional_power_under_the_current_trend():
-    interim = Interim(**THIRDS, futility=0.39355)
-    first, second = schedule([1 / 3]), schedule([1 / 3, 2 / 3])
-    assert first.conditional_power(interim, 1.5) == pytest.approx(0.77671, abs=1e-5)
-    assert second.conditional_power(interim, 1.5) == pytest.approx(0.39355, abs=1e-5)
-    assert second.futility_boundary(interim) == pytest.approx(1.5, abs=1e-4)
+    interim = THIRDS | {"futility": 0.39355}
+    first, second = schedule([1 / 3], interim), schedule([1 / 3, 2 / 3], interim)
+    assert first.conditional_power(1.5) == pytest.approx(0.77671, abs=1e-5)
+    assert second.conditional_power(1.5) == pytest.approx(0.39355, abs=1e-5)
+    assert second.futility_boundary() == pytest.approx(1.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(("arms", "gap"), [(2, 6e-3), (2, 1e-3), (2, 1e-4), (4, 6e-3)])
+def test_a_look_just_before_the_final_one_leaves_the_error_at_alpha(arms, gap):
+    times = np.array([1 - gap, 1])
+    found = schedule(times.tolist(), count=arms - 1, final=True).boundaries
+    over_time = np.sqrt(np.minimum.outer(times, times) / np.maximum.outer(times, times))
+    if arms == 2:
+        both = stats.multivariate_normal(cov=over_time, abseps=1e-9, releps=1e-9).cdf(found)
+        assert 1 - both == pytest.approx(0.025, abs=1e-6)
+    else:
+        covariance = np.kron(over_time, 0.5 + 0.5 * np.eye(3))
+        normal = stats.multivariate_normal(cov=covariance, seed=1, maxpts=300_000)
+        assert 1 - normal.cdf(np.repeat(found, 3)) == pytest.approx(0.025, abs=1e-4)
+
+
+def test_a_protocols_own_boundaries_say_what_they_spend():
+    own = {"boundaries": {"efficacy": [3.71030, 2.51143, 1.99305]}}
+    found, spending = planned(THIRDS | own), planned(THIRDS)
+    assert found.interim.alpha_spent == pytest.approx(spending.interim.alpha_spent, abs=1e-6)
+    assert found.sample_size == pytest.approx(spending.sample_size, abs=1) and not found.warnings
+    naive = planned(THIRDS | {"boundaries": {"efficacy": [1.96] * 3}})
+    assert naive.interim.alpha_spent[-1] == pytest.approx(0.107 / 2, abs=5e-4)  # Armitage's table
+    assert [w.code for w in naive.warnings] == ["alpha_exceeded"]
+
+
+def test_looks_by_count_are_those_of_the_same_fractions():
+    counted = planned({"looks": {"first": 20, "every": 25}})
+    assert counted.interim.information_fractions == [0.2, 0.45, 0.7, 0.95, 1]
+    assert (
+        counted.interim.boundaries == planned({"looks": [0.2, 0.45, 0.7, 0.95]}).interim.boundaries
+    )
+    n = planned({"looks": {"first": 50_000, "every": 40_000}}).sample_size
+    assert n == pytest.approx(planned({"looks": [50_000 / n, 90_000 / n]}).sample_size, abs=3)
+
+
+def test_a_hundred_looks_hold_the_error():
+    times = np.arange(1, 101) / 100
+    found = schedule(
+        times.tolist(), {"looks": times[:-1].tolist(), "spending": "pocock"}
+    ).boundaries
+    steps = np.random.default_rng(1).standard_normal((100_000, 100), dtype=np.float32)
+    crossed = (steps.cumsum(axis=1) / np.sqrt(100 * times) >= found).any(axis=1).mean()
+    assert crossed == pytest.approx(0.025, abs=0.0015)  # three standard errors
 
 
 def test_very_early_and_very_close_looks_still_hold_the_error():
@@ -99,7 +145,7 @@ def test_very_early_and_very_close_looks_still_hold_the_error():
 
 def test_alpha_stays_spent_when_the_planned_size_grows():
     interim = Interim(**THIRDS)
-    grown = LookSchedule((0.25,), (interim.spent(0.5),), 1, 0).then(interim, 0.4)
+    grown = LookSchedule(interim, (), times=(0.25,), allowed=(interim.spent(0.5),)).then(0.4)
     assert grown.boundaries[1] == math.inf
 
 
@@ -119,6 +165,13 @@ def test_the_power_curve_passes_through_the_sample_size():
         ({"looks": [0.5, 1]}, "looks"),
         ({"looks": [0.5], "spending": "hwang_shih_decani"}, "gamma"),
         ({"looks": [0.5], "gamma": 1}, "gamma"),
+        ({"looks": {"first": 10}}, "looks.every: is required$"),
+        ({"looks": ["0.5"]}, r"looks.0: .*without the quotes$"),
+        ({"looks": [0.5], "harm": -2.5}, "without its minus sign"),
+        (THIRDS | {"boundaries": {"efficacy": [3, 2]}}, "has 2 values, and needs 3"),
+        ({"looks": [0.5], "boundaries": {"efficacy": [3, 2], "futility": [0, 2]}}, "needs 1"),
+        ({"looks": [0.5], "boundaries": {"efficacy": [3, 2], "futility": [3]}}, "must be below"),
+        ({"looks": [0.5], "boundaries": {"efficacy": [3, 2]}, "spending": "pocock"}, "only one"),
     ],
 )
 def test_a_bad_plan_of_looks_is_refused(interim, cause):

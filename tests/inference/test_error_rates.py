@@ -52,7 +52,7 @@ def test_pooled_estimates_come_near_the_bound_in_small_strata():
     assert pooled.stratified.variance.value / pooled.bound <= 1.1
     assert plain.stratified.variance.value / plain.bound > 1.2
     assert "small_strata" in [warning.code for warning in plain.warnings]
-    assert pooled.warnings == []
+    assert [warning.code for warning in pooled.warnings] == ["stratum_left_out"]  # in a few
 
 
 def test_four_arms_reach_their_bound_and_hold_the_family_wise_error():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import allocara
 from allocara.inference import multiplicity
 from benchmarks import scenarios as s
 
@@ -39,8 +40,9 @@ def test_a_margin_gives_gsdesigns_test_and_interval(local):
     assert result.test.p_value == pytest.approx(stats.norm.sf(1.829406))
 
 
-def test_the_ratios_are_the_textbooks(local):
-    (found,) = local(binary=True).load(events((200, 1000), (100, 800))).estimate().comparisons
+def test_the_asymptotic_ratios_are_the_textbooks(local):
+    trial = local(binary=True, design=s.ASYMPTOTIC)
+    (found,) = trial.load(events((200, 1000), (100, 800))).estimate().comparisons
     for ratio, estimate, variance in (
         (found.risk_ratio, 0.625, 1 / 100 - 1 / 800 + 1 / 200 - 1 / 1000),
         (found.odds_ratio, 4 / 7, 1 / 100 + 1 / 700 + 1 / 200 + 1 / 800),
@@ -79,12 +81,33 @@ def test_matched_pairs_give_the_paired_t_test(local):
     assert (result.test.df, result.test.p_value) == pytest.approx((19, paired.pvalue))
 
 
-def test_strata_that_lack_an_arm_are_merged_and_nobody_is_left_out(local):
+def test_many_strata_that_lack_an_arm_are_merged_and_nobody_is_left_out(local):
     rows = [(i % 2, i % 2 * 2 + i // 2, {"x": "a"}) for i in range(8)]
-    rows += [(0, 1, {"x": "b"}), (0, 3, {"x": "b"}), (1, 7, {"x": "c"}), (1, 9, {"x": "c"})]
-    result = local(factors=X, design={"method": "minimization"}).load(rows).estimate()
-    assert (result.analysed, result.estimate) == (12, pytest.approx((8 * 2 + 4 * 6) / 12))
+    rows += [(i % 2, i % 2 * 6 + i // 2, {"x": "bcdefg"[i]}) for i in range(6)]
+    trial = local(factors={"x": list("abcdefg")}, design={"method": "minimization"})
+    result = trial.load(rows).estimate()
+    assert (result.analysed, result.estimate) == (14, pytest.approx((8 * 2 + 6 * 6) / 14))
     assert "strata_merged" in codes(result) and "stratum_left_out" not in codes(result)
+
+
+@pytest.mark.parametrize("lone", [[(1, "Hull")], [(1, "Hull"), (0, "Bath")]])
+def test_no_sites_level_is_taken_for_an_effect_in_any_order(local, lone):
+    level = {"York": 10, "Leeds": 20, "Hull": 9, "Bath": 50}
+    cells = [(arm, site) for site in ("York", "Leeds") for arm in (0, 1)]
+    rows = [(arm, level[site] + 2 * arm + i, {"x": site}) for arm, site in cells for i in range(4)]
+    rows += [(arm, level[site] + 2 * arm + i, {"x": site}) for arm, site in lone for i in range(2)]
+    results = [
+        local(factors={"x": sites}, design=s.BLOCKS).load(rows).estimate()
+        for sites in (list(level), list(level)[::-1])
+    ]
+    text = "arm,y,x\n" + "".join(f"{arm},{y},{at['x']}\n" for arm, y, at in rows[::-1])
+    results.append(
+        allocara.analyze(text.encode(), arm="arm", outcome="y", control="0", strata=["x"])
+    )
+    for result in results:
+        assert (result.estimate, result.analysed) == (pytest.approx(2), 16)
+        assert result.confidence_interval == pytest.approx(results[0].confidence_interval)
+        assert "stratum_left_out" in codes(result)
 
 
 def test_a_fixed_design_may_be_analysed_by_coarser_strata(local):

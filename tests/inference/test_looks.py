@@ -1,5 +1,7 @@
 """A look at a real trial's sums, and the analysis after it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,11 +9,14 @@ from allocara.design.layout import Layout
 from allocara.design.moments import CellSums
 from allocara.design.plan import Plan
 from allocara.errors import Conflict
-from allocara.inference.looks import allow_for_looks, same_look, take_look
+from allocara.inference.after_stopping import after_stopping
+from allocara.inference.looks import same_look, take_look
 from allocara.inference.report import report
-from allocara.inference.trial_analysis import TrialData
+from allocara.inference.trial_analysis import TrialAnalysis, TrialData
+from allocara.ledger.versions import ANALYSES
 from allocara.models import parse
 from allocara.outcomes.continuous import KIND as CONTINUOUS
+from allocara.schemas.looks import Look
 from allocara.schemas.planning import BoundRequest
 from benchmarks import scenarios as s
 
@@ -32,10 +37,7 @@ def data(size, *means, sd=1.0, planned=300, futility=None, **analysis):
 
 
 def after(now, looks, ended=False):
-    result = report(now, 0.95)
-    allow_for_looks(result, now, looks, ended)
-    assert result.warnings[0].code == "looks_ignored"
-    return result.after_stopping
+    return after_stopping(TrialAnalysis(now, 0.95), looks, ended)
 
 
 @pytest.mark.parametrize(("better", "sign"), [("higher", 1), ("lower", -1)])
@@ -138,3 +140,34 @@ def test_advice_to_stop_for_futility_ends_only_a_trial_that_is_closed():
 def test_arms_that_differ_and_have_no_spread_are_not_called_futile():
     with pytest.raises(Conflict, match="do not vary"):
         take_look(data(150, 0, 5, sd=0), [])
+
+
+def test_the_first_version_still_gives_what_it_told():
+    """The figures are those of release 0.2, which today's analysis corrects."""
+
+    def in_both(now, earlier=()):
+        looks = (take_look(now, earlier, version=ANALYSES[number]) for number in (1, 2))
+        return [look.comparisons[0] for look in looks]
+
+    looks = [take_look(data(250, 0, 0.12, planned=1000), [])]
+    looks.append(take_look(data(497, 0, 0.124, planned=1000), looks))
+    found = in_both(data(500, 0, 0.13, planned=1000), looks)
+    assert [c.efficacy_boundary for c in found] == pytest.approx([2.0741, 2.0432], abs=1e-4)
+
+    four = data(66, 0, 0.2, 0, 0, planned=400)
+    old, new = in_both(replace(four, closed={2: four.sums, 3: four.sums}))
+    assert 2 * old.conditional_power < new.conditional_power
+
+    york, leeds, hull = (data(4, *m).sums[()] for m in ((10, 12), (20, 22), (0, 11)))
+    plan = data(4, 0, 0, method="finite_sample").plan
+    plan = Plan(plan.design, Layout("ab", {"site": ["York", "Leeds", "Hull"]}), CONTINUOUS)
+    sums = {(0,): york, (1,): leeds, (2,): [CellSums(), hull[1]]}
+    old, new = in_both(TrialData(plan, sums, 300))
+    assert (old.estimate, new.estimate) == pytest.approx(((12 * 1.5 + 8 * 2) / 20, 2))
+
+
+def test_a_look_of_the_first_version_gets_its_conclusions():
+    look = take_look(data(150, 0, 0), [], version=ANALYSES[1])
+    comparisons = [c.model_dump(exclude={"conclusion"}) for c in look.comparisons]
+    stored = look.model_dump(exclude={"conclusion", "information"}) | {"comparisons": comparisons}
+    assert Look(**stored) == look and look.conclusion == "not_shown"

@@ -18,9 +18,10 @@ from allocara.errors import Invalid
 from allocara.models import parse
 from allocara.protocol.findings import candidates, findings
 from allocara.protocol.page import write_report
-from allocara.protocol.wording import in_words
+from allocara.protocol.wording import block_sizes, in_words
 from allocara.schemas.protocol import ReportRequest
 from allocara.simulation.executors import Threads
+from benchmarks.scenarios import TAILOR, TAILOR_EFFECTS, equal_strata
 from tests.support.needs import need
 from tests.support.scenarios import BINARY, normal, one_stratum
 
@@ -69,7 +70,8 @@ def three_arms(names=("control", "low", "high"), factor="x", covariate="z"):
 
 def words(design):
     request = parse(ReportRequest, plan(design, BINARY))
-    return " ".join(in_words(candidates(request)[0][0].study, 0.05).values())
+    study = candidates(request)[0][0].study
+    return " ".join([*in_words(study, 0.05).values(), block_sizes(study) or ""])
 
 
 def test_the_figures_are_the_textbooks_and_the_simulators(compiled):
@@ -110,12 +112,28 @@ def test_the_null_scenario_is_at_the_hypothesis_and_keeps_the_level(
 
 
 def test_the_embedded_plan_gives_the_same_report_and_its_warnings(compiled):
-    request = plan({"estimates": "pooled"}, three_arms(), n=30, replicates=300, sizes=[20, 40])
+    request = plan(
+        {"estimates": "pooled"}, three_arms(), n=12, power=0.99, replicates=300, sizes=[20, 40]
+    )
     first = report(request | {"seed": None})
     assert embedded(first.html)["seed"] == first.seed
     assert report(embedded(first.html)) == first
     assert {"low_power", "pilot_difference"} <= {notice.code for notice in first.warnings}
     assert all(notice.message in text_of(first.html) for notice in first.warnings)
+
+
+def test_with_weak_doses_it_leads_with_the_plans_own_size_and_power(compiled):
+    doses = equal_strata(*(normal(mean, 1) for mean in (0, *TAILOR_EFFECTS)), count=1)
+    design = TAILOR | {"block_sizes": [12, 20]}
+    made = report(plan(design, doses, n=316, power=0.9, replicates=2000))
+    said, apart = text_of(made.html).split("Keep from sites")
+    lead = re.search(
+        r"at most 316 participants .*? has ([\d.]+)% power to show that at least", said
+    )
+    assert float(lead[1]) == pytest.approx(91.6, abs=2.5) and not made.warnings
+    assert "2.910" in said and "0.006" in said and "places stay unused" in said
+    assert said.count("Participants, on average") == 1
+    assert "12 or 20" in apart and "12 or 20" not in said
 
 
 def test_a_plain_design_is_its_own_benchmark_and_no_effect_has_no_size(compiled):
@@ -146,6 +164,9 @@ def test_every_option_of_a_design_changes_its_words():
         {"looks": [0.4]},
         {"futility": 0.2},
         {"spending": "pocock"},
+        {"looks": {"first": 20, "every": 30}},
+        *({"harm": harm} for harm in ("mirror", 2.5)),
+        *({"boundaries": {"efficacy": [3, 2], "futility": low}} for low in (None, [0])),
         *({"spending": "hwang_shih_decani", "gamma": gamma} for gamma in (-4, 1)),
     ]
     designs = [

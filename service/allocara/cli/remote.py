@@ -18,7 +18,12 @@ app = typer.Typer()
 
 @app.command(epilog=example("allocara estimate demo"))
 def estimate(
-    trial: Trial, level: options.Level = 0.95, url: Url = None, as_json: AsJson = False
+    trial: Trial,
+    level: Annotated[
+        float | None, typer.Option(help="Default: by the design's alpha, or 0.95.")
+    ] = None,
+    url: Url = None,
+    as_json: AsJson = False,
 ) -> None:
     """The trial's estimate, intervals and efficiency. The look is logged."""
     with Client(url) as client:
@@ -35,7 +40,13 @@ def look(
 ) -> None:
     """Take an interim look. It spends alpha, and cannot be undone."""
     with Client(url) as client:
-        emit(client.take_look(trial, final=final, actor=actor), as_json, lambda t: _show_looks([t]))
+        # A script gets what it asks for, as the API gives it. A person is asked first.
+        asking = sys.stdin.isatty() and not final
+        if asking and client.next_look(trial).final:
+            typer.confirm("This look will be the final one. Take it?", abort=True, err=True)
+            asking = False
+        taken = client.take_look(trial, final=final, interim_only=asking, actor=actor)
+    emit(taken, as_json, lambda one: _show_looks([one]))
 
 
 @app.command(epilog=example("allocara looks demo"))
@@ -52,6 +63,7 @@ def _show_looks(taken: list[TakenLook]) -> None:
         reports.mark_test(one.test_trial)
         say(f"Event {one.event}, at {one.at[:19]} UTC")
         reports.show_look(one)
+        warn(one.warnings)
 
 
 @app.command(epilog=example("allocara balance demo"))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from allocara.cli.output import number, percent, say, stratum, table, warn
-from allocara.schemas.looks import AfterStopping, Look
+from allocara.schemas.looks import AfterStopping, Look, StageWise
 from allocara.schemas.planning import (
     Bound,
     ComparisonBound,
@@ -39,17 +39,28 @@ def _comparison_figures(comparison: Comparison, level: str, several: bool) -> di
     if several:
         figures["Dunnett's p"] = number(comparison.adjusted_p_value)
         figures[f"{level} simultaneous interval"] = _interval(comparison.simultaneous_interval)
-    for label, ratio in (("Risk", comparison.risk_ratio), ("Odds", comparison.odds_ratio)):
-        if ratio:
-            figures[f"{label} ratio"] = (
-                f"{number(ratio.estimate)} ({_interval(ratio.confidence_interval)})"
-            )
-    return figures
+    return figures | _ratios(comparison)
+
+
+def _ratios(c: Comparison | StageWise) -> dict[str, str]:
+    return {
+        f"{label} ratio": f"{number(ratio.estimate)} ({_interval(ratio.confidence_interval)})"
+        for label, ratio in (("Risk", c.risk_ratio), ("Odds", c.odds_ratio))
+        if ratio
+    }
 
 
 def _side_by_side(columns: dict[str, dict[str, str]]) -> None:
     rows = dict.fromkeys(row for column in columns.values() for row in column)
     table(["", *columns], ([row, *(c.get(row, "") for c in columns.values())] for row in rows))
+
+
+def _stage_wise_figures(c: StageWise, level: float) -> dict[str, str]:
+    return {
+        "Median-unbiased estimate": number(c.estimate, 6),
+        f"{100 * level:g}% interval": _interval(c.confidence_interval),
+        "One-sided p, for all arms": number(c.adjusted_p_value),
+    } | _ratios(c)
 
 
 def _show_stopped(stopped: AfterStopping) -> None:
@@ -59,21 +70,32 @@ def _show_stopped(stopped: AfterStopping) -> None:
     )
     _side_by_side(
         {
-            c.arm: {
-                "Estimate at the look": number(c.look_estimate, 6),
-                "Median-unbiased estimate": number(c.estimate, 6),
-                f"{100 * stopped.level:g}% interval": _interval(c.confidence_interval),
-                "One-sided p, for all arms": number(c.adjusted_p_value),
-            }
+            c.arm: {"Estimate at the look": number(c.look_estimate, 6)}
+            | _stage_wise_figures(c, stopped.level)
+            | {"Conclusion": _in_words(c.conclusion)}
             for c in stopped.comparisons
         }
     )
+    if overrun := stopped.overrun:
+        say(f"\nAllowing for the looks, with all {overrun.responded} responses of today\n")
+        _side_by_side(
+            {
+                c.arm: _stage_wise_figures(c, stopped.level)
+                | {"Conclusion": _in_words(c.conclusion)}
+                for c in overrun.comparisons
+            }
+        )
+
+
+def _in_words(conclusion: str | None) -> str:
+    return (conclusion or "–").replace("_", " ")
 
 
 def show_look(look: Look) -> None:
     say(
         f"Look {look.number}{' (final)' * look.final}: {look.responded} responses, "
         f"{percent(look.information_fraction)} of those planned\n"
+        f"Conclusion: {_in_words(look.conclusion)}\n"
     )
     _side_by_side(
         {
@@ -83,8 +105,10 @@ def show_look(look: Look) -> None:
                 "Statistic (positive is benefit)": number(c.statistic),
                 "Efficacy boundary": number(c.efficacy_boundary),
                 "Futility boundary": number(c.futility_boundary),
+                "Harm boundary": number(c.harm_boundary),
                 "Conditional power": percent(c.conditional_power),
                 "Recommendation": c.recommendation,
+                "Conclusion": _in_words(c.conclusion),
             }
             for c in look.comparisons
         }
@@ -98,6 +122,11 @@ def show_estimate(result: Estimate) -> None:
         f"{', '.join(arms)} against {result.versus}: {result.randomized} randomized, "
         f"{result.responded} responded, {result.analysed} analysed\n"
     )
+    if result.to_report:
+        say(f"Conclusion: {_in_words(result.to_report.conclusion)}")
+        say(f"To report: {result.to_report.sentence}\n")
+    if result.after_stopping:
+        say("Without allowing for the looks, and not for reporting\n")
     level, efficiency = f"{100 * result.level:g}%", result.efficiency
     _side_by_side({c.arm: _comparison_figures(c, level, several) for c in result.comparisons})
     if result.after_stopping:
@@ -162,11 +191,17 @@ def _figures(design: DesignSummary) -> dict[str, str]:
         }
         figures[f"Share on {c.arm}"] = _with_error(design.shares[c.arm], True)
     if several:
+        figures["Power for some arm"] = _with_error(design.power_any, True)
         figures["Family-wise error"] = _with_error(design.familywise_error, True)
-    for place, look in enumerate(design.looks[:-1], 1):
+    if design.looks:
         figures["Participants on average"] = _with_error(design.size)
+        for conclusion, chance in design.conclusions.items():
+            figures[f"Ends with {_in_words(conclusion)}"] = _with_error(chance, True)
+    for place, look in enumerate(design.looks[:-1], 1):
         figures[f"Stops at look {place} for efficacy"] = _with_error(look.efficacy, True)
         figures[f"Stops at look {place} for futility"] = _with_error(look.futility, True)
+        if design.design.interim and design.design.interim.harm:
+            figures[f"Stops at look {place} for harm"] = _with_error(look.harm, True)
     for point in design.power_curve:
         for arm, power in point.powers.items():
             figures[f"Power at n = {point.n}{_of(arm, several)}"] = _with_error(power, True)
@@ -203,19 +238,37 @@ def _exact_figures(r: Bound) -> dict[str, str]:
         "Bound without constraints": number(r.unconstrained_bound, 7),
         "Design's variance": number(r.design_variance, 7),
         "Variance at equal shares": number(r.equal_allocation_variance, 7),
-        "Patients saved against equal shares": saved(
+        "Variance saved against equal shares": saved(
             r.design_variance, r.equal_allocation_variance
         ),
         "Mean outcome": number(r.mean_outcome),
     }
+    several, size = len(r.comparisons) > 1, f"n for {100 * r.power:g}% power"
+    if several:
+        figures[f"{size} for some arm"] = number(r.sample_size_any)
     for c in r.comparisons:
-        size = f"n for {100 * r.power:g}% power{_of(c.arm, len(r.comparisons) > 1)}"
-        figures[size] = number(c.sample_size)
-        figures[f"{size}, at equal shares"] = number(c.equal_allocation_sample_size)
-    if r.interim:
-        figures["Participants on average"] = number(r.interim.expected_size)
-        figures["… with no effect"] = number(r.interim.expected_size_without_effect)
-        figures["Boundaries"] = ", ".join(number(z, 4) for z in r.interim.boundaries)
+        own, equal, arm = c.sample_size, c.equal_allocation_sample_size, _of(c.arm, several)
+        figures[f"{size}{arm}"] = number(own)
+        figures[f"{size}{arm}, at equal shares"] = number(equal)
+        figures[f"Patients saved against equal shares{arm}"] = (
+            saved(own, equal) if own and equal else "–"
+        )
+    if looks := r.interim:
+        average = (
+            f"Participants on average, of at most {number(looks.largest_size)}"
+            if several
+            else "Participants on average"
+        )
+        figures[average] = number(looks.expected_size)
+        figures["… with no effect"] = number(looks.expected_size_without_effect)
+        for name, own_limits in (
+            ("Boundaries", looks.boundaries),
+            ("… for futility", looks.futility_boundaries),
+            ("… for harm", looks.harm_boundaries),
+        ):
+            if any(z is not None for z in own_limits):
+                figures[name] = ", ".join(number(z, 4) for z in own_limits)
+        figures["One-sided alpha spent"] = number(looks.alpha_spent[-1])
     for point in r.power_curve:
         for arm, power in point.powers.items():
             figures[f"Power at n = {point.n}{_of(arm, len(point.powers) > 1)}"] = percent(power)

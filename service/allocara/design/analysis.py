@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from allocara import limits
 from allocara.models import Better, Name, Spec
 
+USUAL_ALPHA = 0.05
+
 
 class Analysis(Spec):
     method: Literal["finite_sample", "asymptotic"] = Field(
@@ -25,6 +27,16 @@ class Analysis(Spec):
         le=limits.MAGNITUDE,
         description="For non-inferiority: how much worse than control an arm may be.",
     )
+    alpha: float = Field(
+        USUAL_ALPHA,
+        ge=1e-6,
+        le=0.5,
+        description="Two-sided, for a trial without looks. With a margin, half of it is used.",
+    )
+
+    @property
+    def level(self) -> float:
+        return round(1 - self.alpha, 12)
 
     @model_validator(mode="after")
     def _margin_has_a_side(self) -> Self:

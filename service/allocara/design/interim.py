@@ -3,34 +3,146 @@
 import itertools
 import math
 from statistics import NormalDist
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    TypeAdapter,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from allocara import limits
-from allocara.models import Spec
+from allocara.models import WHOLE, Spec
+
+Responses = Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
+Fractions = Annotated[
+    list[Annotated[float, Field(ge=0.01, le=0.99)]], Field(min_length=1, max_length=limits.LOOKS)
+]
+Spending = Literal["obrien_fleming", "pocock", "hwang_shih_decani"]
+_FRACTIONS = TypeAdapter[list[float]](Fractions, config=Spec.model_config)
+
+
+class LookCounts(Spec, title="By count"):
+    """In responses. They go on while they are below the planned size."""
+
+    first: Responses
+    every: Responses
+
+
+class Boundaries(Spec):
+    """A protocol's own z values, positive for benefit."""
+
+    efficacy: list[Annotated[float, Field(gt=0, le=40)]] = Field(
+        min_length=2,
+        max_length=limits.LOOKS + 1,
+        description="One for each look, and last the final analysis's.",
+    )
+    futility: list[Annotated[float, Field(ge=-40, le=40)]] | None = Field(
+        None, description="One for each look before the final analysis. They do not bind."
+    )
+
+    @model_validator(mode="after")
+    def _leave_room_to_go_on(self) -> Self:
+        if self.futility is not None and len(self.futility) != len(self.efficacy) - 1:
+            raise ValueError(
+                f"efficacy has {len(self.efficacy)} values, so futility needs "
+                f"{len(self.efficacy) - 1}: one for each look before the final analysis"
+            )
+        for look, (low, high) in enumerate(zip(self.futility or (), self.efficacy, strict=False)):
+            if low >= high:
+                raise ValueError(f"at look {look + 1}, futility must be below efficacy")
+        return self
 
 
 class Interim(Spec):
-    looks: list[Annotated[float, Field(ge=0.01, le=0.99)]] = Field(
-        min_length=1,
-        max_length=limits.LOOKS,
-        description="Fractions of planned_size responses, or of n. The final analysis is implied.",
+    looks: Fractions | LookCounts = Field(
+        description="Fractions of planned_size responses, or of n. The final analysis is implied."
     )
-    spending: Literal["obrien_fleming", "pocock", "hwang_shih_decani"] = "obrien_fleming"
+    spending: Spending | None = Field(
+        None,
+        description="Default: obrien_fleming, unless boundaries are given.",
+        exclude_if=lambda spending: spending is None,
+    )
     gamma: float | None = Field(None, ge=-40, le=40, description="For hwang_shih_decani.")
     alpha: float = Field(0.025, ge=1e-6, le=0.25, description="One-sided.")
     futility: float | None = Field(
         None, ge=1e-6, le=0.8, description="A floor on conditional power. It does not bind."
     )
+    harm: float | Literal["mirror"] | None = Field(
+        None,
+        description="A z such as 2.5, for harm at −2.5 or below; or mirror, for minus the "
+        "efficacy boundary.",
+    )
+    stop: Literal["first", "each"] = Field(
+        "first",
+        description="With several arms: at the first that is shown to work, or once each has its "
+        "answer.",
+    )
+    dropped_places: Literal["shared", "unused"] = Field(
+        "shared", description="Whether the open arms fill the places of one that is closed."
+    )
+    boundaries: Boundaries | None = Field(None, description="In place of spending.")
+
+    @field_validator("looks", mode="wrap")
+    @classmethod
+    def _one_form(cls, given: Any, _: ValidatorFunctionWrapHandler) -> list[float] | LookCounts:
+        """So that a refusal speaks only of the form that was meant."""
+        by_count = isinstance(given, dict | LookCounts)
+        return LookCounts.model_validate(given) if by_count else _FRACTIONS.validate_python(given)
+
+    @field_validator("harm", mode="before")
+    @classmethod
+    def _is_a_distance(cls, given: Any) -> Any:
+        is_z = isinstance(given, int | float) and not isinstance(given, bool) and 1 <= given <= 40
+        if not (is_z or given is None or given == "mirror"):
+            raise ValueError('must be "mirror", or a z from 1 to 40 without its minus sign')
+        return given
 
     @model_validator(mode="after")
     def _coherent(self) -> Self:
-        if any(low >= high for low, high in itertools.pairwise(self.looks)):
+        fractions = self.looks if isinstance(self.looks, list) else []
+        if any(low >= high for low, high in itertools.pairwise(fractions)):
             raise ValueError("looks must rise")
         if (self.spending == "hwang_shih_decani") != (self.gamma is not None):
             raise ValueError("gamma must be given with hwang_shih_decani, and only then")
+        if self.boundaries is None:
+            vars(self)["spending"] = self.spending or "obrien_fleming"  # and it stays unset
+        elif self.spending is not None:
+            raise ValueError("boundaries take the place of spending, so give only one of them")
+        elif self.boundaries.futility and self.futility:
+            raise ValueError("give futility as z values in boundaries, or as a floor, not both")
+        elif fractions and (misfit := self._misfit(len(fractions))):
+            raise ValueError(misfit)
         return self
+
+    def _misfit(self, looks: int) -> str | None:
+        if self.boundaries is None or len(self.boundaries.efficacy) == looks + 1:
+            return None
+        return (
+            f"boundaries.efficacy has {len(self.boundaries.efficacy)} values, and needs "
+            f"{looks + 1}: one for each look, and one for the final analysis"
+        )
+
+    def misfit_at(self, size: int) -> str | None:
+        """Why looks by count do not suit a trial of this size, if they do not."""
+        if isinstance(self.looks, list):
+            return None
+        count = len(range(self.looks.first, size, self.looks.every))
+        if not count:
+            return f"The first look, at {self.looks.first} responses, is not below the size {size}."
+        if count > limits.LOOKS:
+            return f"A size of {size} gives {count} looks, and the limit is {limits.LOOKS}."
+        return (misfit := self._misfit(count)) and f"At a size of {size}, {misfit}."
+
+    def times(self, size: float) -> tuple[float, ...]:
+        """The planned interim looks, as fractions of the information."""
+        if isinstance(self.looks, list):
+            return tuple(self.looks)
+        most = len(self.boundaries.efficacy) - 1 if self.boundaries else limits.LOOKS
+        counts = range(self.looks.first, math.ceil(size), self.looks.every)[:most]
+        return tuple(count / size for count in counts)
 
     def spent(self, t: float) -> float:
         """The alpha that is spent by this fraction of the information (Lan and DeMets)."""
@@ -43,3 +155,7 @@ class Interim(Spec):
         return self.alpha * (
             math.expm1(-self.gamma * t) / math.expm1(-self.gamma) if self.gamma else t
         )
+
+    def harm_boundary(self, efficacy: float) -> float:
+        """At a look with this boundary for efficacy."""
+        return -efficacy if self.harm == "mirror" else -(self.harm or math.inf)

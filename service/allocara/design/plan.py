@@ -8,6 +8,7 @@ import numpy as np
 
 from allocara import limits
 from allocara.design.allocation import reads_all_strata
+from allocara.design.analysis import USUAL_ALPHA
 from allocara.design.layout import Layout, Profile
 from allocara.design.methods.base import Adaptive, Method
 from allocara.design.outcome import OutcomeModel
@@ -45,10 +46,16 @@ class Plan:
         outcome.check_design(design.analysis, constraints)
         if design.interim and design.analysis.better is None:
             raise Invalid("Interim looks need analysis.better, to say which side is benefit.")
+        if design.interim and design.analysis.alpha not in (USUAL_ALPHA, 2 * design.interim.alpha):
+            raise Invalid(
+                "analysis.alpha is for a trial without looks. With looks, leave it out, and give "
+                "half of it as interim.alpha, which is one-sided."
+            )
 
         self.burn_in = self.adaptive.burn_in if self.adaptive else 0
         self.uses_margins = design.place == MINIMIZATION
         ratio = design.lowest_terms(len(layout.arms))
+        self.ratio = np.array(ratio, dtype=float)
         self.slots = np.repeat(range(len(ratio)), ratio if self.uses_margins else 1)
         self._wheres: list[dict[int, int]] = []
         self._rule = Rule(
@@ -56,7 +63,7 @@ class Plan:
             parameters=np.array(design.parameters(layout), dtype=float),
             proportions=outcome.is_proportion,
             burn_in=self.burn_in,
-            ratio=np.array(ratio, dtype=float),
+            ratio=self.ratio,
             slots=self.slots,
             target=self._target_rule(self.adaptive) if self.adaptive else TargetRule(),
         )

@@ -20,7 +20,7 @@ Rows = Iterable[dict[str, Any]]
 _BEFORE = ("order", "participant_id", "code", "arm", "value", "probability", "target")
 _AFTER = ("site", "assigned_at", "responded_at", "imported", "voided", "unblinded", "test_trial")
 FIXED_COLUMNS = _BEFORE + _AFTER
-_OWN = (*FIXED_COLUMNS, "current_site")  # which exports of release 0.1 lack
+_OWN = (*FIXED_COLUMNS, "current_site", "looks_taken")  # which an export may lack
 _PREFIXES = ("factor.", "corrected.", "covariate.", "probability.", "target.", "closed.")
 _PIECE = 1_000
 
@@ -65,6 +65,7 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
     arms = layout.arms.names if len(layout.arms) > 2 else []
     rows = iter(rows)
     first = list(itertools.islice(rows, 1))  # it says which arms are closed
+    looks = ["looks_taken" for row in first if row["looks_taken"]]
     yield [
         *_BEFORE,
         *map(factor_header, factors),
@@ -74,6 +75,7 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
         *(header for headers in shares.values() for header in headers),
         "current_site",
         *(closed_header(arm) for row in first for arm in row["closed"]),
+        *looks,
     ]
     for row in itertools.chain(first, rows):
         corrected = row["corrected_factors"] or {}
@@ -86,6 +88,7 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
             *((row[field] or {}).get(arm) for field in shares for arm in arms),
             row["current_site"],
             *row["closed"].values(),
+            *(row[name] for name in looks),
         ]
 
 

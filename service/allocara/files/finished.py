@@ -87,6 +87,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
         raise Invalid("The arm, the outcome, strata and covariates must be different columns.")
     select(table, [roles.outcome])
     _leave_out_voided(table, taken)
+    _note_looks(table, taken)
     names, arms = _arms(table, roles)
     arms, late = _closures(table, names, arms)
     ids = identities(table, roles.id, arms, taken)
@@ -151,6 +152,16 @@ def _leave_out_voided(table: Table, taken: Sequence[int | None]) -> None:
     elif any(columns.as_flag(str(cell)) for cell in table.cells(place)):
         message = "The column 'voided' was not read. To leave rows out by it, use the option where."
         table.warn("voided_not_read", message)
+
+
+def _note_looks(table: Table, taken: Sequence[int | None]) -> None:
+    place = table.place("looks_taken")
+    if place is not None and place not in taken and set(table.cells(place)) - {"", "0", 0}:
+        message = (
+            "This trial took interim looks, and these figures do not allow for them. Report those "
+            "of the trial's own estimate, under to_report."
+        )
+        table.warn("looks_ignored", message)
 
 
 def _arms(table: Table, roles: Roles) -> tuple[list[str], list[int]]:

@@ -218,6 +218,8 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
         for arm in layout.arms.names
         if table.place(closed_header(arm)) is not None
     }
+    if table.place("looks_taken") is not None:
+        table.find("looks_taken")  # it is known, and about the whole trial
     moved = table.place("current_site")
     moved = None if moved in table.read.values() else table.find("current_site")
     return {field: _by_row(by_arm, len(table.rows)) for field, by_arm in shares.items()} | {

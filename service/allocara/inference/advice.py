@@ -4,10 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from allocara.design.interim import Interim
 from allocara.design.jitable import Flags, Floats
 from allocara.design.plan import Plan
 from allocara.design.rule import PERMUTED_BLOCK, Rule, is_adaptive
 from allocara.inference.costs import about_costs
+from allocara.inference.crossing import Statistics
+from allocara.inference.look_schedule import LookSchedule
+from allocara.inference.stopping_rule import rounded_correlation
 from allocara.models import Notice, notices_due
 
 Names = Sequence[Mapping[str, str]]
@@ -71,20 +75,58 @@ def about_strata_size(plan: Plan, size: int, weights: Floats | None = None) -> l
     return notices_due((small, "small_strata", message))
 
 
-def about_looks(plan: Plan) -> list[Notice]:
-    design = plan.adaptive
+def about_looks(plan: Plan, size: int) -> list[Notice]:
+    design, interim = plan.adaptive, plan.design.interim
+    if interim is None:
+        return []
     constraints = design.target.constrained_by()[0] if design else ()
     chases = design and (design.target.uses_means or any(c.on == "outcome" for c in constraints))
-    message = (
-        "The targets follow the arms' means. If they do so steeply, the looks' boundaries are "
-        "crossed too often. Simulate the design with no effect, and check its error."
+    spent = _spent_by_own_boundaries(plan, interim, size) if interim.boundaries else 0.0
+    return notices_due(
+        (
+            chases,
+            "looks_with_steep_target",
+            "The targets follow the arms' means. If they do so steeply, the looks' boundaries are "
+            "crossed too often. Simulate the design with no effect, and check its error.",
+        ),
+        (misfit := interim.misfit_at(size), "looks_do_not_fit", misfit or ""),
+        (
+            spent > 1.1 * interim.alpha,
+            "alpha_exceeded",
+            f"With no effect, the protocol's boundaries are crossed in about {spent:.3g} of "
+            f"trials, and interim.alpha is {interim.alpha:g}. Check the boundaries, and that "
+            "alpha is one-sided. Futility does not bind, so it is not counted.",
+        ),
     )
-    return notices_due((chases and plan.design.interim, "looks_with_steep_target", message))
+
+
+def _spent_by_own_boundaries(plan: Plan, interim: Interim, size: int) -> float:
+    shared = plan.ratio[1:] / (plan.ratio[0] + plan.ratio[1:])
+    statistics = Statistics(len(shared), float(rounded_correlation(shared.mean())))
+    schedule = LookSchedule(interim, interim.times(size), statistics)
+    for time in schedule.planned:
+        schedule = schedule.then(time)
+    return schedule.then(1.0, final=True).alpha_spent[-1]
+
+
+def about_directions(plan: Plan) -> list[Notice]:
+    steered = dict(plan.adaptive.target).get("better") if plan.adaptive else None
+    judged = plan.design.analysis.better
+    message = (
+        f"target.better is {steered} and analysis.better is {judged}, so participants are steered "
+        "toward the arm that the analysis takes for the worse."
+    )
+    return notices_due((steered and judged and steered != judged, "directions_differ", message))
 
 
 def about_design(plan: Plan, size: int, weights: Floats | None = None) -> list[Notice]:
     """What can be said before there are responses."""
-    return about_strata_size(plan, size, weights) + about_looks(plan) + about_costs(plan)
+    return [
+        *about_strata_size(plan, size, weights),
+        *about_directions(plan),
+        *about_looks(plan, size),
+        *about_costs(plan),
+    ]
 
 
 def about_tails(plan: Plan, heavy: bool) -> list[Notice]:

@@ -10,9 +10,12 @@ from allocara.design.cells import pool_weights
 from allocara.design.jitable import Flags, Floats
 from allocara.inference.adjustment import Shifts, Slopes
 from allocara.inference.cells import Cells
+from allocara.inference.version import AnalysisVersion
 
 # An arm with fewer degrees of freedom within its cells makes up the rest from the paired strata.
 _ENOUGH_DF = 10
+# Strata that lack an arm are merged if each arm has so many. Fewer would compare their own levels.
+_FEWEST_TO_MERGE = 3
 
 
 @dataclass(frozen=True)
@@ -45,14 +48,18 @@ class Contrast:
         return self.weight**2 * self.variance / self.responded
 
 
-def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
+def contrast(slopes: Slopes, arm: int, finite: bool, version: AnalysisVersion) -> Contrast:
     cells, pair = slopes.cells, [0, arm]
     m, squares = cells.responded[pair], slopes.squares(cells)[pair]
     complete = m.min(axis=0) > 0
     counted = (m > 0) if finite else complete
     own_df = (np.maximum(m - 1, 0) * counted).sum(axis=1)
     own_squares, raw = (squares * counted).sum(axis=1), (cells.squares[pair] * counted).sum(axis=1)
-    merged = _to_merge(cells, m, complete) if finite else np.zeros_like(complete)
+    merged = (m > 0).any(axis=0) & ~complete & finite
+    if merged.any() and version.merges_any_strata:
+        merged = _with_smallest(cells, m, merged, complete)
+    elif merged.any():
+        merged &= ((m > 0) & merged).sum(axis=1).min(axis=0) >= _FEWEST_TO_MERGE
     original, clusters = cells, 0.0
     if merged.any():
         cells = cells.with_merged(merged)
@@ -101,11 +108,8 @@ def contrast(slopes: Slopes, arm: int, finite: bool) -> Contrast:
     )
 
 
-def _to_merge(cells: Cells, m: Floats, complete: Flags) -> Flags:
+def _with_smallest(cells: Cells, m: Floats, lone: Flags, complete: Flags) -> Flags:
     """The strata that lack an arm; and if together they still do, the smallest that does not."""
-    lone = (m > 0).any(axis=0) & ~complete
-    if not lone.any():
-        return np.asarray(lone)
     one_sided = lone.any(axis=0) & ((m * lone).sum(axis=1) == 0).any(axis=0)
     smallest = np.where(complete, cells.randomized.sum(axis=0), np.inf).argmin(axis=0)
     return np.asarray(lone | (one_sided & complete & (np.arange(len(lone))[:, None] == smallest)))

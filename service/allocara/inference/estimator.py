@@ -5,7 +5,7 @@ re-randomization test all use them.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
@@ -19,6 +19,7 @@ from allocara.design.plan import Plan
 from allocara.inference.adjustment import Slopes
 from allocara.inference.cells import Cells, weighted_mean
 from allocara.inference.contrast import Contrast, contrast
+from allocara.inference.version import CURRENT, AnalysisVersion
 from allocara.interruption import checkpoint
 
 # A sequence that starts on a handful of responses misses too often, however short the burn-in.
@@ -42,6 +43,7 @@ class AnalysisSettings:
     tuning: float  # the confidence sequence's k, per response
     start: int  # the responses that each arm needs before the sequence starts
     directed: bool = False  # only benefit counts, as at interim looks
+    version: AnalysisVersion = CURRENT
 
     @classmethod
     def of(
@@ -191,8 +193,11 @@ class Fit:
     def around(self, centre: Floats, margin: Floats) -> Floats:
         return np.asarray(np.clip(centre + DIFFERENCE * margin, *self.limits))
 
-    def ratios(self) -> dict[str, tuple[Floats, Floats]]:
-        """Other measures of the effect, by their fields' names: each with its interval."""
+    def ratios(self, deviates: Sequence[float]) -> dict[str, Floats]:
+        """Other measures of the effect, by their fields' names.
+
+        Each is [deviate, trial]: the value against which its test gives that normal deviate.
+        """
         return {}
 
     def planned_tests(self, c: Contrast, rest: Floats) -> list[tuple[Floats, Floats | float]]:
@@ -205,7 +210,7 @@ class Fit:
         Where there is none, a difference between arms that have no spread is infinitely extreme,
         and anything else is not extreme at all.
         """
-        size = np.abs(self.statistic(0.0))
+        size = np.abs(self.estimate / self.test_error(0.0))
         certain = (self.within == 0) & (self.estimate != 0)
         return np.where(np.isnan(size), np.where(certain, np.inf, 0.0), size)
 
@@ -217,11 +222,11 @@ def compare(
     """Each arm against control. `closed` has each closed arm's own time's participants."""
     everyone = Slopes.of(cells, settings.flagged)
     own = {arm: Slopes.of(window, settings.flagged) for arm, window in (closed or {}).items()}
-    arms = range(1, len(cells.mean))
-    return [
-        settings.analysis(contrast(own.get(arm, everyone), arm, settings.finite), settings)
-        for arm in arms
-    ]
+    contrasts = (
+        contrast(own.get(arm, everyone), arm, settings.finite, settings.version)
+        for arm in range(1, len(cells.mean))
+    )
+    return [settings.analysis(one, settings) for one in contrasts]
 
 
 @quietly

@@ -57,16 +57,23 @@ def loadings(fits: Sequence[Fit]) -> Floats:
 
 
 @quietly
+def chance_of_some(limits: Floats, shared: Floats, sides: int = 1) -> Floats:
+    """That some standard normal passes its limit. Those are by trial, or [comparison, trial]."""
+    each = special.ndtr((shared * _NODES - limits) / np.sqrt(1 - shared**2))
+    if sides == 2:
+        each = each + each[::-1]
+    return np.asarray(
+        (_WEIGHTS * -np.expm1(np.log1p(-np.minimum(each, 1)).sum(axis=1))).sum(axis=0)
+    )
+
+
+@quietly
 def chance_of_any(limit: Floats, shared: Floats, sides: int) -> Floats:
     """The chance that some statistic passes `limit`, with no effect: the adjusted p-value."""
     alone = sides * special.ndtr(-limit)
     if len(shared) == 1:
         return np.asarray(alone)
-    own = np.sqrt(1 - shared**2)
-    each = special.ndtr((shared * _NODES - limit) / own)
-    if sides == 2:
-        each = each + each[::-1]
-    found = (_WEIGHTS * -np.expm1(np.log1p(-np.minimum(each, 1)).sum(axis=1))).sum(axis=0)
+    found = chance_of_some(limit, shared, sides)
     # Far in the tail the nodes run out, and Bonferroni's bound is all but exact.
     return np.where(limit > 7, len(shared) * alone, np.clip(found, alone, 1.0))
 

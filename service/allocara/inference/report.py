@@ -10,10 +10,11 @@ import numpy as np
 from allocara.design.jitable import Floats
 from allocara.inference import multiplicity, warnings
 from allocara.inference.cells import Cells
-from allocara.inference.estimator import compare, unstratified
+from allocara.inference.estimator import Fit, compare, unstratified
 from allocara.inference.outliers import Extremes, about_outliers
 from allocara.inference.trial_analysis import TrialAnalysis, TrialData
 from allocara.schemas import results, views
+from allocara.schemas.looks import Ratio
 
 T = TypeVar("T")
 
@@ -27,6 +28,14 @@ def known(value: float | Floats) -> float | None:
 def known_pair(ends: Floats) -> results.Interval | None:
     low, high = np.ravel(ends).tolist()
     return (low, high) if math.isfinite(low) and math.isfinite(high) else None
+
+
+def as_ratios(fit: Fit, deviates: Sequence[float]) -> dict[str, Ratio]:
+    """`deviates` are those of the lower end, the estimate and the upper end."""
+    return {
+        name: Ratio(estimate=known(own[1]), confidence_interval=known_pair(own[::2]))
+        for name, own in fit.ratios(deviates).items()
+    }
 
 
 def the_one(comparisons: Sequence[T]) -> T | None:
@@ -43,7 +52,11 @@ _HEADLINE = ("estimate", "std_error", "confidence_interval", "confidence_sequenc
 
 def report(data: TrialData, level: float, extremes: Extremes = ()) -> results.Estimate:
     """`extremes` are each arm's highest and lowest responses, among which an outlier would be."""
-    analysis = TrialAnalysis(data, level)
+    return report_of(TrialAnalysis(data, level), extremes)
+
+
+def report_of(analysis: TrialAnalysis, extremes: Extremes = ()) -> results.Estimate:
+    layout, whole = analysis.plan.layout, analysis.cells.whole() if analysis.strata else None
     fits, settings, cells = analysis.fits, analysis.settings, analysis.cells
     shared = multiplicity.loadings(fits)
     simultaneous = multiplicity.critical(settings.alpha, shared)
@@ -51,12 +64,13 @@ def report(data: TrialData, level: float, extremes: Extremes = ()) -> results.Es
     controls = max(fit.contrast.analysed[0, 0] for fit in fits)
     return results.Estimate(
         **repeated(comparisons, "arm", "variance", "test", *_HEADLINE),
-        versus=data.plan.layout.arms.names[0],
+        versus=layout.arms.names[0],
         randomized=int(cells.randomized.sum()),
         responded=int(cells.responded.sum()),
         analysed=int(controls + sum(fit.contrast.analysed[1, 0] for fit in fits)),
         comparisons=comparisons,
-        level=level,
+        arms=layout.by_arm(_arm(whole, arm, 0) for arm in range(len(layout.arms))) if whole else {},
+        level=analysis.level,
         unstratified_estimate=the_one([known(plain) for plain in unstratified(cells)]),
         efficiency=analysis.efficiency,
         strata=_strata(analysis),
@@ -102,10 +116,7 @@ def _comparison(analysis: TrialAnalysis, arm: int, shared: Floats, z: float) -> 
     fit, settings, headline = analysis.fits[arm - 1], analysis.settings, _headline(analysis, arm)
     adjusted = multiplicity.chance_of_any(settings.evidence(fit.z), shared, settings.sides)
     together = headline.confidence_interval if len(shared) == 1 else known_pair(fit.interval(z))
-    ratios = {
-        name: results.Ratio(estimate=known(ratio), confidence_interval=known_pair(ends))
-        for name, (ratio, ends) in fit.ratios().items()
-    }
+    ratios = as_ratios(fit, [settings.z, 0.0, -settings.z])
     return results.Comparison(
         **dict(headline),
         analysed=int(fit.contrast.analysed.sum()),

@@ -1,13 +1,13 @@
 """Where a real trial stands: its sums as cells, with their targets and fits."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from allocara.design.cells import count_in_pool
-from allocara.design.jitable import Floats
+from allocara.design.jitable import Flags, Floats
 from allocara.design.moments import CellSums, columns_of, summaries
 from allocara.design.plan import Plan, Stratum
 from allocara.design.rule import is_adaptive, new_state
@@ -16,6 +16,7 @@ from allocara.inference import bound
 from allocara.inference.adjustment import Slopes
 from allocara.inference.cells import Cells
 from allocara.inference.estimator import AnalysisSettings, compare, quietly
+from allocara.inference.version import CURRENT, AnalysisVersion
 from allocara.schemas.results import Efficiency
 
 Sums = Mapping[Stratum, Sequence[CellSums]]
@@ -29,15 +30,27 @@ class TrialData:
     # For each closed arm, the sums of those who were enrolled while it was open.
     closed: Mapping[int, Sums] = field(default_factory=dict)
 
+    @cached_property
+    def open(self) -> Flags:
+        return np.array([arm not in self.closed for arm in range(len(self.plan.layout.arms))])
+
+    @cached_property
+    def responded(self) -> Floats:
+        """By arm."""
+        counts = [[cell.responded for cell in cells] for cells in self.sums.values()]
+        return np.asarray(np.reshape(counts, (-1, len(self.open))).sum(axis=0), dtype=float)
+
 
 class TrialAnalysis:
-    def __init__(self, data: TrialData, level: float) -> None:
+    def __init__(self, data: TrialData, level: float, version: AnalysisVersion = CURRENT) -> None:
         self.data, self.plan = data, (plan := data.plan)
         self.strata = sorted(s for s, own in data.sums.items() if any(c.randomized for c in own))
         self.analysis_strata, self.groups = plan.for_analysis(self.strata)
         self.rule = plan.rule(self.strata)
-        self.open = np.array([arm not in data.closed for arm in range(len(plan.layout.arms))])
-        self.settings = AnalysisSettings.of(plan, level, data.planned_size)
+        self.open, self.level = data.open, level
+        self.settings = replace(
+            AnalysisSettings.of(plan, level, data.planned_size), version=version
+        )
         self._columns = columns_of(plan.adjust_for, len(plan.layout.covariates))
         self._records, self._joint = self._summaries(data.sums)
         self.cells = self._cells(self._records, self._joint)
@@ -82,7 +95,12 @@ class TrialAnalysis:
         if np.isnan(achieved):
             return Efficiency()
         m = self.cells.responded[..., 0].T * self.open
-        used = (m > 0).any(axis=1) if self.settings.finite else ((m > 0) == self.open).all(axis=1)
+        used = ((m > 0) == self.open).all(axis=1)
+        for fit in fits:
+            used |= (
+                fit.contrast.merged[:, 0]
+                | (fit.contrast.weight[: len(m), 0] > 0) & self.settings.finite
+            )
         borrowed = [fits[0].contrast.borrowed[0], *(fit.contrast.borrowed[1] for fit in self.fits)]
         own = self.slopes.squares(self.slopes.cells)[..., 0].T / (m - 1)
         variance = np.where(m > 1, own, np.concatenate(borrowed))[used]

@@ -56,7 +56,7 @@ def about_trial(analysis: TrialAnalysis, comparisons: Sequence[Comparison]) -> l
         *_about_missing(analysis),
         *advice.about_targets(analysis.rule, names, targets, feasible),
         *notices_due((constrained and (weights == 0).any(), "constraint_waiting", waiting)),
-        *advice.about_design(plan, size),
+        *(n for n in advice.about_design(plan, size) if n.code != "looks_do_not_fit"),
         *advice.about_tails(plan, _is_heavy(analysis)),
         *_about_drift(cell for stratum in analysis.strata for cell in analysis.data.sums[stratum]),
     ]
@@ -73,6 +73,10 @@ def _about_nulls(comparisons: Sequence[Comparison]) -> list[Notice]:
             [c for c in started if c.std_error is None],
             "An arm has no stratum with two responses, so there is no standard error or bound.",
         ),
+        "no_test": (
+            [c for c in started if c.odds_ratio and c.confidence_interval is None],
+            "An arm has only one response, so there is no test or interval.",
+        ),
         "no_spread": (
             [c for c in started if c.variance.within == 0],
             "The responses do not vary within any arm of a stratum, "
@@ -84,7 +88,11 @@ def _about_nulls(comparisons: Sequence[Comparison]) -> list[Notice]:
             "(at least 10 each) and a variance.",
         ),
         "no_ratio": (
-            [c for c in started if c.odds_ratio and c.odds_ratio.confidence_interval is None],
+            [
+                c
+                for c in started
+                if c.confidence_interval and c.odds_ratio and not c.odds_ratio.confidence_interval
+            ],
             "An arm has only events or none, so a ratio has no interval. Use the difference.",
         ),
     }
@@ -117,7 +125,7 @@ def _about_strata(analysis: TrialAnalysis, names: Names) -> list[Notice]:
         (
             left_out.any(),
             "stratum_left_out",
-            f"Left out of the estimate, for want of responses: {labels(names, left_out)}.",
+            f"Left out of the estimate, as an arm has no response: {labels(names, left_out)}.",
         ),
         (
             merged.any(),

@@ -4,6 +4,7 @@ from typing import Any
 
 from allocara.design.layout import Choices
 from allocara.errors import Invalid
+from allocara.inference.advice import about_directions
 from allocara.ledger.definition import Definition
 from allocara.models import Spec, parse
 from allocara.schemas.requests import NewAmendment, TrialSpec
@@ -29,6 +30,8 @@ def amended(old: Definition, request: NewAmendment) -> Definition:
             "allocara analyze on the export.",
             "allocation_rule",
         )
+    if (opposed := about_directions(new.plan)) and not about_directions(old.plan):
+        raise Invalid(opposed[0].message, opposed[0].code)
     return new
 
 

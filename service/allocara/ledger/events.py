@@ -93,6 +93,9 @@ class LookTaken(Change):
     analysis_version: int = 1
     data_until: int | None = None  # the last event that it had; by default, the one before
 
+    def last_event(self, own: Event) -> int:
+        return self.data_until or own.seq - 1
+
 
 class Personal(Change):
     """About one participant."""

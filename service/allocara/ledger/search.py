@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection, bindparam, select
 
 from allocara.ledger import codes
-from allocara.ledger.events import Change, LookTaken, change_in
+from allocara.ledger.events import Change, LaterChange, LookTaken, ResponseRecorded, change_in
 from allocara.ledger.rows import Row
 from allocara.ledger.stored import StoredTrial
 from allocara.store.log import Event
@@ -49,6 +49,17 @@ def about_trial(connection: Connection, trial: str, kind: type[C]) -> list[tuple
 
 def looks_of(connection: Connection, trial: StoredTrial) -> list[tuple[Event, LookTaken]]:
     return about_trial(connection, trial.key, LookTaken) if trial.spec.design.interim else []
+
+
+def is_corrected_since(
+    connection: Connection, trial: StoredTrial, event: Event, look: LookTaken
+) -> bool:
+    """Whether data have changed after this look in any way but by more of them."""
+    kinds = set(LaterChange.kinds()) - {ResponseRecorded.kind}
+    later = select(events.c.seq).where(events.c.trial == trial.key, events.c.type.in_(kinds))
+    return bool(
+        connection.execute(later.where(events.c.seq > look.last_event(event)).limit(1)).all()
+    )
 
 
 def extreme_responses(connection: Connection, trial: StoredTrial) -> list[Row]:

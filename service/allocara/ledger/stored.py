@@ -27,6 +27,11 @@ class StoredTrial:
         self.chain = Chain(row.key, row.events, row.head)
 
     @property
+    def ended(self) -> bool:
+        """Whether it takes no more participants."""
+        return self.totals.status in ("closed", "locked")
+
+    @property
     def terms(self) -> tuple[object, ...]:
         """What work that was done without the lock rests on, apart from the participants."""
         return self.spec, self.totals.status, self.totals.epoch, self.totals.closed_arms

@@ -5,16 +5,14 @@ Tuning needs none, since a replay checks the answer and not the arithmetic.
 """
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from allocara.design.rule import needs_solver
 from allocara.design.solver.optimality import Optimum
-from allocara.inference.looks import take_look
-from allocara.inference.trial_analysis import TrialData
+from allocara.inference.version import CURRENT, AnalysisVersion
 from allocara.ledger.next_draw import Allocation, NextDraw
-from allocara.schemas.looks import Look
 
 # Another machine's last bits may differ; a probability further off than this was changed.
 _TOLERANCE = 1e-9
@@ -35,9 +33,9 @@ RULES: dict[int, Callable[[Optimum], Iterator[Optimum]]] = {
     1: _first_rule,
     2: _second_rule,
 }
-# A look, from the data, the earlier looks, and whether it is to be the final one.
-ANALYSES: dict[int, Callable[[TrialData, Sequence[Look], bool], Look]] = {
-    1: take_look,
+ANALYSES: dict[int, AnalysisVersion] = {
+    1: AnalysisVersion(merges_any_strata=True, least_gap=0.01, counts_closed_places=False),
+    2: CURRENT,
 }
 RULE_VERSION, ANALYSIS_VERSION = max(RULES), max(ANALYSES)
 

@@ -67,8 +67,10 @@ def boundaries(looks: InterimBound, n: int) -> Chart:
         return [(time * n, z) for time, z in pairs if z is not None]
 
     high, low = points(looks.boundaries), points(looks.futility_boundaries)
-    heights = [0, 1, *(z for _, z in high + low)]
+    harm = points(looks.harm_boundaries)
+    heights = [0, 1, *(z for _, z in high + low + harm)]
     series = [Series("Efficacy", "design", high, high), Series("Futility", "benchmark", low, low)]
+    series.append(Series("Harm", "goal", harm, harm))
     return Chart(
         "The boundaries at each look",
         Axis("Responses", {size: count(size) for size in _ticks(0, max(n, 6))}),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from allocara import limits
 from allocara.errors import Invalid
 from allocara.models import Notice, notices_due, parse
-from allocara.protocol.numerals import count, percent, rate
+from allocara.protocol.numerals import count, percent, rate, series
 from allocara.schemas import planning
 from allocara.schemas.design import Design
 from allocara.schemas.protocol import ReportRequest
@@ -44,18 +44,18 @@ class Column:
         return self.exact.alpha * self.study.settings().sides / 2
 
     @property
+    def several(self) -> bool:
+        return len(self.exact.comparisons) > 1
+
+    @property
     def needed(self) -> int | None:
         return _needed(self.exact)
 
-    @property
-    def weakest(self) -> int:
-        """The comparison that needs the largest trial."""
-        return [c.sample_size for c in self.exact.comparisons].index(self.needed)
-
     def power(self, comparison: int | None = None) -> planning.MonteCarlo:
-        """Simulated; by default, of the weakest comparison."""
-        place = self.weakest if comparison is None else comparison
-        return self.with_effect.comparisons[place].adjusted_rejection_rate
+        """Simulated; by default, with several arms, that some arm is shown to work."""
+        if comparison is None and self.several and self.with_effect.power_any:
+            return self.with_effect.power_any
+        return self.with_effect.comparisons[comparison or 0].adjusted_rejection_rate
 
     @property
     def warnings(self) -> list[Notice]:
@@ -68,23 +68,25 @@ class Column:
 
     def _about_power(self) -> list[Notice]:
         """Where it is short by more than a point, and by more than chance explains."""
-        power, wanted = self.power(), self.exact.power
-        short = (power.value or 0) < wanted - max(0.01, 3 * (power.mc_error or 0))
+        interim, wanted = self.study.plan.design.interim, self.exact.power
+        asked = {" for at least one arm" if self.several else "": self.power()}
+        if self.several and interim and interim.stop == "each":
+            effective = (k for k, c in enumerate(self.exact.comparisons) if c.sample_size)
+            asked = {f" for {self.exact.comparisons[k].arm}": self.power(k) for k in effective}
+        short = [
+            f"{rate(power.value)}{whose}"
+            for whose, power in asked.items()
+            if (power.value or 0) < wanted - max(0.01, 3 * (power.mc_error or 0))
+        ]
         message = (
             f"With {count(self.exact.n)} participants the simulated power is "
-            f"{rate(power.value)}, short of {percent(wanted)}."
+            f"{series(short or [''])}, short of {percent(wanted)}."
         )
-        if self.exact.interim and self.exact.comparisons[1:]:
-            some = sum(look.efficacy.value or 0 for look in self.with_effect.looks)
-            message += (
-                f" That is for {self.exact.comparisons[self.weakest].arm}. The trial stops once "
-                f"any arm crosses its boundary, which happens in {rate(some)} of trials."
-            )
         return notices_due((self.needed and short, "low_power", message))
 
 
 def _needed(exact: planning.Bound) -> int | None:
-    return max((c.sample_size for c in exact.comparisons if c.sample_size), default=None)
+    return exact.sample_size_any if exact.comparisons[1:] else exact.sample_size
 
 
 def _benchmark(study: Study) -> Study:
@@ -102,6 +104,7 @@ def _benchmark(study: Study) -> Study:
 def _essence(study: Study) -> object:
     """Equal for two designs that only spell their strata differently."""
     design = study.plan.design.model_dump()
+    del design["analysis"]["alpha"]  # they share it
     design["stratify_by"] = study.plan.stratify_by
     design["analysis"]["stratify_by"] = study.plan.analyse_by
     return design
@@ -111,8 +114,7 @@ def candidates(request: ReportRequest) -> list[list[Candidate]]:
     """Each design, with its benchmark unless it is that itself. What cannot run is refused."""
     chapters = []
     for name, study in studies(request.scenario, request.designs).items():
-        interim = study.plan.design.interim
-        alpha = 2 * interim.alpha if interim else request.alpha
+        alpha = study.plan.design.two_sided_alpha(request.alpha)
         null = request.scenario.model_copy(update={"difference": study.settings().null})
         try:
             Population(null)

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from allocara.models import Notice
 from allocara.protocol import assumptions, charts, numerals, tables
 from allocara.protocol.findings import findings
-from allocara.protocol.wording import in_words
+from allocara.protocol.wording import block_sizes, in_words
 from allocara.schemas.protocol import DesignReport, ReportRequest
 from allocara.simulation.chunks import chosen_seed
 from allocara.simulation.executors import Executor, Progress
@@ -41,6 +41,7 @@ _TEMPLATES.filters |= {
     "given": numerals.given,
     "number": numerals.number,
     "percent": numerals.percent,
+    "rate": numerals.rate,
 }
 
 
@@ -70,5 +71,6 @@ def write_report(
         charts=charts,
         tables=tables,
         in_words=in_words,
+        block_sizes=block_sizes,
     )
     return DesignReport(html=html, seed=seed, warnings=warnings)

@@ -32,14 +32,21 @@ def summary(chapters: list[list[Column]]) -> Table:
     def figures(column: Column) -> tuple[str, ...]:
         power = chance(column.power()) if column.needed else numerals.NONE
         error = chance(column.without.familywise_error)
-        return count(column.needed), power, error, percent(column.allowed)
+        return count(column.exact.n), power, error, percent(column.allowed), count(column.needed)
 
     benchmarks: dict[tuple[str, ...], list[str]] = {}
     for own, *plain in chapters:
         for column in plain:
             benchmarks.setdefault(figures(column), []).append(own.name)
     return [
-        ["Design", "Participants needed", "Simulated power", "Simulated type I error", "Allowed"],
+        [
+            "Design",
+            "Participants",
+            "Simulated power" + (" for at least one arm" if chapters[0][0].several else ""),
+            "Simulated type I error",
+            "Allowed",
+            f"Needed for {percent(chapters[0][0].exact.power)}",
+        ],
         *([own.name, *figures(own)] for own, *_ in chapters),
         *(
             [
@@ -55,19 +62,14 @@ def sizes(chapter: list[Column]) -> Table:
     rows = _by_arm(
         chapter, "Participants needed", lambda c, k: count(c.exact.comparisons[k].sample_size)
     )
-    if (looks := chapter[0].exact.interim) and looks.expected_size is not None:
-        rows["Expected with the effect"] = lambda c: count(
-            c.exact.interim.expected_size if c.exact.interim else c.needed
-        )
-        rows["Expected in the null scenario"] = lambda c: count(
-            c.exact.interim.expected_size_without_effect if c.exact.interim else c.needed
-        )
+    if chapter[0].several:
+        rows = {"Participants needed, at least one arm": lambda c: count(c.needed)} | rows
     return _across(chapter, rows)
 
 
 def curve(column: Column) -> list[tuple[int, float]]:
-    arm = column.exact.comparisons[column.weakest].arm
-    return [(point.n, point.powers[arm]) for point in column.exact.power_curve]
+    points = column.exact.power_curve
+    return [(p.n, (p.power_any if column.several else p.power) or 0.0) for p in points]
 
 
 def powers(chapter: list[Column]) -> Table:
@@ -107,19 +109,21 @@ def boundaries(looks: InterimBound, n: int) -> Table:
     }
     if any(low is not None for low in looks.futility_boundaries):
         columns["Futility if z <"] = [z(low) for low in looks.futility_boundaries]
+    if any(low is not None for low in looks.harm_boundaries):
+        columns["Harm if z ≤"] = [z(low) for low in looks.harm_boundaries]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
 def stops(column: Column) -> Table:
-    head = ["Look", "Efficacy, as assumed", "None, as assumed", "Efficacy, null", "None, null"]
-    effect, null = column.with_effect.looks, column.without.looks
-    return [
-        head,
-        *(
-            [name, *map(chance, (one.efficacy, one.futility, other.efficacy, other.futility))]
-            for name, one, other in zip(_look_names(len(effect)), effect, null, strict=True)
-        ),
-    ]
+    kinds, interim = {"Efficacy": "efficacy", "None": "futility"}, column.study.plan.design.interim
+    kinds |= {"Harm": "harm"} if interim and interim.harm else {}
+    worlds = {"as assumed": column.with_effect.looks, "null": column.without.looks}
+    columns = {"Look": _look_names(len(column.with_effect.looks))} | {
+        f"{name}, {world}": [chance(getattr(look, field)) for look in looks]
+        for world, looks in worlds.items()
+        for name, field in kinds.items()
+    }
+    return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
 def _shares(chapter: list[Column]) -> Iterator[tuple[str, Callable[[Column], str]]]:
@@ -136,6 +140,8 @@ def with_effect(chapter: list[Column]) -> Table:
         "Power" if chapter[0].needed else "Null hypothesis rejected",
         lambda c, k: chance(c.power(k)),
     )
+    if chapter[0].several and chapter[0].needed:
+        rows = {"Power, at least one arm": lambda c: chance(c.power())} | rows
     rows |= _by_arm(chapter, "Bias", lambda c, k: simulated(c.with_effect.comparisons[k].bias))
     rows |= _by_arm(
         chapter, "Variance", lambda c, k: simulated(c.with_effect.comparisons[k].variance)
@@ -158,7 +164,7 @@ def without_effect(chapter: list[Column]) -> Table:
         {
             error: lambda c: chance(c.without.familywise_error),
             "Allowed": lambda c: f"{percent(c.allowed)}, {_sides(c)}",
-            "Participants, on average": lambda c: simulated(c.without.size),
+            "Participants if no arm works, on average": lambda c: simulated(c.without.size),
         },
     )
 

@@ -16,7 +16,7 @@ from allocara.design.plan import Plan
 from allocara.design.targets.base import Target
 from allocara.models import Spec
 from allocara.outcomes import kind_named
-from allocara.protocol.numerals import given, percent, series, stratum
+from allocara.protocol.numerals import count, given, percent, series, stratum
 from allocara.simulation.study import Study
 
 _SPENDING = {
@@ -37,6 +37,14 @@ def in_words(study: Study, alpha: float) -> dict[str, str]:
     parts["Hypothesis"] = _hypothesis(plan, alpha)
     parts["Interim looks"] = _looks(plan, plan.design.interim)
     return {heading: " ".join(sentences) for heading, sentences in parts.items()}
+
+
+def block_sizes(study: Study) -> str | None:
+    """Whoever knows them can guess some of the next arms."""
+    if not isinstance(design := study.plan.design, PermutedBlock):
+        return None
+    drawn = " Each block's size is drawn at random." * (len(design.block_sizes) > 1)
+    return f"Permuted blocks of {series(map(str, design.block_sizes), 'or')}.{drawn}"
 
 
 def _factors(plan: Plan, places: list[int]) -> str:
@@ -71,10 +79,8 @@ def _randomization(plan: Plan) -> Iterator[str]:
         case Complete():
             yield f"in the ratio {_ratio(design.ratio)}, each independently of all others."
         case PermutedBlock():
-            yield f"in the ratio {_ratio(design.ratio)}, by permuted blocks of"
-            yield series(map(str, design.block_sizes), "or") + "."
-            if len(design.block_sizes) > 1:
-                yield "Each block's size is drawn at random."
+            yield f"in the ratio {_ratio(design.ratio)}, by permuted blocks. Their sizes are in"
+            yield "this report's last part, which sites must not see."
         case Efron():
             yield "by Efron's biased coin, which gives the arm that is behind the chance"
             yield f"{given(design.p)}."
@@ -192,15 +198,42 @@ def _looks(plan: Plan, interim: Interim | None) -> Iterator[str]:
         yield "None. There is one analysis, when all responses are in."
         return
     several = len(plan.layout.arms) > 2
-    yield f"The data are analysed when {series(map(percent, interim.looks))} of the planned"
-    yield "participants have responded, and at the end."
-    gamma = "" if interim.gamma is None else f", with γ = {given(interim.gamma)}"
-    yield f"The type I error is spent by {_SPENDING[interim.spending]}{gamma}."
-    yield "Stopping for efficacy is recommended when"
-    yield f"{'any arm' if several else 'the statistic'} crosses the boundary."
-    if interim.futility is None:
-        yield "There is no rule for futility."
+    if isinstance(looks := interim.looks, list):
+        yield f"The data are analysed when {series(map(percent, looks))} of the planned"
+        yield "participants have responded, and at the end."
     else:
-        yield f"{'Closing an arm' if several else 'Stopping'} for futility is recommended when"
-        yield f"its conditional power, if the trend goes on, is below {percent(interim.futility)}."
+        yield f"The data are analysed when {count(looks.first)} participants have responded, after"
+        yield f"every {count(looks.every)} more, and at the end."
+    if interim.spending:
+        gamma = "" if interim.gamma is None else f", with γ = {given(interim.gamma)}"
+        yield f"The type I error is spent by {_SPENDING[interim.spending]}{gamma}."
+    else:
+        yield "The boundaries are the protocol's own."
+    if several and interim.stop == "each":
+        yield "An arm that crosses the boundary for efficacy is closed, and the trial goes on until"
+        yield "each has its answer."
+    else:
+        yield "Stopping for efficacy is recommended when"
+        yield f"{'any arm' if several else 'the statistic'} crosses the boundary."
+    yield from _giving_up(interim, "Closing an arm" if several else "Stopping")
+    if several:
+        unused = interim.dropped_places == "unused"
+        yield f"A closed arm's places {'stay unused' if unused else 'go to the open arms'}."
+
+
+def _giving_up(interim: Interim, ending: str) -> Iterator[str]:
+    own = interim.boundaries and interim.boundaries.futility
+    if interim.futility:
+        yield f"{ending} for futility is recommended when its conditional power, if the trend goes"
+        yield f"on, is below {percent(interim.futility)}."
+    elif own:
+        yield f"{ending} for futility is recommended when the statistic is below that boundary."
+    if interim.futility or own:
         yield "That rule does not bind: the level holds even if it is not followed."
+    else:
+        yield "There is no rule for futility."
+    if interim.harm is None:
+        yield "There is no boundary for harm."
+    else:
+        limit = "the efficacy boundary" if interim.harm == "mirror" else given(interim.harm)
+        yield f"{ending} for harm is recommended when the statistic is at or below minus {limit}."

@@ -1,12 +1,18 @@
 """Interim looks, as they are recorded and returned. A stored `Look` is part of the data format."""
 
-from typing import Literal
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from allocara.models import Result
 
 Interval = tuple[float, float]
+Conclusion = Literal["continue", "efficacy", "futility", "harm", "not_shown"]
+
+
+class Ratio(Result):
+    estimate: float | None
+    confidence_interval: Interval | None
 
 
 class StageWise(Result):
@@ -16,6 +22,8 @@ class StageWise(Result):
     adjusted_p_value: float = Field(description="For all comparisons.")
     estimate: float | None = Field(description="Median-unbiased.")
     confidence_interval: Interval | None
+    risk_ratio: Ratio | None = Field(None, description="For a binary outcome.")
+    odds_ratio: Ratio | None = None
 
 
 class LookComparison(Result):
@@ -25,38 +33,107 @@ class LookComparison(Result):
     statistic: float | None = Field(description="A normal deviate, positive for benefit.")
     efficacy_boundary: float | None = Field(description="Null if there is no alpha to spend.")
     futility_boundary: float | None
+    harm_boundary: float | None = None
     conditional_power: float | None = Field(description="On the trend so far. Null at the end.")
     repeated_interval: Interval | None = Field(description="Valid over all looks and arms.")
-    recommendation: Literal["continue", "efficacy", "futility"]
+    conclusion: Conclusion
+    recommendation: Literal["continue", "efficacy", "futility"] = Field(
+        description="The conclusion, with harm and not_shown as futility."
+    )
     if_stopped: StageWise | None
 
 
 class Look(Result):
     number: int
     final: bool
+    conclusion: Conclusion = Field(description="For the trial as a whole.")
     randomized: int
     responded: int
+    information: float = Field(description="The responses, and closed arms' unused places.")
     information_fraction: float
+    planned_look: int | None = Field(None, description="The interim look that it stands for.")
     alpha_spent: float = Field(description="By this look and all before it.")
     correlation: float = Field(description="Between comparisons, as the boundary took it.")
     comparisons: list[LookComparison] = Field(description="Of the arms that were open.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_recommendations(cls, given: Any) -> Any:
+        """The first version of the analysis told no conclusion."""
+        if not isinstance(given, dict) or "conclusion" in given:
+            return given
+        try:
+            words = {"futility": "not_shown"} if given["final"] else {}
+            told = [words.get(own := c["recommendation"], own) for c in given["comparisons"]]
+            pairs = zip(given["comparisons"], told, strict=True)
+            return given | {
+                "comparisons": [c | {"conclusion": own} for c, own in pairs],
+                "conclusion": next(
+                    (own for own in ("efficacy", "continue") if own in told), told[0]
+                ),
+                "information": given["responded"],
+            }
+        except (LookupError, TypeError):
+            return given  # and its fields say what is wrong
+
+
+class NextLook(Result):
+    """What a look would be, were it taken now. It holds no result."""
+
+    number: int | None = Field(description="Null once the final look is taken.")
+    final: bool = Field(description="It would be the final one, whether asked for or not.")
+    randomized: int
+    responded: int
+    information_fraction: float
+    planned_at: int | None = Field(
+        description="The responses at which the next planned look is due. Null if none is to come."
+    )
+    planned_is_final: bool
+    alpha_spent: float
 
 
 class StoppedComparison(StageWise):
     arm: str
     look: int
+    conclusion: Conclusion | None = None
     look_estimate: float | None = Field(description="The ordinary one, from that look's data.")
     look_std_error: float | None
 
 
-class AfterStopping(Result):
+class OverrunComparison(StageWise):
+    arm: str
+    conclusion: Conclusion
+    statistic: float
+    efficacy_boundary: float | None
+
+
+class _Repeating(Result):
     """With two arms, the one comparison's fields are repeated at the top."""
 
-    look: int
-    responded: int = Field(description="At that look.")
-    responses_since: int = Field(description="They are in the ordinary figures only.")
-    level: float
     p_value: float | None
     estimate: float | None
     confidence_interval: Interval | None
+    risk_ratio: Ratio | None = None
+    odds_ratio: Ratio | None = None
+
+
+class Overrun(_Repeating):
+    """Today's responses, as a final analysis in place of the look that stopped each arm."""
+
+    conclusion: Conclusion
+    reverses: bool = Field(description="Some arm's efficacy or harm is shown by only one of them.")
+    responded: int
+    statistic: float | None
+    comparisons: list[OverrunComparison]
+
+
+class AfterStopping(_Repeating):
+    """With two arms, the one comparison's fields are repeated at the top."""
+
+    look: int
+    conclusion: Conclusion | None = Field(None, description="That look's.")
+    responded: int = Field(description="At that look.")
+    responses_since: int = Field(description="They are in overrun, and in the ordinary figures.")
+    level: float
     comparisons: list[StoppedComparison]
+    overrun: Overrun | None = Field(None, description="Null if the data are still the look's.")

@@ -78,13 +78,15 @@ class LookSummary(Result):
     """The chance that the trial stops here. The last is the final analysis."""
 
     information_fraction: float
-    efficacy: MonteCarlo = Field(description="Some arm crosses its boundary.")
-    futility: MonteCarlo = Field(description="None does, and no arm is left to go on with.")
+    efficacy: MonteCarlo = Field(description="Some arm has crossed its boundary.")
+    futility: MonteCarlo = Field(description="None has, and no arm is left to go on with.")
+    harm: MonteCarlo | None = Field(None, description="Likewise, where one is harmful.")
 
 
 class SimulatedPower(Result):
     n: int
     power: MonteCarlo | None
+    power_any: MonteCarlo | None = Field(None, description="Some arm is shown to work.")
     powers: dict[str, MonteCarlo] = Field(description="Of the adjusted tests, by arm.")
     size: MonteCarlo
 
@@ -103,6 +105,10 @@ class DesignSummary(Result):
     unstratified: EstimatorSummary | None
     comparisons: list[ComparisonSummary]
     familywise_error: MonteCarlo = Field(description="The adjusted tests reject a true null.")
+    level: float | None = Field(None, description="The request's, or 1 − analysis.alpha.")
+    power_any: MonteCarlo | None = Field(None, description="Some arm is shown to work.")
+    selected: dict[str, MonteCarlo] = Field({}, description="By arm: it is shown to work.")
+    conclusions: dict[str, MonteCarlo] = Field({}, description="The trial ends with each.")
     size: MonteCarlo = Field(description="The participants who are randomized.")
     looks: list[LookSummary]
     power_curve: list[SimulatedPower]
@@ -127,7 +133,7 @@ class BoundRequest(Spec):
     n: Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
     power: float = Field(0.8, ge=0.5, le=0.999999)
     alpha: float = Field(
-        0.05, ge=1e-12, le=0.5, description="Two-sided. Interim looks have their own."
+        0.05, ge=1e-12, le=0.5, description="Two-sided. A design's own takes its place."
     )
     sizes: Sizes = Field([])
 
@@ -146,26 +152,31 @@ class ComparisonBound(Result):
     arm: str
     true_effect: float
     design_variance: float
-    sample_size: int | None = Field(description="Of the whole trial, for the adjusted test.")
+    sample_size: int | None = Field(description="Of the whole trial, for this arm's adjusted test.")
     equal_allocation_sample_size: int | None
 
 
 class PowerPoint(Result):
     n: int
     power: float | None
+    power_any: float | None = Field(None, description="Some arm is shown to work.")
     powers: dict[str, float] = Field(description="Of the adjusted tests, by arm.")
 
 
 class InterimBound(Result):
-    """The lists end with the final analysis. Advice to stop for futility is taken as followed."""
+    """The lists end with the final analysis. They are at n, with all advice followed."""
 
     information_fractions: list[float]
     boundaries: list[float | None]
     futility_boundaries: list[float | None]
+    harm_boundaries: list[float | None] = Field([])
     alpha_spent: list[float]
     inflation: float = Field(description="The largest size, over that of a trial without looks.")
     expected_inflation: float = Field(description="The expected size likewise, without delays.")
-    expected_size: float | None = Field(description="Participants. With several arms, simulate.")
+    largest_size: int | None = Field(
+        None, description="sample_size_any; or with stop: each, the largest comparison's."
+    )
+    expected_size: float | None = Field(description="Participants, in a trial of largest_size.")
     expected_size_without_effect: float | None
 
 
@@ -184,6 +195,7 @@ class Bound(Result):
     power: float
     alpha: float
     sample_size: int | None = Field(description="With looks, the largest. Null with no effect.")
+    sample_size_any: int | None = Field(None, description="For some arm to be shown to work.")
     equal_allocation_sample_size: int | None
     interim: InterimBound | None
     power_curve: list[PowerPoint]

@@ -70,6 +70,7 @@ class Flow(Result):
     factors_corrected: int = 0
     transferred: int = 0
     unblinded: int = 0
+    closed_at: str | None = Field(None, description="When the arm was closed, if it was.")
 
 
 class LevelBalance(Result):

@@ -22,7 +22,7 @@ class ReportRequest(Spec):
     n: Size = Field(description="Participants in the trial; with looks, at most.")
     power: float = Field(0.8, ge=0.5, le=0.999999)
     alpha: float = Field(
-        0.05, ge=2e-6, le=0.5, description="Two-sided. Interim looks have their own."
+        0.05, ge=2e-6, le=0.5, description="Two-sided. A design's own takes its place."
     )
     sizes: Sizes = Field([])
     replicates: Replicates = Field(10_000, description="Trials in each simulation.")

@@ -250,6 +250,7 @@ class ImportRow(KnownParticipant):
     unblinded: bool = False
     order: int | None = Field(None, description="Ignored: rows are enrolled as listed.")
     imported: bool | None = Field(None, description="Ignored.")
+    looks_taken: int | None = Field(None, description="Ignored.")
     test_trial: bool | None = Field(None, description="Ignored.")
 
 
@@ -275,6 +276,7 @@ class LookRequest(Spec):
     final: bool = Field(
         False, description="Spend all the alpha left. At planned_size it is implied."
     )
+    interim_only: bool = Field(False, description="Refuse, if this look would be the final one.")
     actor: Name | None = Field(None, description="The person behind the token.")
 
 

@@ -7,6 +7,9 @@ from pydantic import Field
 from allocara.models import Notice, Result
 from allocara.schemas.looks import AfterStopping
 from allocara.schemas.looks import Interval as Interval
+from allocara.schemas.looks import Ratio as Ratio
+
+Finding = Literal["efficacy", "futility", "harm", "not_shown", "difference"]
 
 
 class Variance(Result):
@@ -22,11 +25,6 @@ class Significance(Result):
     df: float | None = Field(None, description="Null where the statistic is taken as normal.")
     null: float = Field(0.0, description="The difference that is tested: 0, or the margin.")
     sides: int = Field(2, description="1 with a margin: compare p with half of 1 − level.")
-
-
-class Ratio(Result):
-    estimate: float | None
-    confidence_interval: Interval | None
 
 
 class Comparison(Result):
@@ -85,6 +83,28 @@ class StratumEstimate(Result):
     arms: dict[str, ArmSummary]
 
 
+class ReportedComparison(Result):
+    arm: str
+    conclusion: Finding
+    estimate: float | None
+    confidence_interval: Interval | None
+    p_value: float | None = Field(description="For all comparisons.")
+    risk_ratio: Ratio | None
+    odds_ratio: Ratio | None
+
+
+class ToReport(Result):
+    """Of the estimate's figures, those that the design makes the trial's result."""
+
+    conclusion: Finding = Field(description="difference: analysis.better does not say which way.")
+    basis: Literal["single_analysis", "after_stopping", "overrun"]
+    responded: int
+    level: float
+    sides: int = Field(description="Of the p-values.")
+    comparisons: list[ReportedComparison]
+    sentence: str = Field("", description="For the paper.")
+
+
 class Estimate(Result):
     """Each arm against `versus`. What cannot be computed yet is null, with a warning.
 
@@ -97,6 +117,7 @@ class Estimate(Result):
     responded: int
     analysed: int = Field(description="The responses that are in some comparison.")
     comparisons: list[Comparison]
+    arms: dict[str, ArmSummary] = Field({}, description="Plain, over all strata.")
     estimate: float | None
     std_error: float | None
     variance: Variance | None
@@ -111,6 +132,9 @@ class Estimate(Result):
     )
     after_stopping: AfterStopping | None = Field(
         None, description="What allows for the looks, once one has ended the trial."
+    )
+    to_report: ToReport | None = Field(
+        None, description="Once a look has ended the trial; without looks, once it is closed."
     )
     efficiency: Efficiency
     strata: list[StratumEstimate]

@@ -65,6 +65,7 @@ class TakenLook(Look):
     at: str
     token_name: str
     actor: str | None
+    warnings: list[Notice] = Field([])
     test_trial: bool
 
 
@@ -96,6 +97,7 @@ class ExportRow(Participant):
     probabilities: dict[str, float] | None = Field(description="By arm, at the draw.")
     targets: dict[str, float] | None
     closed: dict[str, bool] = Field(description="For each closed arm: had it closed by their time?")
+    looks_taken: int = Field(0, description="In the whole trial. They change what may be reported.")
 
 
 class ParticipantPage(Result):
@@ -108,6 +110,7 @@ class Receipt(Result):
     value: float | None
     result: Literal["recorded", "unchanged", "corrected", "withdrawn"]
     responded_at: str | None
+    warnings: list[Notice] = Field([])
     test_trial: bool
 
 

@@ -14,10 +14,20 @@ from allocara.simulation.study import Study
 def cautions(study: Study, shares: Floats, n: int) -> list[Notice]:
     plan, population = study.plan, study.population
     weights = np.bincount(study.analysis_groups, study.moments.weight).astype(float)
+    answering = 1 - float(study.moments.weight @ shares @ population.missing)
+    planned = plan.design.interim.times(n) if plan.design.interim else ()
+    late = [time for time in planned if time >= round(answering, 6)]
     return [
         *advice.about_design(plan, n, weights),
         *population.kind.cautions(Planned(plan, study.settings(), study.cells, shares, n)),
         *notices_due(
+            (
+                late,
+                "look_out_of_reach",
+                f"Only {answering:.0%} of participants respond, so the looks from "
+                f"{min(late, default=0):.0%} of the planned responses on will not come. The final "
+                "analysis spends their alpha.",
+            ),
             (
                 population.scenario.drift,
                 "drift_ignored",

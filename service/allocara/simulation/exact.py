@@ -14,9 +14,12 @@ from allocara.simulation.study import Study
 def compute_bound(request: BoundRequest) -> Bound:
     study, n = Study(Population(request.scenario), request.design), request.n
     exact, interim = Exact(study), request.design.interim
-    alpha = 2 * interim.alpha if interim else request.alpha
-    sizes = sample_sizes(study, exact.shares, request.power, alpha)
-    equal_sizes = Sizer(study, exact.equal_shares, alpha).sizes(request.power)
+    alpha, each = request.design.two_sided_alpha(request.alpha), range(len(study.effects))
+    *sizes, for_any = sample_sizes(study, exact.shares, request.power, alpha, [*each, None])
+    equal = Sizer(study, exact.equal_shares, alpha)
+    equal_sizes = [equal.size(comparison, request.power) for comparison in each]
+    largest = max(filter(None, sizes), default=None)
+    planned = for_any if interim and interim.stop == "first" else largest
     comparisons = [
         ComparisonBound(
             arm=arm,
@@ -40,41 +43,55 @@ def compute_bound(request: BoundRequest) -> Bound:
         comparisons=comparisons,
         power=request.power,
         alpha=alpha,
-        interim=_interim(exact, the_one(sizes), request.power, alpha) if interim else None,
+        sample_size_any=for_any,
+        interim=_interim(exact, n, planned, request.power, alpha),
         power_curve=[_power_point(exact, size, alpha) for size in request.sizes],
         warnings=exact.warnings(n) + _about_effects(study),
     )
 
 
+def _sizer(exact: Exact, size: int | None, alpha: float) -> Sizer:
+    shares = shares_by(exact.study, size, exact.shares) if size else exact.shares
+    return Sizer(exact.study, shares, alpha)
+
+
 def _power_point(exact: Exact, size: int, alpha: float) -> PowerPoint:
-    study = exact.study
-    powers = Sizer(study, shares_by(study, size, exact.shares), alpha).powers(size)
-    by_arm = dict(zip(study.plan.layout.arms.names[1:], powers, strict=True))
-    return PowerPoint(n=size, power=the_one(powers), powers=by_arm)
+    sizer, arms = _sizer(exact, size, alpha), exact.study.plan.layout.arms.names[1:]
+    powers = {arm: sizer.power(comparison, size) for comparison, arm in enumerate(arms)}
+    one = the_one(list(powers.values()))
+    return PowerPoint(n=size, power=one, power_any=sizer.power(None, size), powers=powers)
 
 
-def _interim(exact: Exact, size: int | None, power: float, alpha: float) -> InterimBound | None:
-    """`size` is the largest, if there are two arms and an effect to find."""
+def _interim(
+    exact: Exact, n: int, size: int | None, power: float, alpha: float
+) -> InterimBound | None:
+    """`size` is the one that the plan needs, if there is an effect to find."""
     study = exact.study
-    sizer = Sizer(study, shares_by(study, size, exact.shares) if size else exact.shares, alpha)
-    if (looks := sizer.sequential) is None:
+    if study.plan.design.interim is None:
         return None
+    sizer = _sizer(exact, size, alpha)
+    planned, looks = sizer.looks(n), sizer.looks(size or n)
+    assert planned and looks
     inflation, drift = looks.inflation(power, sizer.z), looks.drift_for(power)
 
-    def expected(drift: float) -> float | None:
-        return (
-            size * looks.expected_fraction(drift, study.population.overrun / size) if size else None
+    def expected(effect: bool) -> float | None:
+        if size and len(study.effects) > 1:
+            return size * sizer.chances(looks, size, effect).fraction
+        return size and size * looks.expected_fraction(
+            drift * effect, study.population.overrun / size
         )
 
     return InterimBound(
-        information_fractions=list(looks.schedule.times),
-        boundaries=[known(z) for z in looks.highs],
-        futility_boundaries=[known(z) for z in (*looks.lows, -math.inf)],
-        alpha_spent=list(looks.schedule.spent),
+        information_fractions=list(planned.schedule.times),
+        boundaries=[known(z) for z in planned.highs],
+        futility_boundaries=[known(z) for z in (*planned.futilities, -math.inf)],
+        harm_boundaries=[known(z) for z in planned.harms],
+        alpha_spent=list(planned.schedule.alpha_spent),
         inflation=inflation,
         expected_inflation=inflation * looks.expected_fraction(drift),
-        expected_size=expected(drift),
-        expected_size_without_effect=expected(0.0),
+        largest_size=size,
+        expected_size=expected(True),
+        expected_size_without_effect=expected(False),
     )
 
 
@@ -85,13 +102,15 @@ def _about_effects(study: Study) -> list[Notice]:
         "No arm is better than control, or within the margin, in the direction that "
         "analysis.better names. So there is no sample size."
     )
-    racing = study.plan.design.interim and (~study.true_nulls(settings)).sum() > 1
+    interim = study.plan.design.interim
+    racing = interim and interim.stop == "first" and (~study.true_nulls(settings)).sum() > 1
     return notices_due(
         (adverse, "no_benefit", message),
         (
             racing,
             "arms_stop_each_other",
-            "Each comparison is sized as if no other arm stopped the trial first. Here several "
-            "have an effect, so the weaker ones have less power than that. Simulate the design.",
+            "The trial stops at the first arm that is shown to work, so plan for sample_size_any. "
+            "Each arm's own size is larger, since another may stop the trial first. For an answer "
+            'about each arm, use "stop": "each".',
         ),
     )

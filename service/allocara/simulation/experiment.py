@@ -9,6 +9,14 @@ from allocara.design.rule import State, new_state
 from allocara.inference import multiplicity
 from allocara.inference.cells import Cells
 from allocara.inference.estimator import Fit, compare, quietly, unstratified
+from allocara.inference.stopping_rule import (
+    CONCLUSIONS,
+    EFFICACY,
+    FUTILITY,
+    HARM,
+    NOT_SHOWN,
+    in_open_arms,
+)
 from allocara.simulation import kernels
 from allocara.simulation.chunks import Chunk, state_size
 from allocara.simulation.loops import LANE, PROGRESS, Batch, Groups, World, is_plain
@@ -57,9 +65,31 @@ class Run:
         cells = Cells.of(states.cells[trials], states.joint[trials])
         return cells.grouped(self._study.analysis_groups)
 
-    def keep_open(self, arms: Flags) -> None:
+    def advance_in_open_arms(self, information: int, trials: Ints, committee: Committee) -> Cells:
+        """Where places stay unused, only the open arms' responses bring a look nearer."""
+        progress, waiting = self.batch.progress, trials
+        share = self._open_share(committee.arms.open)
+        while len(waiting):
+            responded = self.states.cells["responded"][waiting].sum(axis=1).T
+            short = (information - committee.information(waiting, responded)) * share[waiting]
+            progress["responded"][waiting] = information - np.ceil(short - 1e-4).clip(0)
+            self.advance(information)
+            waiting = waiting[(short > 1e-4) & (progress["responded"][waiting] >= information)]
+        return self.advance(information, trials)
+
+    def _open_share(self, arms: Flags) -> Floats:
+        ratio = self._study.plan.ratio
+        return np.asarray(in_open_arms(ratio[:, None], arms) / ratio.sum())
+
+    def keep_open(self, arms: Flags, places_unused: bool) -> None:
         """Close the others. A trial with no arm beside control enrols nobody else."""
         going, progress = arms.any(axis=0), self.batch.progress
+        if places_unused:
+            have = in_open_arms(self.states.cells["randomized"].sum(axis=1).T, arms)
+            due = np.ceil(self.batch.n * self._open_share(arms) - 1e-4)
+            progress["limit"] = np.minimum(
+                progress["enrolled"] + (due - have).clip(0), self.batch.n
+            )
         progress["limit"] = np.where(going, progress["limit"], progress["enrolled"])
         self.states.open[going, 1:] = arms.T[going]
         self.states.targets.strata["up_to_date"] = 0
@@ -140,22 +170,30 @@ class Experiment:
 
     def _with_looks(self, run: Run, interim: Interim) -> Figures:
         """A comparison's figures are the ordinary ones, from the data of its last look."""
-        committee, figures = Committee(interim, self.n, *run.missed.shape), Figures()
-        for number, due in enumerate(look_sizes(interim, self.n)):
-            if not len(trials := np.flatnonzero(committee.open.any(axis=0))):
+        committee = Committee(interim, self.n, self.study.plan.ratio, run.missed.shape[1])
+        arms, figures, sizes = committee.arms, Figures(), look_sizes(interim, self.n)
+        unused = interim.dropped_places == "unused"
+        for number, due in enumerate(sizes):
+            if not len(trials := np.flatnonzero(arms.open.any(axis=0))):
                 break
-            cells = run.advance(due, trials)
-            fits, responded = compare(cells, self.settings), cells.responded.sum(axis=(0, 1))
-            ended = committee.look(
-                number, trials, fits, responded, (responded < due) | (responded == self.n)
+            cells = (
+                run.advance_in_open_arms(due, trials, committee)
+                if unused
+                else run.advance(due, trials)
             )
+            fits, responded = compare(cells, self.settings), cells.responded.sum(axis=1)
+            information = committee.information(trials, responded)
+            final = (information < due) | (information >= self.n) | (due > self.n)
+            ended = committee.look(number, trials, fits, responded, final)
             for name, values in self._of_comparisons(fits, cells).items():
                 kept = figures.setdefault(name, np.full(run.missed.shape, np.nan))
                 kept[:, trials] = np.where(ended, values, kept[:, trials])
-            run.keep_open(committee.open)
-        crossed = committee.crossed.astype(float)
-        stops = {"efficacy": committee.for_efficacy, "futility": committee.for_futility}
-        return figures | stops | {"rejected": crossed, "adjusted": crossed}
+            run.keep_open(arms.open, unused)
+        ends = np.arange(len(sizes))[:, None] == committee.last_look
+        kinds = {"efficacy": [EFFICACY], "harm": [HARM], "futility": [FUTILITY, NOT_SHOWN]}
+        stops = {name: ends * np.isin(arms.conclusion, own) * 1.0 for name, own in kinds.items()}
+        tests = dict.fromkeys(("rejected", "adjusted"), arms.selected.astype(float))
+        return figures | stops | tests | _endings(arms.selected, arms.conclusion)
 
     def _of_comparisons(self, fits: list[Fit], cells: Cells) -> Figures:
         truth, responded = self.study.effects[:, None], cells.responded.sum(axis=1)
@@ -180,7 +218,11 @@ class Experiment:
             shared = multiplicity.loadings(fits)[:, trials]
             chance = multiplicity.chance_of_any(evidence[in_doubt], shared, settings.sides)
             adjusted[which, trials] = chance < settings.alpha * settings.sides / 2
-        return {"rejected": rejected.astype(float), "adjusted": adjusted.astype(float)}
+        harmful = adjusted & (settings.benefit * np.array([fit.z for fit in fits]) < 0)
+        selected = adjusted & ~harmful
+        cases = [selected.any(axis=0), harmful.any(axis=0)]
+        endings = _endings(selected, np.select(cases, [EFFICACY, HARM], NOT_SHOWN))
+        return {"rejected": rejected.astype(float), "adjusted": adjusted.astype(float)} | endings
 
     def _response_order(
         self, shape: tuple[int, int], rng: np.random.Generator
@@ -196,6 +238,11 @@ class Experiment:
         for trial, order in enumerate(responders):
             answered[trial] = np.searchsorted(due[trial, order], arrivals[trial])
         return responders, answered
+
+
+def _endings(selected: Flags, conclusion: Ints) -> Figures:
+    each = np.arange(len(CONCLUSIONS))[:, None] == conclusion
+    return {"selected": selected.astype(float), "conclusion": each.astype(float)}
 
 
 def _alias_table(weights: Floats) -> tuple[Floats, Groups]:

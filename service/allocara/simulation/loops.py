@@ -15,7 +15,8 @@ from allocara.simulation.steps import Slots, arm_of, count, draw, respond, state
 
 Groups = NDArray[np.uint16]
 
-# How far a trial has come. `delivered` counts missing responses too, and `limit` ends enrolment.
+# How far a trial has come. `delivered` counts missing responses too, `responded` counts toward the
+# next look, and `limit` ends enrolment.
 PROGRESS = np.dtype([(name, np.int64) for name in ("enrolled", "delivered", "responded", "limit")])
 # A trial that is about to enrol: its place, its participant's row of the batch, group and arm.
 LANE = np.dtype([(name, np.uint32) for name in ("trial", "row", "group", "slot")])

@@ -2,7 +2,9 @@
 
 from contextlib import closing
 
+from allocara.design.analysis import USUAL_ALPHA
 from allocara.inference.report import the_one
+from allocara.inference.stopping_rule import CONCLUSIONS, CONTINUE, EFFICACY
 from allocara.models import Notice, notices_due
 from allocara.schemas import planning
 from allocara.simulation.chunks import chosen_seed, chunks
@@ -34,11 +36,13 @@ def run_simulation(
         return total
 
     for name, study in studies(request.scenario, request.designs).items():
-        sheet = simulate(Experiment(study, request.n, request.level, request.monitor))
-        curve = [
-            _point(study, n, simulate(Experiment(study, n, request.level))) for n in request.sizes
-        ]
-        summaries[name] = _summary(request, study, sheet, curve)
+        design = study.plan.design
+        level = request.level
+        if not design.interim and design.analysis.alpha != USUAL_ALPHA:
+            level = design.analysis.level
+        sheet = simulate(Experiment(study, request.n, level, request.monitor))
+        curve = [_point(study, n, simulate(Experiment(study, n, level))) for n in request.sizes]
+        summaries[name] = _summary(request, study, sheet, curve, level)
     return planning.Simulation(
         true_effect=the_one(study.effects.tolist()),
         n=request.n,
@@ -55,18 +59,25 @@ def _point(study: Study, n: int, sheet: Sheet) -> planning.SimulatedPower:
     arms = study.plan.layout.arms.names[1:]
     powers = {arm: sheet.average("adjusted", k) for k, arm in enumerate(arms)}
     one = the_one(list(powers.values()))
-    return planning.SimulatedPower(n=n, power=one, powers=powers, size=sheet.average("size"))
+    return planning.SimulatedPower(
+        n=n,
+        power=one,
+        power_any=sheet.average("conclusion", EFFICACY),
+        powers=powers,
+        size=sheet.average("size"),
+    )
 
 
-def _looks(study: Study, sheet: Sheet) -> list[planning.LookSummary]:
+def _looks(study: Study, sheet: Sheet, n: int) -> list[planning.LookSummary]:
     interim = study.plan.design.interim
     return [
         planning.LookSummary(
             information_fraction=time,
             efficacy=sheet.average("efficacy", number),
             futility=sheet.average("futility", number),
+            harm=sheet.average("harm", number),
         )
-        for number, time in enumerate((*interim.looks, 1.0) if interim else ())
+        for number, time in enumerate((*interim.times(n), 1.0) if interim else ())
     ]
 
 
@@ -75,6 +86,7 @@ def _summary(
     study: Study,
     sheet: Sheet,
     curve: list[planning.SimulatedPower],
+    level: float,
 ) -> planning.DesignSummary:
     exact, layout, n = Exact(study), study.plan.layout, request.n
     arms = range(len(layout.arms))
@@ -119,13 +131,21 @@ def _summary(
         unstratified=plain if one else None,
         comparisons=comparisons,
         familywise_error=sheet.average("false"),
+        level=level,
+        power_any=sheet.average("conclusion", EFFICACY),
+        selected={c.arm: sheet.average("selected", k) for k, c in enumerate(comparisons)},
+        conclusions={
+            name: sheet.average("conclusion", kind)
+            for kind, name in enumerate(CONCLUSIONS)
+            if kind != CONTINUE
+        },
         size=sheet.average("size"),
-        looks=_looks(study, sheet),
+        looks=_looks(study, sheet, n),
         power_curve=curve,
         strata=strata,
         warnings=[
             *exact.warnings(n),
-            *_about_errors(study, sheet, request.level),
+            *_about_errors(study, sheet, level),
             *_about_small_trials(sheet, request.replicates),
         ],
     )

@@ -8,39 +8,45 @@ from scipy import special
 
 from allocara.design.interim import Interim
 from allocara.design.jitable import Floats
-from allocara.inference.crossing import exits, root
+from allocara.inference.crossing import Statistics, exits, root
 from allocara.inference.look_schedule import LookSchedule
+
+# A statistic's mean at these times. In a small trial it depends on the limits that it must pass.
+Mean = Callable[[Floats, Floats], Floats]
 
 
 class Sequential:
-    """One comparison, where no other stops the trial and advice to stop for futility is taken.
+    """One comparison, where no other stops the trial and all advice to stop is taken.
 
     A drift is the mean of its statistic at the final analysis. `answering` is the share of the
     participants who respond: the last look comes at that fraction of the planned information.
     """
 
-    def __init__(self, interim: Interim, count: int, correlation: float, answering: float) -> None:
-        schedule, self.lows = LookSchedule((), (), count, correlation), []
-        for time in (time for time in interim.looks if time < answering):
-            schedule = schedule.then(interim, time)
-            self.lows.append(schedule.futility_boundary(interim))
-        self.schedule = schedule.then(interim, answering, final=True)
-        self.highs = self.schedule.boundaries
+    def __init__(
+        self, interim: Interim, size: float, statistics: Statistics, answering: float
+    ) -> None:
+        schedule, self.looks = LookSchedule(interim, interim.times(size), statistics), []
+        for time in (time for time in schedule.planned if time < answering):
+            self.looks.append(schedule := schedule.then(time))
+        self.schedule = schedule.then(answering, final=True)
+        self.highs, self.harms = self.schedule.boundaries, self.schedule.harm_boundaries
+        self.futilities = [look.futility_boundary() for look in self.looks]
+        self.lows = list(map(max, self.futilities, self.harms))
         self.times = np.array(self.schedule.times) / answering
 
     def power(self, drift: float) -> float:
         return min(float(exits(self.times.tolist(), self.highs, self.lows, drift)[1].sum()), 1.0)
 
-    def power_with(self, mean: Callable[[Floats, Floats], Floats]) -> float:
-        """For a statistic whose mean, at these times, depends on the limit that it must pass."""
+    def means(self, mean: Mean, limits: Sequence[float]) -> Floats:
+        found = mean(self.times[: len(limits)], np.clip(limits, -8, 8))
+        return np.asarray(np.clip(np.nan_to_num(found), -40, 40))
 
+    def power_with(self, mean: Mean) -> float:
         def relative(limits: Sequence[float]) -> list[float]:
-            own = np.array(limits)
-            means = mean(self.times[: len(own)], np.clip(own, -8, 8))
-            return [float(limit) for limit in own - np.clip(np.nan_to_num(means), -40, 40)]
+            return list(limits - self.means(mean, limits)) if limits else []
 
-        crossed = exits(self.times.tolist(), relative(self.highs), relative(self.lows))[1]
-        return min(float(crossed.sum()), 1.0)
+        highs, lows = relative(self.highs), relative(self.lows)
+        return min(float(exits(self.times.tolist(), highs, lows)[1].sum()), 1.0)
 
     def drift_for(self, power: float) -> float:
         return root(lambda drift: self.power(drift) - power, 0.0, 40.0)
@@ -49,7 +55,11 @@ class Sequential:
         """Over a trial with one analysis, at the critical deviate z."""
         return math.pow(self.drift_for(power) / (z + special.ndtri(power)), 2)
 
+    def enrolled(self, overrun: float) -> Floats:
+        """The part of the largest size that each look adds. `overrun` comes while it waits."""
+        return np.asarray(np.diff(np.minimum(self.times + overrun, 1), prepend=0))
+
     def expected_fraction(self, drift: float, overrun: float = 0.0) -> float:
-        """Of the largest size. `overrun` is the part that is enrolled while responses are due."""
+        """Of the largest size."""
         reached = exits(self.times.tolist(), self.highs, self.lows, drift)[0]
-        return float(reached @ np.diff(np.minimum(self.times + overrun, 1), prepend=0))
+        return float(reached @ self.enrolled(overrun))

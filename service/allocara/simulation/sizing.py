@@ -1,6 +1,8 @@
 """Sample sizes: for the design as it behaves at that size, and for the test that it will use."""
 
+import functools
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
@@ -11,10 +13,16 @@ from allocara.design.rule import COMPLETE, MINIMIZATION, new_state
 from allocara.design.shrinkage import TRIAL_DF
 from allocara.design.target_allocation import new_workspace, update_targets
 from allocara.inference import multiplicity, stopping_rule
-from allocara.inference.crossing import root
+from allocara.inference.crossing import Statistics, root
 from allocara.inference.power import PowerFunction
-from allocara.simulation.sequential import Sequential
+from allocara.simulation.multi_arm import Chances, chances
+from allocara.simulation.sequential import Mean, Sequential
 from allocara.simulation.study import Study
+
+# Whose power is meant: a comparison's, or with None, that some arm is shown to work.
+Goal = int | None
+_TURNS = 6
+_FURTHEST = 1000  # times the size that a comparison would need alone
 
 
 def shares_by(study: Study, size: float, limit: Floats) -> Floats:
@@ -79,63 +87,130 @@ class Sizer:
 
         self.power_functions = [PowerFunction(fit, rank, unevenness) for fit in self.fits]
 
-        self.sequential = None
-        if interim := plan.design.interim:
-            everyone = np.ones((len(self.fits), 1), dtype=np.bool_)
-            correlation = stopping_rule.common_correlation(self.fits, everyone, np.zeros(1)).item()
-            answering = 1 - float(study.moments.weight @ shares @ study.population.missing)
-            self.sequential = Sequential(interim, len(self.fits), correlation, round(answering, 6))
+        self._study, self._shares = study, study.moments.weight @ shares
+        everyone = np.ones((len(self.fits), 1), dtype=np.bool_)
+        correlation = stopping_rule.common_correlation(self.fits, everyone, np.zeros(1)).item()
+        self._statistics = Statistics(len(self.fits), correlation)
+        self._answering = round(1 - float(self._shares @ study.population.missing), 6)
+        self._looks: dict[tuple[float, ...], Sequential] = {}
+        self._chances: dict[tuple[float, Sequential], Chances] = {}
+        # Which way each arm must differ to count as working.
+        gaps = np.concatenate([fit.estimate - fit.settings.null for fit in self.fits])
+        self._signs, benefit = np.where(gaps < 0, -1, 1), self.fits[0].settings.benefit
+        self._works = self._signs * benefit >= 0 if sides == 2 else np.ones(len(gaps), dtype=bool)
 
-    def size(self, comparison: int, power: float) -> int | None:
-        """With looks, the largest."""
-        power_function, looks = self.power_functions[comparison], self.sequential
-        if looks is None:
-            return power_function.size(power, self.z)
-        z = looks.highs[-1]
-        size = power_function.size(float(special.ndtr(looks.drift_for(power) - z)), z)
-        if size is None:
+    def looks(self, size: float) -> Sequential | None:
+        """Of a trial that is planned for this size."""
+        if (interim := self._study.plan.design.interim) is None:
             return None
-        # In a small trial, the early looks have less than their share of the information.
-        return math.ceil(
-            root(lambda n: self.power(comparison, n) - power, 0.9 * size, 4 * size, 1e-3)
+        if (times := interim.times(size)) not in self._looks:
+            self._looks[times] = Sequential(interim, size, self._statistics, self._answering)
+        return self._looks[times]
+
+    def size(self, goal: Goal, power: float) -> int | None:
+        """With looks, the largest."""
+        working = np.flatnonzero(self._works).tolist() if goal is None else [goal]
+        alone = {k: self.power_functions[k].size(power, self.z) for k in working}
+        found = [(size, k) for k, size in alone.items() if size]
+        if not found:
+            return None
+        size, first = min(found)
+        if self._study.plan.design.interim is None and (goal is not None or len(alone) == 1):
+            return size
+        # Looks by count move with the size, but change it little.
+        for _ in range(_TURNS):
+            looks = self.looks(size)
+            if (needed := self._size_under(looks, goal, first, power)) is None:
+                return None
+            size, settled = needed, abs(needed - size) <= needed / 500
+            if settled or self.looks(size) is looks:
+                return size
+        return size if self.power(goal, size) > power - 0.01 else None
+
+    def _size_under(
+        self, looks: Sequential | None, goal: Goal, first: int, power: float
+    ) -> int | None:
+        """`first` is the comparison whose own size is the nearest."""
+        z = looks.highs[-1] if looks else self.z
+        alone = float(special.ndtr(looks.drift_for(power) - z)) if looks else power
+        near = self.power_functions[first].size(min(alone, 1 - 1e-9), z) or 2
+
+        def shortfall(size: float) -> float:
+            return self._power(looks, goal, size) - power
+
+        # In a small trial, the early looks have less than their share of the information. With
+        # several arms, another may stop the trial first, or work in its place.
+        low, high = (0.9 * near, 4.0 * near) if len(self.fits) == 1 else (near, near)
+        while len(self.fits) > 1 and shortfall(low) > 0 and low > 2:
+            low, high = low / 1.5, low
+        while len(self.fits) > 1 and shortfall(high) < 0:
+            low, high = high, 1.5 * high
+            if high > _FURTHEST * near:
+                return None
+        return math.ceil(root(shortfall, low, high, 1e-3 if len(self.fits) == 1 else low / 2000))
+
+    def power(self, goal: Goal, size: float) -> float:
+        return self._power(self.looks(size), goal, size)
+
+    def _power(self, looks: Sequential | None, goal: Goal, size: float) -> float:
+        if looks and len(self.fits) > 1:
+            found = self.chances(looks, size)
+            return found.of_any if goal is None else float(found.selected[goal])
+        if looks:
+            return looks.power_with(self._mean(0, size))
+        drifts = np.concatenate(
+            [own.drift(np.array([size * 1.0]), self.z) for own in self.power_functions]
         )
-
-    def sizes(self, power: float) -> list[int | None]:
-        return [self.size(comparison, power) for comparison in range(len(self.power_functions))]
-
-    def power(self, comparison: int, size: float) -> float:
-        power_function, looks, z = self.power_functions[comparison], self.sequential, self.z
-        if looks is None:
-            drift = float(np.nan_to_num(power_function.drift(np.array([float(size)]), z).item()))
+        drifts, two_sided = np.nan_to_num(drifts), self.fits[0].settings.sides == 2
+        if goal is not None:
             return float(
-                special.ndtr(drift - z)
-                + (self.fits[0].settings.sides == 2) * special.ndtr(-drift - z)
+                special.ndtr([drifts[goal] - self.z, -drifts[goal] - self.z]) @ [1, two_sided]
             )
-        return looks.power_with(lambda times, limits: power_function.drift(size * times, limits))
+        limits = self.z - np.where(self._works, drifts, -drifts)
+        shared = self.shared * np.where(self._works, self._signs, -self._signs)[:, None]
+        return float(multiplicity.chance_of_some(limits[:, None], shared.clip(-0.99, 0.99)).item())
 
-    def powers(self, size: int) -> list[float]:
-        return [self.power(comparison, size) for comparison in range(len(self.power_functions))]
+    def _mean(self, comparison: int, size: float) -> Mean:
+        return lambda times, limits: self.power_functions[comparison].drift(size * times, limits)
+
+    def chances(self, looks: Sequential, size: float, effect: bool = True) -> Chances:
+        """With several arms. Those that are alike get the same figure."""
+        if effect and (size, looks) in self._chances:
+            return self._chances[size, looks]
+        each, limits = range(len(self.fits)), (looks.highs, [*looks.lows, looks.harms[-1]])
+        means = np.array([[looks.means(self._mean(k, size), own) for k in each] for own in limits])
+        overrun = self._study.population.overrun / size
+        found = chances(looks, self.shared[:, 0], self._shares, means * effect, overrun)
+        traits = np.column_stack([*means, self.shared, self._shares[1:]])
+        alike = np.isclose(traits[:, None], traits, rtol=1e-4).all(axis=2)
+        found = found._replace(selected=alike @ found.selected / alike.sum(axis=1))
+        if effect:
+            self._chances[size, looks] = found
+        return found
 
 
-def sample_sizes(study: Study, limit: Floats, power: float, alpha: float) -> list[int | None]:
-    """For each comparison, the size of the whole trial that gives it this power."""
-    sizes = Sizer(study, limit, alpha).sizes(power)
+def sample_sizes(
+    study: Study, limit: Floats, power: float, alpha: float, goals: Sequence[Goal]
+) -> list[int | None]:
+    """For each goal, the size of the whole trial that gives it this power."""
+    sizer = Sizer(study, limit, alpha)
+    sizes = [sizer.size(goal, power) for goal in goals]
     if not (study.plan.adaptive and study.settings().finite):
         return sizes
 
-    def needed(comparison: int, size: int) -> int:
-        return Sizer(study, shares_by(study, size, limit), alpha).size(comparison, power) or size
+    @functools.cache
+    def at(size: int) -> Sizer:
+        return Sizer(study, shares_by(study, size, limit), alpha)
 
-    for comparison, least in enumerate(sizes):
-        if least is not None:  # the larger the trial, the better its shares: close in on the size
-            short, enough = sorted((least, needed(comparison, least)))
-            while enough - short > max(1, enough // 200):
-                middle = (short + enough) // 2
-                found = needed(comparison, middle)
-                short, enough = (
-                    (middle, min(enough, found))
-                    if found > middle
-                    else (max(short, found - 1), middle)
-                )
-            sizes[comparison] = enough
-    return sizes
+    def closed_in(goal: Goal, least: int) -> int:
+        """The larger the trial, the better its shares."""
+        short, enough = sorted((least, at(least).size(goal, power) or least))
+        while enough - short > max(1, enough // 200):
+            middle = (short + enough) // 2
+            found = at(middle).size(goal, power) or middle
+            short, enough = (
+                (middle, min(enough, found)) if found > middle else (max(short, found - 1), middle)
+            )
+        return enough
+
+    return [least and closed_in(goal, least) for goal, least in zip(goals, sizes, strict=True)]

@@ -72,6 +72,8 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
         trial = StoredTrial(trial_row(connection, who, key))
         strata = stored_strata(connection, key)
         requests = _unblindings(connection, key)
+        closures = search.about_trial(connection, key, events.ArmClosed)
+    closed_at = {change.arm: event.at for event, change in closures}
     layout = trial.layout
     arms, unblinded = [_Arm() for _ in layout.arms.names], {}
     sites: dict[str | None, str | None] = {fold(n): n for n in trial.definition.sites.known.names}
@@ -86,8 +88,12 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
     analysed += [fit.contrast.analysed[1, 0] for fit in fits]
     return progress.Balance(
         flow=layout.by_arm(
-            progress.Flow(**{name: int(n) for name, n in arm.flow.items()}, analysed=int(count))
-            for arm, count in zip(arms, analysed, strict=True)
+            progress.Flow(
+                **{name: int(n) for name, n in arm.flow.items()},
+                analysed=int(count),
+                closed_at=closed_at.get(own),
+            )
+            for own, arm, count in zip(layout.arms.names, arms, analysed, strict=True)
         ),
         factors={
             name: [

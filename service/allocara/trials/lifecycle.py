@@ -10,7 +10,8 @@ from sqlalchemy import insert, select
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
 from allocara.access.visibility import trial_view
-from allocara.errors import Conflict
+from allocara.errors import Conflict, Invalid
+from allocara.inference.advice import about_design
 from allocara.ledger import caps, draws, events, ledger
 from allocara.ledger.definition import Definition
 from allocara.ledger.stored import StoredTrial
@@ -38,7 +39,9 @@ def create_trial(
     database: Database, who: Principal, new: NewTrial, dry_run: bool = False
 ) -> views.Trial:
     who.require_whole_service()
-    new = new.model_copy(update={"design": Definition(new).plan.design})  # with every default
+    definition = Definition(new)
+    _refuse_slips(definition)
+    new = new.model_copy(update={"design": definition.plan.design})  # with every default
     key, secret, test = fold(new.id), draws.new_secret(new.test_seed), new.test_seed is not None
     with database.write() as connection:
         lock_service(connection)
@@ -70,12 +73,27 @@ def create_trial(
         return trial_view(StoredTrial(row), who)
 
 
+def _refuse_slips(definition: Definition) -> None:
+    """A stored trial or a plan is only warned of these."""
+    for notice in about_design(definition.plan, definition.planned_size):
+        if notice.code in ("directions_differ", "looks_do_not_fit"):
+            raise Invalid(notice.message, notice.code)
+
+
 def list_trials(database: Database, who: Principal) -> list[views.Trial]:
     with database.read() as connection:
         rows = connection.execute(select(tables.trials).order_by(tables.trials.c.created_at)).all()
     found = [trial_view(StoredTrial(row), who) for row in rows if who.reaches_trial(row.key)]
-    # The client of release 0.1 cannot read such a design, and would lose the whole list.
-    return [t if len(t.arms) == 2 else t.model_copy(update={"design": None}) for t in found]
+    return [t if _older_clients_read(t) else t.model_copy(update={"design": None}) for t in found]
+
+
+def _older_clients_read(trial: views.Trial) -> bool:
+    """Its design. If they cannot, they lose the whole list."""
+    interim = trial.design and trial.design.interim
+    plain = not interim or (
+        isinstance(interim.looks, list) and len(interim.looks) <= 20 and not interim.boundaries
+    )
+    return len(trial.arms) == 2 and plain
 
 
 def trial_keys(database: Database) -> list[str]:

@@ -1,22 +1,35 @@
 """Taking and reading interim looks. A look advises: it never changes the trial's status."""
 
+from collections.abc import Sequence
+
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
-from allocara.errors import Unavailable
-from allocara.inference.looks import is_stale
+from allocara.errors import Conflict, Unavailable
+from allocara.inference.look_warnings import about_look, corrected_since
+from allocara.inference.looks import is_stale, next_look, take_look
+from allocara.inference.trial_analysis import TrialData
 from allocara.ledger import events
-from allocara.ledger.search import looks_of
+from allocara.ledger.search import is_corrected_since, looks_of
 from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
 from allocara.ledger.versions import ANALYSES, ANALYSIS_VERSION
+from allocara.models import Notice
+from allocara.schemas.looks import Look, NextLook
 from allocara.schemas.requests import LookRequest
 from allocara.schemas.views import TakenLook
 from allocara.store.database import Database
 from allocara.store.log import Event
 from allocara.trials.aggregate import locked
-from allocara.trials.results import trial_data
+from allocara.trials.results import log_results_view, trial_data
 
 _ATTEMPTS = 3
+_NOT_FINAL = [
+    Notice(
+        code="not_final",
+        message="The final look was not taken: no response has come since this one, and more may. "
+        "If none will, close the trial and ask again.",
+    )
+]
 
 
 def take(
@@ -28,14 +41,13 @@ def take(
     """
     author = who.author(request.actor)
     for _ in range(_ATTEMPTS):
-        with database.snapshot() as connection:
-            then = StoredTrial(trial_row(connection, who, trial_id))
-            strata = stored_strata(connection, then.key)
-            earlier = [change.look for _, change in looks_of(connection, then)]
-        data = trial_data(then.definition, ledger_of(then, strata))
+        then, data, earlier = _snapshot(database, who, trial_id)
         # While more responses can come, a stray request must not spend the last of the alpha.
-        may_end = then.totals.status in ("closed", "locked") or not is_stale(data, earlier)
-        look = ANALYSES[ANALYSIS_VERSION](data, earlier, request.final and may_end)
+        final = request.final and (then.ended or not is_stale(data, earlier))
+        if request.interim_only and (request.final or next_look(data, earlier, then.ended).final):
+            message = "This look would be the final one, and spend all the alpha that is left."
+            raise Conflict(f"{message} If that is meant, ask for the final look.", "would_be_final")
+        look = take_look(data, earlier, final, then.ended, ANALYSES[ANALYSIS_VERSION])
         with locked(database, who, trial_id) as trial:
             logged = looks_of(trial.connection, trial)
             overtaken = len(logged) > len(earlier)
@@ -45,25 +57,51 @@ def take(
                 continue
             if overtaken or look.number <= len(earlier):
                 trial.record(author, events.ResultsViewed(what="looks"))
-                return _view(trial, *logged[-1]), False
+                last = _views(trial, logged)[-1]
+                last.warnings += _NOT_FINAL * (request.final and not last.final)
+                return last, False
             change = events.LookTaken(
                 look=look, analysis_version=ANALYSIS_VERSION, data_until=then.chain.length
             )
-            return _view(trial, trial.record(author, change), change), True
+            return _views(trial, [*logged, (trial.record(author, change), change)])[-1], True
     raise Unavailable("The trial kept changing, so no look was taken. Send the request again.")
 
 
+def _snapshot(
+    database: Database, who: Principal, trial_id: str
+) -> tuple[StoredTrial, TrialData, list[Look]]:
+    with database.snapshot() as connection:
+        trial = StoredTrial(trial_row(connection, who, trial_id))
+        strata = stored_strata(connection, trial.key)
+        earlier = [change.look for _, change in looks_of(connection, trial)]
+    return trial, trial_data(trial.definition, ledger_of(trial, strata)), earlier
+
+
+def coming_look(database: Database, who: Principal, trial_id: str) -> NextLook:
+    log_results_view(database, who, trial_id, "looks")
+    trial, data, earlier = _snapshot(database, who, trial_id)
+    return next_look(data, earlier, trial.ended)
+
+
 def list_looks(database: Database, who: Principal, trial_id: str) -> list[TakenLook]:
-    with locked(database, who, trial_id) as trial:
-        trial.record(who.author(), events.ResultsViewed(what="looks"))
-        return [_view(trial, *logged) for logged in looks_of(trial.connection, trial)]
+    trial = log_results_view(database, who, trial_id, "looks")
+    with database.read() as connection:
+        views = _views(trial, logged := looks_of(connection, trial))
+        if views and views[-1].final and is_corrected_since(connection, trial, *logged[-1]):
+            views[-1].warnings.append(corrected_since(views[-1]))
+    return views
 
 
-def _view(trial: StoredTrial, event: Event, change: events.LookTaken) -> TakenLook:
-    return TakenLook(
-        **dict(change.look),
-        **event._asdict(),
-        event=event.seq,
-        data_until=change.data_until or event.seq - 1,
-        test_trial=trial.test,
-    )
+def _views(trial: StoredTrial, logged: Sequence[tuple[Event, events.LookTaken]]) -> list[TakenLook]:
+    interim, looks = trial.spec.design.interim, [change.look for _, change in logged]
+    return [
+        TakenLook(
+            **dict(change.look),
+            **event._asdict(),
+            event=event.seq,
+            data_until=change.last_event(event),
+            warnings=about_look(interim, change.look, looks[:place]) if interim else [],
+            test_trial=trial.test,
+        )
+        for place, (event, change) in enumerate(logged)
+    ]

@@ -10,7 +10,8 @@ from allocara.files.options import Upload
 from allocara.files.rows import response_rows
 from allocara.ledger import events
 from allocara.ledger.rows import Row
-from allocara.models import Notice
+from allocara.ledger.search import looks_of
+from allocara.models import Notice, notices_due
 from allocara.schemas import views
 from allocara.schemas.batches import BatchReport
 from allocara.schemas.requests import NewResponse
@@ -21,6 +22,7 @@ from allocara.trials.batches import ONE_ROW_EACH, PREVIEW, Batch, noting, number
 from allocara.trials.drafts import all_or_nothing
 
 Effect = Literal["recorded", "unchanged", "corrected", "withdrawn"]
+_CHANGES = ("corrected", "withdrawn")
 
 
 def respond(
@@ -29,13 +31,22 @@ def respond(
     with locked(database, who, trial_id) as trial:
         trial.dry_run = dry_run
         row, effect = set_response(trial, trial.participant(request.participant_id), request)
+        notices = _about_final_look(trial) if effect in _CHANGES else []
     return views.Receipt(
         participant_id=row.participant_id,
         value=row.value,
         result=effect,
         responded_at=row.responded_at,
+        warnings=notices,
         test_trial=trial.test,
     )
+
+
+def _about_final_look(trial: LockedTrial) -> list[Notice]:
+    """That there was one tells nothing of its result."""
+    message = "The final analysis has been made, with the old value. Tell the trial's statistician."
+    taken = any(change.look.final for _, change in looks_of(trial.connection, trial))
+    return notices_due((taken, "changed_after_look", message))
 
 
 def set_response(trial: LockedTrial, row: Row, request: NewResponse) -> tuple[Row, Effect]:
@@ -79,7 +90,7 @@ def record_responses(
         raw, understood = numbered(batch.source)
     rows = validated(NewResponse, raw, problems)
 
-    def enter(trial: LockedTrial) -> tuple[Counter[str], list[dict[str, Any]]]:
+    def enter(trial: LockedTrial) -> tuple[Counter[str], list[dict[str, Any]], list[Notice]]:
         effects, preview = Counter[str](), list[dict[str, Any]]()
         first: dict[str, tuple[int, float | None]] = {}
         trial.dry_run = batch.dry_run
@@ -106,15 +117,16 @@ def record_responses(
                 read = response.model_dump(include={"participant_id", "value"})
                 preview.append({"row": line, **read, "result": effect})
         problems.refuse_if_any()
-        return effects, preview
+        late = _about_final_look(trial) if effects.keys() & _CHANGES else []
+        return effects, preview, late
 
-    effects, preview = all_or_nothing(database, who, trial_id, enter)
+    effects, preview, late = all_or_nothing(database, who, trial_id, enter)
     return BatchReport(
         dry_run=batch.dry_run,
         rows=len(rows),
         preview=preview,
         understood=understood,
-        warnings=notices,
+        warnings=notices + late,
         test_trial=stored.test,
         **effects,
     )

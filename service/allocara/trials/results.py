@@ -8,16 +8,18 @@ from sqlalchemy import func, select
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.access.visibility import everything
-from allocara.inference.looks import allow_for_looks
+from allocara.inference.after_stopping import about_stopping, after_stopping, stopping_look
+from allocara.inference.look_warnings import ABOUT_HARM, about_look, corrected_since
 from allocara.inference.outliers import Extreme
-from allocara.inference.report import point, report
-from allocara.inference.trial_analysis import TrialData
+from allocara.inference.report import point, report, report_of
+from allocara.inference.to_report import of_single_analysis, of_stopped_trial
+from allocara.inference.trial_analysis import TrialAnalysis, TrialData
 from allocara.ledger import events
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import Ledger, Totals
 from allocara.ledger.projections import ANALYSED, PROJECTED
 from allocara.ledger.rows import decode
-from allocara.ledger.search import about_trial, extreme_responses, looks_of
+from allocara.ledger.search import about_trial, extreme_responses, is_corrected_since, looks_of
 from allocara.ledger.snapshot import one_moment
 from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
@@ -43,12 +45,15 @@ def trial_data(definition: Definition, summary: Ledger) -> TrialData:
     return TrialData(definition.plan, summary.sums, definition.planned_size, closed)
 
 
-def estimate(database: Database, who: Principal, trial_id: str, level: float) -> Estimate:
+def estimate(database: Database, who: Principal, trial_id: str, level: float | None) -> Estimate:
     key = log_results_view(database, who, trial_id, "estimate").key
     with database.snapshot() as connection:
         trial = StoredTrial(trial_row(connection, who, key))
         strata = stored_strata(connection, key)
-        looks = [change.look for _, change in looks_of(connection, trial)]
+        logged = looks_of(connection, trial)
+        looks = [change.look for _, change in logged]
+        stop = stopping_look(looks, trial.totals.responded, trial.ended)
+        corrected = stop and is_corrected_since(connection, trial, *logged[stop.number - 1])
         doubts = about_closures(connection, trial)
         ends = (
             [] if trial.definition.outcome.is_proportion else extreme_responses(connection, trial)
@@ -65,8 +70,19 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float) ->
         if r.value is not None
     ]
     data = trial_data(trial.definition, ledger_of(trial, strata))
-    result = report(data, level, extremes)
-    allow_for_looks(result, data, looks, ended=trial.totals.status in ("closed", "locked"))
+    own_level = plan.design.analysis.level
+    result = report_of(analysis := TrialAnalysis(data, level or own_level), extremes)
+    if interim := plan.design.interim:
+        result.after_stopping = stopped = after_stopping(analysis, looks, trial.ended)
+        result.warnings[:0] = about_stopping(stopped)
+        for_last = about_look(interim, looks[-1], looks[:-1]) if looks else []
+        result.warnings += [notice for notice in for_last if notice.code in ABOUT_HARM]
+        if stop and stopped:
+            result.to_report = of_stopped_trial(plan, stopped, stop.final)
+            result.warnings += [corrected_since(stop)] * bool(corrected)
+    elif trial.ended:
+        planned = result if result.level == own_level else report(data, own_level)
+        result.to_report = of_single_analysis(plan, planned)
     result.warnings += doubts
     result.test_trial = trial.test
     return result
@@ -79,15 +95,16 @@ def export(
     key = log_results_view(database, who, trial_id, "export").key
     with one_moment(database, key) as (connection, rows):
         trial = StoredTrial(trial_row(connection, who, key))  # with every level that they have
-        return trial, (everything(trial, row) for row in rows)
+        taken = {"looks_taken": len(looks_of(connection, trial))}
+        return trial, (everything(trial, row) | taken for row in rows)
 
 
 def history(
-    database: Database, who: Principal, trial_id: str, points: int, level: float
+    database: Database, who: Principal, trial_id: str, points: int, level: float | None
 ) -> views.History:
     """The analysis as it stood at evenly spaced changes, under the definition of the time."""
     trial = log_results_view(database, who, trial_id, "history")
-    logged = tables.events.c
+    logged, level = tables.events.c, level or trial.spec.design.analysis.level
     with database.read() as connection:
         ((_, created),) = about_trial(connection, trial.key, events.TrialCreated)
         changes = connection.execute(

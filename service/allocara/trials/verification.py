@@ -16,7 +16,7 @@ from allocara import limits
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.errors import AllocaraError
-from allocara.inference.looks import same_look
+from allocara.inference.looks import same_look, take_look
 from allocara.ledger import caps, draws, events, ledger, state
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import shares_in
@@ -140,7 +140,7 @@ def _looks_by_moment(logged: Iterable[log.Event]) -> _Looks:
     for event in logged:
         with suppress(*_UNREADABLE):  # the replay reports it
             change = events.LookTaken.model_validate_json(event.data)
-            looks[change.data_until or event.seq - 1] = event.seq, change
+            looks[change.last_event(event)] = event.seq, change
     return looks
 
 
@@ -178,8 +178,8 @@ class _Replay:
             seq, taken = self._coming[event.seq]
             with suppress(*_UNREADABLE):  # its own event then finds none due
                 data = trial_data(self.definition, self.ledger)
-                self._due[seq] = ANALYSES[taken.analysis_version](
-                    data, self._looks, taken.look.final
+                self._due[seq] = take_look(
+                    data, self._looks, taken.look.final, True, ANALYSES[taken.analysis_version]
                 )
 
 

@@ -13,6 +13,7 @@ from allocara.api.routes.service import PageSize, Position, Until
 from allocara.errors import Invalid
 from allocara.files.export import WRITERS, XLSX, XLSX_ROWS, Format
 from allocara.schemas import views
+from allocara.schemas.looks import NextLook
 from allocara.schemas.planning import Level
 from allocara.schemas.progress import Balance
 from allocara.schemas.requests import LookRequest, VerifyRequest
@@ -22,10 +23,11 @@ from allocara.trials import audit, balance, looks, results, verification
 router = guarded_router("results")
 
 Statistician = Annotated[Call, permit(Permission.READ_RESULTS)]
+OwnLevel = Annotated[Level | None, Query(description="Default: 1 − the design's analysis.alpha.")]
 
 
 @router.get("/trials/{trial}/estimate")
-def estimate(call: Statistician, trial: TrialId, level: Level = 0.95) -> Estimate:
+def estimate(call: Statistician, trial: TrialId, level: OwnLevel = None) -> Estimate:
     """Statistician. The stratified estimate with its intervals, test and efficiency bound."""
     return results.estimate(call.database, call.who, trial, level)
 
@@ -53,12 +55,18 @@ def list_looks(call: Statistician, trial: TrialId) -> list[views.TakenLook]:
     return looks.list_looks(call.database, call.who, trial)
 
 
+@router.get("/trials/{trial}/looks/next")
+def next_look(call: Statistician, trial: TrialId) -> NextLook:
+    """Statistician. When the next look is planned, and whether one taken now would be final."""
+    return looks.coming_look(call.database, call.who, trial)
+
+
 @router.get("/trials/{trial}/history")
 def history(
     call: Statistician,
     trial: TrialId,
     points: Annotated[int, Query(ge=1, le=limits.HISTORY_POINTS)] = 50,
-    level: Level = 0.95,
+    level: OwnLevel = None,
 ) -> views.History:
     """Statistician. The analysis as the trial went on. The last point is today's."""
     return results.history(call.database, call.who, trial, points, level)

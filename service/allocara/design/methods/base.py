@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from allocara import limits
-from allocara.design.analysis import Analysis
+from allocara.design.analysis import USUAL_ALPHA, Analysis
 from allocara.design.interim import Interim
 from allocara.design.layout import Layout
 from allocara.design.outcome import OutcomeModel
@@ -29,6 +29,12 @@ class Method(Spec):
     )
     analysis: Analysis = Analysis()
     interim: Interim | None = None
+
+    def two_sided_alpha(self, otherwise: float) -> float:
+        """In planning, what the design says takes the place of what the request does."""
+        if self.interim:
+            return 2 * self.interim.alpha
+        return otherwise if self.analysis.alpha == USUAL_ALPHA else self.analysis.alpha
 
     def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         """With its defaults for this trial written out. It refuses a trial that it cannot serve."""

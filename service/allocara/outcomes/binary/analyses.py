@@ -1,5 +1,6 @@
 """The two analyses of a binary outcome. Both test by the variance under the null hypothesis."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from allocara.design.jitable import Floats
 from allocara.inference.cells import weighted_mean
 from allocara.inference.contrast import Contrast
 from allocara.inference.estimator import DIFFERENCE, Fit, Variance, quietly
+from allocara.outcomes.binary.ratios import effective_sizes, ratio_at
 from allocara.outcomes.binary.score import Score
 
 
@@ -36,18 +38,33 @@ class _OfRates(Fit):
         variance = self.score.variance(null)
         return np.where(variance > 0, np.sqrt(variance), np.nan)
 
-    @quietly
-    def ratios(self) -> dict[str, tuple[Floats, Floats]]:
-        """Of the two stratified rates, with intervals by the delta method on the log scale."""
+    def statistic(self, null: float) -> Floats:
+        return self._if_replicated(super().statistic(null))
+
+    def _if_replicated(self, figures: Floats) -> Floats:
+        """With one response in an arm, the normal approximation is far off."""
+        return np.where(self.contrast.analysed.min(axis=0) > 1, figures, np.nan)
+
+    @cached_property
+    def rates(self) -> Floats:
+        """The two stratified rates."""
         rates = weighted_mean(self.contrast.mean, self.contrast.weight)
-        rates = np.where((rates >= 0) & (rates <= 1), rates, np.nan)  # adjusting can pass them
-        found = {}
-        for name, rest in (("risk_ratio", np.ones_like(rates)), ("odds_ratio", 1 - rates)):
-            error = np.sqrt(sum(self.theorem_2(DIFFERENCE / (rates * rest))))
-            control, other = rates / rest
-            ends = np.exp(DIFFERENCE * self.settings.z * np.where(error > 0, error, np.nan))
-            found[name] = other / control, other / control * ends
+        return np.where((rates >= 0) & (rates <= 1), rates, np.nan)  # adjusting can pass them
+
+    @quietly
+    def ratios(self, deviates: Sequence[float]) -> dict[str, Floats]:
+        found, at_estimate = {}, np.abs(deviates)[:, None] < 1e-7
+        for name, rest in (("risk_ratio", 1.0), ("odds_ratio", 1 - self.rates)):
+            control, other = self.rates / rest
+            ends = self._ratio_at(name, other / control, DIFFERENCE / (self.rates * rest), deviates)
+            found[name] = np.where(at_estimate, other / control, self._if_replicated(ends))
         return found
+
+    def _ratio_at(
+        self, name: str, ratio: Floats, gradient: Floats, deviates: Sequence[float]
+    ) -> Floats:
+        """`gradient` is of the ratio's logarithm, by the two rates."""
+        raise NotImplementedError
 
 
 class PooledScore(_OfRates):
@@ -66,7 +83,14 @@ class PooledScore(_OfRates):
         # Half an event in each of many small cells would pull the centre far toward 0.
         moved = self.smoothed(1 / np.maximum((c.weight > 0).sum(axis=0), 2)) - c.raw_mean
         centre = self.estimate + (c.weight * (moved[1] - moved[0])).sum(axis=0)
-        return self.around(centre, z * self.error)
+        return self._if_replicated(self.around(centre, z * self.error))
+
+    def _ratio_at(
+        self, name: str, ratio: Floats, gradient: Floats, deviates: Sequence[float]
+    ) -> Floats:
+        """By the delta method on the log scale, as other software does."""
+        error = np.sqrt(sum(self.theorem_2(gradient)))
+        return np.asarray(ratio * np.exp(-np.outer(deviates, np.where(error > 0, error, np.nan))))
 
     def planned_tests(self, c: Contrast, rest: Floats) -> list[tuple[Floats, Floats | float]]:
         return [(Score(c, 0 * rest, unbiased=False).variance(self.settings.null), np.inf)]
@@ -84,7 +108,16 @@ class MiettinenNurminen(_OfRates):
 
     @quietly
     def interval(self, z: Floats | float) -> Floats:
-        return self.score.interval(self.estimate, z)
+        return self._if_replicated(self.score.interval(self.estimate, z))
+
+    def _ratio_at(
+        self, name: str, ratio: Floats, gradient: Floats, deviates: Sequence[float]
+    ) -> Floats:
+        c = self.contrast
+        precision = 1 / (c.weight**2 * c.unexplained[:, None] / c.responded).sum(axis=1)
+        precision = np.where(np.isfinite(precision).all(axis=0), precision, c.analysed)
+        sizes = effective_sizes(self.rates, precision, self.test_error(0.0) ** 2)
+        return ratio_at(name, self.rates, sizes, deviates)
 
     def planned_tests(self, c: Contrast, rest: Floats) -> list[tuple[Floats, Floats | float]]:
         return [(Score(c, rest, unbiased=False).variance(self.settings.null), np.inf)]

@@ -32,7 +32,7 @@ def about_few_events(planned: Planned) -> list[Notice]:
     """The score test errs at a skewness of 0.1, with no effect, where most alpha is spent."""
     plan, settings, cells, shares, n = planned
     interim = plan.design.interim
-    times = np.array([*interim.looks, 1.0] if interim else [1.0])
+    times = np.array([*interim.times(n), 1.0] if interim else [1.0])
     parts = np.diff([interim.spent(t) for t in times], prepend=0) if interim else None
     squares, cubes = (sums.mean(axis=0, keepdims=True) for sums in (cells.squares, cells.cubes))
     skewness = skewness_of_estimates(squares, cubes, shares, n) * np.average(

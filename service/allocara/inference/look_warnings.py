@@ -1,0 +1,68 @@
+"""What a committee should know beside a look's conclusion. None of it is stored."""
+
+from collections.abc import Sequence
+
+from allocara.design.interim import Interim
+from allocara.inference.looks import has_crossed
+from allocara.models import Notice, notices_due
+from allocara.schemas.looks import Look
+from allocara.text import listed
+
+_POSSIBLE_HARM = -3.0
+ABOUT_HARM = ("arm_harmful", "possible_harm")
+
+
+def about_look(interim: Interim, look: Look, earlier: Sequence[Look]) -> list[Notice]:
+    comparisons, outstanding = look.comparisons, look.randomized - look.responded
+    harmful = [c.arm for c in comparisons if c.conclusion == "harm"]
+    worrying = [
+        c.arm for c in comparisons if (c.statistic or 0) < _POSSIBLE_HARM and c.arm not in harmful
+    ]
+    crossed = [c.arm for c in comparisons if has_crossed(earlier, c.arm)]
+    unknown = [c.arm for c in comparisons if c.statistic is None]
+    rule = "The design has no boundary for harm" if interim.harm is None else "That is no crossing"
+    return notices_due(
+        (
+            harmful and look.conclusion != "harm",
+            "arm_harmful",
+            f"At look {look.number}, {listed(harmful)} crossed the boundary for harm.",
+        ),
+        (
+            worrying,
+            "possible_harm",
+            f"At look {look.number}, {listed(worrying)} did far worse than control, with a "
+            f"statistic below −3. {rule}, so the committee must judge this itself.",
+        ),
+        (
+            crossed,
+            "crossed_before",
+            f"{listed(crossed)} crossed the efficacy boundary at an earlier look. The figures to "
+            "report start from that look, and say whether later responses reverse it.",
+        ),
+        (
+            interim.boundaries and not (look.final or look.planned_look),
+            "unplanned_look",
+            "The protocol's boundaries are for its planned looks. This is none of those, so it "
+            "spends no alpha and cannot show efficacy.",
+        ),
+        (
+            look.final and outstanding,
+            "responses_outstanding",
+            f"The final look was taken with {outstanding} of {look.randomized} responses "
+            "outstanding. Any that come are reported beside it, as the overrun.",
+        ),
+        (
+            unknown,
+            "no_statistic",
+            f"{listed(unknown)} has too few responses, or too little spread, for a statistic.",
+        ),
+    )
+
+
+def corrected_since(look: Look) -> Notice:
+    which = "the final look" if look.final else f"look {look.number}"
+    message = (
+        f"Data were corrected, withdrawn or voided after {which}. A look never changes, so its "
+        "figures are those of the old data. The overrun has today's."
+    )
+    return Notice(code="changed_after_look", message=message)
