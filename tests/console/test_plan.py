@@ -67,7 +67,8 @@ def test_a_question_gets_its_size_and_savings_and_survives_a_reload(visit):
 
     more = {"SD on arm 2": "30", "Variance that a baseline explains (%)": "36"}
     visit.fill(more | {"Allocation": "Adaptive", "Interim looks": "1, halfway"})
-    size, rows = needed(visit), visit.card("The answer").get_by_role("row").all_inner_texts()
+    size, savings = needed(visit), visit.page.get_by_role("region", name="What each choice saves")
+    rows = savings.get_by_role("row").all_inner_texts()
     plain, adjusted, adaptive, looks = (int(row.split("\t")[1].split()[0]) for row in rows[1:])
     scenario = one_stratum(normal(0, 10), normal(-5, 30))
     blocks = {"method": "permuted_block"}

@@ -269,7 +269,7 @@ def test_a_statistician_monitors_and_takes_a_look(visit_as, trial):
     statistician = visit_as("statistician")
     page = statistician.page
     others = "Looks", "Balance", "Recruitment", "Amendments", "Audit trail"
-    opens_on(statistician, "Monitoring", *others, "Open report", "Closed report")
+    opens_on(statistician, "Monitoring", *others, "Open report", "Closed report", "Close-out")
     statistician.sees("Adjusted for age")
     statistician.fill({"Charts for": ARMS[2]})
     statistician.sees_charts(4)
@@ -286,7 +286,7 @@ def test_a_statistician_monitors_and_takes_a_look(visit_as, trial):
     expect(row).to_contain_text(f"{figures['statistic']:.2f}{figures['efficacy_boundary']:.2f}")
     stopped = trial.read("estimate")["after_stopping"]["comparisons"][1]["estimate"]
     statistician.follow("Monitoring")
-    expect(statistician.card("The analysis after stopping")).to_contain_text(f"−{-stopped:.1f}")
+    expect(statistician.card("The result to report")).to_contain_text(f"−{-stopped:.1f}")
     statistician.follow("Balance").sees(f"{ARMS[0]}: 32")
     statistician.follow("Audit trail").press("Verify")
     statistician.sees("events verify")

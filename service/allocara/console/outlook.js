@@ -7,6 +7,7 @@ const CURVE = { fewest: 10, most: 1_000_000 }; // the sizes for which /bound giv
 /** `control` and `treated` are distributions. Every arm but control has the second. */
 export function outlook({ arms, design, planned_size }, control, treated) {
   const { ratio, interim, analysis } = design;
+  const { method, better, margin, alpha } = analysis;
   const n = Math.min(Math.max(planned_size, CURVE.fewest), CURVE.most);
   const outcomes = Object.fromEntries(arms.map((arm, i) => [arm, i ? treated : control]));
   return post("bound", {
@@ -15,12 +16,16 @@ export function outlook({ arms, design, planned_size }, control, treated) {
       method: "permuted_block",
       ratio,
       interim,
-      analysis: { method: analysis.method, better: analysis.better, margin: analysis.margin },
+      analysis: { method, better, margin, alpha },
     },
     n,
     sizes: [n],
   });
 }
+
+/** A trial that stops at the first arm that works is sized for that: for at least one. */
+export const asksForAny = (arms, { interim }) =>
+  arms?.length > 2 && Boolean(interim) && interim.stop !== "each";
 
 /** Two normal outcomes, the second better by `benefit`. */
 export const apart = ({ design }, benefit, sd) =>

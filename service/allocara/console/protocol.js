@@ -12,6 +12,10 @@ export const DIRECTIONS = [
   ["lower", "Lower, or fewer"],
   ["higher", "Higher, or more"],
 ];
+export const STOP = [
+  ["first", "At the first arm that works"],
+  ["each", "Once each arm has its answer"],
+];
 const METHODS = {
   permuted_block: "Permuted blocks",
   minimization: "Minimization",
@@ -48,15 +52,25 @@ function allocation({ method, ratio, block_sizes, stratify_by, analysis, interim
   ]);
 }
 
-export const looksInWords = ({ looks, spending, gamma, alpha, futility }) =>
-  joined([
-    `At ${looks.map((look) => percent(look)).join(", ")} of the planned responses, and at the end`,
-    `${SPENDING[spending]} spending${gamma == null ? "" : ` (γ = ${gamma})`} of a one-sided alpha of ${alpha}`,
+export function looksInWords(interim) {
+  const { looks, spending, gamma, alpha, futility, boundaries, harm } = interim;
+  return joined([
+    Array.isArray(looks)
+      ? `At ${looks.map((look) => percent(look)).join(", ")} of the planned responses, and at the end`
+      : `At ${count(looks.first)} responses, after every ${count(looks.every)} more, and at the end`,
+    boundaries
+      ? `the protocol's own boundaries of ${boundaries.efficacy.join(", ")}, for a one-sided alpha of ${alpha}`
+      : `${SPENDING[spending]} spending${gamma == null ? "" : ` (γ = ${gamma})`} of a one-sided alpha of ${alpha}`,
     futility && `futility advised below ${percent(futility)} conditional power`,
+    boundaries?.futility && `futility advised below ${boundaries.futility.join(", ")}`,
+    harm && `harm at minus ${harm === "mirror" ? "the efficacy boundary" : harm}`,
+    interim.stop === "each" && "it goes on until each arm has its answer",
+    interim.dropped_places === "unused" && "a closed arm's places stay unused",
   ]);
+}
 
 /** Also for an amendment's part of one. */
-const analysisInWords = ({ method, stratify_by, adjust_for, better, margin }) =>
+const analysisInWords = ({ method, stratify_by, adjust_for, better, margin, alpha }) =>
   joined([
     method && `${words(method)} inference`,
     stratify_by &&
@@ -64,6 +78,7 @@ const analysisInWords = ({ method, stratify_by, adjust_for, better, margin }) =>
     adjust_for && (adjust_for.length ? `adjusted for ${adjust_for.join(", ")}` : "no covariates"),
     better && `${better} is better`,
     margin != null && (margin ? `non-inferiority margin ${margin}` : "superiority"),
+    alpha && `two-sided alpha ${alpha}`,
   ]);
 
 const siteInWords = (name, { planned_size, max_size, paused }) => {
@@ -111,6 +126,7 @@ export function fixedFacts(trial) {
 }
 
 export function amendableFacts(trial) {
+  const { analysis, interim } = trial.design;
   const sites = Object.entries(trial.sites).map(([name, site]) => siteInWords(name, site));
   return [
     ["Planned size", count(trial.planned_size)],
@@ -121,7 +137,7 @@ export function amendableFacts(trial) {
     ],
     ["Sites", sites.length ? listed(sites) : "Not listed: any is taken"],
     ["Caps", listed(trial.caps.map(capInWords))],
-    ["Analysis", analysisInWords(trial.design.analysis)],
+    ["Analysis", analysisInWords({ ...analysis, alpha: !interim && analysis.alpha })],
   ];
 }
 

@@ -8,6 +8,7 @@ import { administer } from "./pages/administer.js";
 import { amendments } from "./pages/amendments.js";
 import { audit } from "./pages/audit.js";
 import { balance } from "./pages/balance.js";
+import { closeOut } from "./pages/close-out.js";
 import { corrections } from "./pages/corrections.js";
 import { dispensing } from "./pages/dispensing.js";
 import { looks } from "./pages/looks.js";
@@ -69,6 +70,7 @@ const WORK = {
     page("audit", "Audit trail", audit, "read_results", UNBLINDED),
     OPEN_REPORT,
     page("closed-report", "Closed report", closedReport, "read_results", UNBLINDED),
+    page("close-out", "Close-out", closeOut, "read_results", UNBLINDED),
   ],
 };
 

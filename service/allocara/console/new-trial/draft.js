@@ -46,8 +46,9 @@ function fromBody({ arms, factors = {}, covariates = {}, sites = {}, outcome, de
     rule: design ? "planned" : "blocks",
     planned: design && planned,
     analysis: otherAnalysis,
-    looks: interim?.looks.map((look) => Number((100 * look).toPrecision(12))),
-    interim: { spending: "obrien_fleming", alpha: 0.025, ...interim },
+    looks: interim && (interim.looks.map?.((look) => Number((100 * look).toPrecision(12))) ?? [50]),
+    counts: { ...(interim?.looks.first && { used: true, ...interim.looks }) },
+    interim: { spending: interim?.boundaries ? "own" : "obrien_fleming", alpha: 0.025, ...interim },
     futility: interim?.futility && Number((100 * interim.futility).toPrecision(12)),
     assumed: {},
   };
@@ -67,6 +68,19 @@ function byName(what, rows, value) {
   return Object.fromEntries(rows.map((row) => [row.name, value(row)]));
 }
 
+function interimOf({ interim, looks, counts: { used, ...counts } = {}, futility }) {
+  const fraction = (percent) => Number((percent / 100).toPrecision(12));
+  const own = interim.spending === "own";
+  return {
+    ...interim,
+    spending: own ? undefined : interim.spending,
+    boundaries: own ? interim.boundaries : undefined,
+    gamma: interim.spending === "hwang_shih_decani" ? interim.gamma : undefined,
+    looks: used ? counts : looks.map(fraction),
+    futility: futility ? fraction(futility) : undefined,
+  };
+}
+
 export function toBody(draft) {
   const { site, sites, covariates, outcome } = draft;
   const siteIsFactor =
@@ -78,7 +92,6 @@ export function toBody(draft) {
       .filter(({ name, cuts }) => cuts?.length && !draft.factors.some((f) => f.name === name))
       .map(({ name, cuts }) => ({ name, levels: bands(cuts), stratify: true })),
   ];
-  const fraction = (percent) => Number((percent / 100).toPrecision(12));
   return {
     ...draft.plain,
     test_seed: draft.practice ? 1 : undefined,
@@ -96,16 +109,10 @@ export function toBody(draft) {
         : factors.filter((f) => f.stratify).map((f) => f.name),
       analysis: {
         ...draft.analysis,
+        ...(draft.looks?.length && { alpha: undefined }),
         adjust_for: covariates.filter((c) => c.adjust).map((c) => c.name),
       },
-      interim: draft.looks?.length
-        ? {
-            ...draft.interim,
-            gamma: draft.interim.spending === "hwang_shih_decani" ? draft.interim.gamma : undefined,
-            looks: draft.looks.map(fraction),
-            futility: draft.futility ? fraction(draft.futility) : undefined,
-          }
-        : undefined,
+      interim: draft.looks?.length ? interimOf(draft) : undefined,
     },
   };
 }

@@ -12,16 +12,11 @@ import {
   several,
   text,
 } from "../forms.js";
-import { DIRECTIONS, methodName, SPENDING } from "../protocol.js";
+import { DIRECTIONS, methodName } from "../protocol.js";
 import { takesRatio } from "./draft.js";
+import { lookFields, RISING } from "./looks.js";
 
 const NAME = { ...REQUIRED, read: (typed) => typed.trim() };
-const NUMBERS = {
-  each: readNumber,
-  check: (list) =>
-    !list.every((n, i) => typeof n === "number" && (!i || n > list[i - 1])) &&
-    "Write rising numbers, with commas between them.",
-};
 const wide = (field) => withClass("wide", field);
 
 /** A row for each item, and buttons that add and remove one. */
@@ -149,7 +144,7 @@ function covariates(draft, redraw) {
     measured("Lowest", covariate, "min"),
     measured("Highest", covariate, "max"),
     several("Stratify at (optional)", covariate, "cuts", {
-      ...NUMBERS,
+      ...RISING,
       hint: "Cut points, such as 50, 65.",
     }),
     checkbox("Adjust for it", covariate, "adjust"),
@@ -189,9 +184,6 @@ function design(draft, redraw) {
     }),
     ...METHODS,
   };
-  const spending = Object.entries(SPENDING).filter(
-    ([name]) => name !== "hwang_shih_decani" || draft.interim.gamma != null,
-  );
   const wanted = { looks: Boolean(draft.looks) };
   const toggle = (on) => ((draft.looks = on ? [50] : undefined), redraw());
   return card(
@@ -214,25 +206,15 @@ function design(draft, redraw) {
         changed: toggle,
       }),
     ),
-    wanted.looks &&
-      row(
-        several("Looks at (% of responses)", draft, "looks", {
-          ...NUMBERS,
-          required: true,
-          hint: "Such as 33, 67. The final one is implied.",
-        }),
-        select("Boundaries", draft.interim, "spending", spending),
-        measured("One-sided alpha", draft.interim, "alpha", {
-          required: true,
-          min: 1e-6,
-          max: 0.25,
-        }),
-        measured("Futility below (%, optional)", draft, "futility", {
-          min: 0,
-          max: 80,
-          hint: "Of conditional power. It does not bind.",
-        }),
-      ),
+    wanted.looks
+      ? lookFields(draft, redraw)
+      : row(
+          measured("Two-sided alpha", draft.analysis, "alpha", {
+            min: 1e-6,
+            max: 0.5,
+            placeholder: 0.05,
+          }),
+        ),
     h("div", {}, checkbox("A practice trial, not for real participants", draft, "practice")),
   );
 }

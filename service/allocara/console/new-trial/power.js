@@ -3,23 +3,28 @@
 import { card, h, later, note, row, soft } from "../dom.js";
 import { count, percent } from "../format.js";
 import { form, measured } from "../forms.js";
-import { apart, outlook } from "../outlook.js";
+import { apart, asksForAny, outlook } from "../outlook.js";
 
 const ENOUGH = 0.8;
 const rates = (...percents) => percents.map((p) => ({ distribution: "bernoulli", p: p / 100 }));
 
 async function verdict(trial, distributions, what, proviso = "For that effect") {
-  const { power_curve, comparisons } = await outlook(trial, ...distributions);
-  const [{ n, powers }] = power_curve;
-  const power = Math.min(...Object.values(powers));
-  const sizes = comparisons.map((c) => c.sample_size);
+  const found = await outlook(trial, ...distributions);
+  const [point] = found.power_curve;
+  const forAny = asksForAny(trial.arms, trial.design);
+  const [n, power] = [point.n, forAny ? point.power_any : Math.min(...Object.values(point.powers))];
+  const sizes = forAny ? [found.sample_size_any] : found.comparisons.map((c) => c.sample_size);
   if (sizes.includes(null))
     return note(
       "warning",
       "No trial of any size would show a benefit: as given, the treated do no better than the test asks.",
     );
   const shown = power > 0.99 ? "over 99%" : percent(Math.floor(100 * power) / 100);
-  const each = trial.arms.length > 2 ? " in each comparison" : "";
+  const each = forAny
+    ? " for at least one arm"
+    : trial.arms.length > 2
+      ? " in each comparison"
+      : "";
   return note(
     power < ENOUGH ? "warning" : "info",
     power < ENOUGH &&
@@ -95,7 +100,7 @@ export function powerCheck(trial, { assumed, planned }) {
   );
   const alpha = interim
     ? `a one-sided alpha of ${interim.alpha} with the looks`
-    : "a two-sided alpha of 0.05";
+    : `a two-sided alpha of ${analysis.alpha}`;
   return card(
     "Is it large enough?",
     later(check, result),

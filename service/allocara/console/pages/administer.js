@@ -30,7 +30,7 @@ const CHANGES = [
   },
 ];
 
-function status(trial, reload) {
+export function status(trial, reload) {
   const choices = CHANGES.filter(({ from }) => from.includes(trial.status)).map((change) => [
     change,
     `${change.name} the trial`,

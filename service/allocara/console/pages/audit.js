@@ -29,7 +29,7 @@ export function auditTrail(path) {
   return show();
 }
 
-function verify(trial) {
+export function verify(trial) {
   const request = {};
   const submit = async () => {
     const { ok, events, head, problems } = await post(trialPath(trial, "/verify"), request);

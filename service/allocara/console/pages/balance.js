@@ -2,7 +2,7 @@
 
 import { get, trialPath } from "../api.js";
 import { card, empty, h, later, nowrap, soft, table } from "../dom.js";
-import { count, number, percent, time } from "../format.js";
+import { count, day, number, percent, time } from "../format.js";
 import { author } from "./events.js";
 
 const sum = (flow, key) => Object.values(flow).reduce((total, arm) => total + arm[key], 0);
@@ -23,7 +23,7 @@ export function consort(trial, { flow }) {
       {},
       box(
         `${arm}: ${count(f.allocated)}`,
-        trial.closed_arms.includes(arm) && "This arm is closed",
+        f.closed_at && `This arm was closed on ${day(f.closed_at)}`,
         `Voided: ${count(f.voided)}`,
         some(f.imported, "Imported"),
       ),

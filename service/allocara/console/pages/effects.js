@@ -1,7 +1,9 @@
 // An estimate as cards, for the monitoring page and the closed report.
 
-import { card, h, nowrap, soft, stats, table, warnings } from "../dom.js";
+import { card, h, note, nowrap, soft, stats, table, warnings } from "../dom.js";
 import { count, counted, interval, number, percent, pValue, stratum, words } from "../format.js";
+import { levelName } from "./conclusions.js";
+import { ABOUT_THE_RESULT } from "./result.js";
 
 const ratio = (r) => [
   number(r.estimate),
@@ -10,13 +12,13 @@ const ratio = (r) => [
 const testName = ({ method, sides }) =>
   `${words(method)} test, ${sides === 1 ? "one-sided " : ""}p`;
 
-function one(c, efficiency) {
+function one(c, efficiency, level) {
   const ratioStat = (name, r) =>
-    r && [name, number(r.estimate), `95% interval ${interval(r.confidence_interval)}`];
+    r && [name, number(r.estimate), `${level} interval ${interval(r.confidence_interval)}`];
   return stats([
     ["Estimate", number(c.estimate), `standard error ${number(c.std_error)}`],
-    ["95% confidence sequence", interval(c.confidence_sequence), "at any time; asymptotic"],
-    ["95% interval", interval(c.confidence_interval), "for one planned analysis"],
+    [`${level} confidence sequence`, interval(c.confidence_sequence), "at any time; asymptotic"],
+    [`${level} interval`, interval(c.confidence_interval), "for one planned analysis"],
     [testName(c.test), pValue(c.test.p_value), "for one planned analysis"],
     ratioStat("Risk ratio", c.risk_ratio),
     ratioStat("Odds ratio", c.odds_ratio),
@@ -24,12 +26,12 @@ function one(c, efficiency) {
   ]);
 }
 
-function many(all) {
+function many(all, level) {
   const columns = [
     ["Arm", (c) => c.arm],
     ["Estimate (SE)", (c) => nowrap(`${number(c.estimate)} (${number(c.std_error)})`)],
-    ["95% confidence sequence", (c) => nowrap(interval(c.confidence_sequence))],
-    ["95% interval", (c) => nowrap(interval(c.confidence_interval))],
+    [`${level} confidence sequence`, (c) => nowrap(interval(c.confidence_sequence))],
+    [`${level} interval`, (c) => nowrap(interval(c.confidence_interval))],
     [testName(all[0].test), (c) => nowrap(pValue(c.test.p_value))],
     ["Simultaneous interval", (c) => nowrap(interval(c.simultaneous_interval))],
     ["Adjusted p", (c) => nowrap(pValue(c.adjusted_p_value))],
@@ -47,60 +49,49 @@ function many(all) {
       "The last two columns allow for the several comparisons. Only the sequence allows for looking at any time.",
     ),
     ratios.length > 0 &&
-      table("Ratios", ["Arm", "Risk ratio, 95% interval", "Odds ratio, 95% interval"], ratios),
+      table(
+        "Ratios",
+        ["Arm", `Risk ratio, ${level} interval`, `Odds ratio, ${level} interval`],
+        ratios,
+      ),
   ];
 }
 
-/** The service's advice names a field of its reply. */
-const readable = (w) => ({
-  message: w.message.replace("Report after_stopping", "Report the analysis after stopping"),
-});
+/** Why these figures may differ from the result to report. */
+function caveat({ to_report: report }) {
+  if (!report) return null;
+  return note(
+    "info",
+    report.basis === "single_analysis"
+      ? "Report the result above. The confidence sequence is wider, since it allows for looking at any time."
+      : "Not for reporting. These figures, and the charts and strata below, have all of today's responses and do not allow for the looks. So they can differ from the result above.",
+  );
+}
+
+/** The others are told above these figures. */
+const ownWarnings = (result) =>
+  result.warnings.filter(
+    ({ code }) =>
+      !ABOUT_THE_RESULT.includes(code) && !(code === "looks_ignored" && result.after_stopping),
+  );
 
 export function effect(trial, result) {
   const { adjust_for, better, margin } = trial.design.analysis;
   const what = `${trial.outcome.type === "binary" ? "the rate of" : "mean"} ${trial.outcome.name ?? "response"}`;
   const said = [
-    `The difference in ${what}: ${result.arm ?? "each arm"} minus ${result.versus}, from ${counted(result.analysed, "response")}.`,
+    `The difference in ${what}: ${result.arm ?? "each arm"} minus ${result.versus}, from ${result.analysed < result.responded ? `${count(result.analysed)} of the ` : ""}${counted(result.responded, "response")}.`,
     adjust_for.length > 0 && `Adjusted for ${adjust_for.join(", ")}.`,
     better && `${words(better)} is better.`,
     margin > 0 && `The test is of non-inferiority, with a margin of ${margin}.`,
   ];
   return card(
     "Treatment effect",
+    caveat(result),
     soft(said.filter(Boolean).join(" ")),
     result.comparisons.length === 1
-      ? one(result.comparisons[0], result.efficiency)
-      : many(result.comparisons),
-    warnings(result.warnings.map(readable)),
-  );
-}
-
-export function afterStopping({ after_stopping: stop }) {
-  if (!stop) return null;
-  const cells = (c) => [
-    c.arm,
-    c.look,
-    number(c.estimate),
-    nowrap(interval(c.confidence_interval)),
-    nowrap(pValue(c.p_value)),
-    nowrap(pValue(c.adjusted_p_value)),
-  ];
-  const headers = [
-    "Arm",
-    "At look",
-    "Median-unbiased estimate",
-    `${Number((100 * stop.level).toFixed(4))}% interval`,
-    "One-sided p",
-    "Adjusted for all arms",
-  ];
-  return card(
-    "The analysis after stopping",
-    soft(
-      `If the trial stops on look ${stop.look}, with its ${count(stop.responded)} responses, report these figures: they allow for the looks.`,
-      stop.responses_since > 0 &&
-        ` They leave out the ${counted(stop.responses_since, "response")} since.`,
-    ),
-    table("After stopping", headers, stop.comparisons.map(cells)),
+      ? one(result.comparisons[0], result.efficiency, levelName(result.level))
+      : many(result.comparisons, levelName(result.level)),
+    warnings(ownWarnings(result)),
   );
 }
 
@@ -124,7 +115,7 @@ export function strata(trial, result) {
     "Arm",
     "Responses",
     "Mean (SD)",
-    "Effect (95% interval)",
+    `Effect (${levelName(result.level)} interval)`,
     "Share (target)",
   ];
   return card(

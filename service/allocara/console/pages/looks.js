@@ -2,20 +2,27 @@
 
 import { get, post, trialPath } from "../api.js";
 import { AMBER, chart, label, line, series } from "../charts.js";
-import { badge, card, empty, h, later, note, nowrap, soft, stats, table } from "../dom.js";
-import { count, day, interval, number, percent } from "../format.js";
+import {
+  badge,
+  card,
+  empty,
+  h,
+  later,
+  note,
+  nowrap,
+  soft,
+  stats,
+  table,
+  warnings,
+} from "../dom.js";
+import { count, counted, day, interval, number, percent } from "../format.js";
 import { ask, checkbox, form } from "../forms.js";
 import { apart, outlook } from "../outlook.js";
 import { looksInWords } from "../protocol.js";
+import { CONCLUSIONS, deviate as z, lookInWords } from "./conclusions.js";
 
-const ADVICE = { continue: "Continue", efficacy: "Efficacy", futility: "Futility" };
-const z = (value) => (value == null ? "–" : value.toFixed(2).replace("-", "−"));
-const advice = (look, c) =>
-  c.recommendation === "continue"
-    ? look.final
-      ? "Not crossed"
-      : ADVICE.continue
-    : badge(ADVICE[c.recommendation], true);
+const advice = (c) =>
+  c.conclusion === "continue" ? CONCLUSIONS.continue : badge(CONCLUSIONS[c.conclusion], true);
 
 function againstBoundaries(trial, taken, planned) {
   const points = (pick) => {
@@ -46,6 +53,8 @@ function againstBoundaries(trial, taken, planned) {
     used("Efficacy, as used", "efficacy_boundary", "line-ew", AMBER),
     plan("Futility, as planned", planned.futility_boundaries, "#546670", "dot"),
     used("Futility, as used", "futility_boundary", "line-ew", "#546670"),
+    plan("Harm, as planned", planned.harm_boundaries, "#a12c22", "dashdot"),
+    used("Harm, as used", "harm_boundary", "line-ew", "#a12c22"),
     ...trial.arms.slice(1).map(arm),
   ];
   const end = Math.max(1, ...taken.map((look) => look.information_fraction));
@@ -74,7 +83,7 @@ function lookTable(taken) {
       z(c.statistic),
       z(c.efficacy_boundary),
       percent(c.conditional_power, 1),
-      advice(look, c),
+      advice(c),
     ]);
   const headers = [
     "Look",
@@ -84,7 +93,7 @@ function lookTable(taken) {
     "z",
     "Efficacy boundary",
     "Conditional power",
-    "Advice",
+    "Conclusion",
   ];
   return table("Looks", headers, taken.flatMap(cells));
 }
@@ -93,17 +102,8 @@ function lookTable(taken) {
 export function latestAdvice(taken) {
   const look = taken.at(-1);
   if (!look) return null;
-  const said = {
-    efficacy: "has crossed the efficacy boundary",
-    futility: "is below the futility boundary, which does not bind",
-  };
-  const crossed = look.comparisons.filter((c) => c.recommendation !== "continue");
-  const each = crossed.map((c) => `${c.arm} ${said[c.recommendation]}`);
-  return note(
-    "info",
-    h("strong", {}, `At look ${look.number}, on ${day(look.at)}: `),
-    `${each.join("; ") || "no boundary was crossed"}.`,
-  );
+  const when = `At look ${look.number}${look.final ? ", the final one" : ""}, on ${day(look.at)}, `;
+  return [note("info", h("strong", {}, when), lookInWords(look)), warnings(look.warnings)];
 }
 
 export async function looksCard(trial, taken) {
@@ -111,63 +111,60 @@ export async function looksCard(trial, taken) {
   return card(
     "Looks against their boundaries",
     soft(
-      `${looksInWords(trial.design.interim)}. A look's boundary follows the responses that it really had.`,
+      `${looksInWords(trial.design.interim)}. `,
+      trial.design.interim.spending &&
+        "A look's boundary follows the responses that it really had. ",
+      trial.design.analysis.margin > 0 &&
+        `Each z is against the margin of ${trial.design.analysis.margin}.`,
     ),
     againstBoundaries(trial, taken, interim),
     taken.length ? lookTable(taken) : soft("No look has been taken yet."),
   );
 }
 
-function take(trial, taken, reload) {
-  const last = taken.at(-1);
-  if (last?.final) return note("info", `Look ${last.number} was the final one.`);
-  const sizes = [...trial.design.interim.looks, 1].map((share) =>
-    Math.ceil(share * trial.planned_size - 1e-9),
-  );
-  // A look that came a little early still counts as that planned one.
-  const next =
-    sizes
-      .slice(Math.min(taken.length, sizes.length - 1))
-      .find((size) => size > (last?.responded ?? 0)) ?? sizes.at(-1);
-  const request = {};
-  const submit = async () => {
-    const final = request.final || trial.responded >= trial.planned_size;
-    const effect = `It ${final ? "spends all the alpha that is left" : "spends alpha"} and stays on the record. It only advises: the trial goes on until its manager closes it.`;
-    if (
-      !(await ask(
-        `Take ${final ? "the final look" : `look ${taken.length + 1}`}?`,
-        effect,
-        "Take the look",
-      ))
-    )
-      return;
-    const look = await post(trialPath(trial, "/looks"), request);
-    reload(
-      look.number === last?.number
-        ? `No response has come since look ${look.number}.`
-        : `Look ${look.number} is recorded.`,
-    );
-  };
+/** It asks by the trial as it is now, and the service refuses a final look that was not agreed to. */
+export async function takeLook(trial, wantsFinal, reload) {
+  const next = await get(trialPath(trial, "/looks/next"));
+  if (next.number === null) return reload("The final look has been taken already.");
+  const final = Boolean(wantsFinal) || next.final;
+  const outstanding = next.randomized - next.responded;
+  const effect = [
+    final && !wantsFinal && "The planned responses are in, so this is the final look. ",
+    `It ${final ? "spends all the alpha that is left" : "spends alpha"} and stays on the record. `,
+    final && outstanding > 0 && `It leaves out ${counted(outstanding, "outstanding response")}. `,
+    "It only advises: it neither stops the trial nor closes an arm.",
+  ];
+  const which = final ? "the final look" : `look ${next.number}`;
+  if (!(await ask(`Take ${which}?`, effect, "Take the look"))) return;
+  const look = await post(trialPath(trial, "/looks"), { final, interim_only: !final });
+  const refused = look.warnings.filter(({ code }) => code === "not_final");
+  if (refused.length) return warnings(refused);
+  if (look.number < next.number)
+    return note("info", `No look was taken: no response has come since look ${look.number}.`);
+  reload(`Look ${look.number} is recorded.`);
+}
+
+function take(trial, taken, next, reload) {
+  if (next.number === null) return note("info", `Look ${taken.length} was the final one.`);
+  const [request, toGo] = [{}, next.planned_at - next.responded];
   return card(
     "The next look",
     stats([
       [
         "Responses in",
-        count(trial.responded),
-        `${percent(trial.responded / trial.planned_size)} of those planned`,
+        count(next.responded),
+        `${percent(next.information_fraction)} of those planned`,
       ],
       [
-        "Next look planned at",
-        count(next),
-        next > trial.responded ? `${count(next - trial.responded)} to go` : "it is due",
+        next.planned_is_final ? "Final look planned at" : "Next look planned at",
+        count(next.planned_at),
+        toGo > 0 ? `${count(toGo)} to go` : "it is due",
       ],
-      [
-        "Alpha spent",
-        number(last?.alpha_spent ?? 0),
-        `of ${trial.design.interim.alpha}, one-sided`,
-      ],
+      ["Alpha spent", number(next.alpha_spent), `of ${trial.design.interim.alpha}, one-sided`],
     ]),
-    form(checkbox("This is the final analysis", request, "final"), "Take a look", submit),
+    form(checkbox("This is the final analysis", request, "final"), "Take a look", () =>
+      takeLook(trial, request.final, reload),
+    ),
   );
 }
 
@@ -180,7 +177,9 @@ export function looks(trial, reload) {
       ),
     );
   return later(async () => {
-    const taken = await get(trialPath(trial, "/looks"));
-    return [latestAdvice(taken), take(trial, taken, reload), await looksCard(trial, taken)];
+    const [taken, next] = await Promise.all(
+      ["/looks", "/looks/next"].map((route) => get(trialPath(trial, route))),
+    );
+    return [latestAdvice(taken), take(trial, taken, next, reload), await looksCard(trial, taken)];
   });
 }

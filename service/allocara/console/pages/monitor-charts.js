@@ -2,7 +2,8 @@ import { AMBER, BLUE, bars, chart, diamonds, line, rowChart } from "../charts.js
 import { empty } from "../dom.js";
 import { stratum } from "../format.js";
 
-const RESPONSES = { title: "Responses in" };
+// Left to find a range, Plotly keeps the direction of its last one, which a resize can turn round.
+const responses = (points) => ({ title: "Responses in", range: [0, points.at(-1).responded] });
 const tooEarly = () => empty("There are too few responses for this chart.");
 
 function padded(values) {
@@ -30,7 +31,7 @@ function onward(points) {
     .reverse();
 }
 
-export function overTime(all, arm) {
+export function overTime(all, arm, level) {
   const points = onward(all)
     .map((p) => ({ responded: p.responded, ...of(arm, p) }))
     .filter((p) => p.estimate != null);
@@ -46,11 +47,11 @@ export function overTime(all, arm) {
     );
   };
   const band = (end) => ({
-    ...series("95% interval", (p) => p.confidence_interval?.[end]),
+    ...series(`${level} interval`, (p) => p.confidence_interval?.[end]),
     line: { width: 0 },
   });
   const edge = (end) =>
-    series("95% confidence sequence", (p) => p.confidence_sequence?.[end], AMBER, "dash");
+    series(`${level} confidence sequence`, (p) => p.confidence_sequence?.[end], AMBER, "dash");
   const traces = [
     { ...band(0), showlegend: false },
     { ...band(1), fill: "tonexty", fillcolor: "rgba(23, 96, 122, 0.16)" },
@@ -66,7 +67,7 @@ export function overTime(all, arm) {
   ]);
   const y = { title: "Effect", range };
   return chart("The estimate, its interval and its confidence sequence over time", traces, {
-    x: RESPONSES,
+    x: responses(points),
     y,
     height: 310,
     hovermode: "x unified",
@@ -153,7 +154,7 @@ export function variance(all) {
     range: settled(points, (p) => [scaled(p, "achieved"), scaled(p, "bound")]),
   };
   return chart("The achieved variance and the bound over time", traces, {
-    x: RESPONSES,
+    x: responses(points),
     y,
     height: 280,
     hovermode: "x unified",

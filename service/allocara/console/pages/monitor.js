@@ -16,16 +16,26 @@ import {
 } from "../dom.js";
 import { count, pValue } from "../format.js";
 import { redrawable, select, task } from "../forms.js";
-import { afterStopping, effect, strata } from "./effects.js";
+import { levelName } from "./conclusions.js";
+import { effect, strata } from "./effects.js";
 import { forest, overTime, shares, variance } from "./monitor-charts.js";
+import { asOf, resultPanel } from "./result.js";
 import { enrolment } from "./trials.js";
 
-function tools(trial) {
-  const outcome = h("div");
+export function exportButtons(trial, outcome, ...before) {
   const download = (format) => async () => {
     const reply = await send("GET", trialPath(trial, `/export?format=${format}`));
     save(await reply.blob(), reply.headers.get("Content-Disposition").match(/"(.*)"/)[1]);
   };
+  return actions(
+    before,
+    task("Export CSV", outcome, download("csv")),
+    task("Export xlsx", outcome, download("xlsx")),
+  );
+}
+
+function tools(trial) {
+  const outcome = h("div");
   const test = async (region) => {
     const result = await runJob(trialPath(trial, "/rerandomization-test"), {}, region);
     const p = (value) => `p ${pValue(value).replace(/^\d/, "= $&")}`;
@@ -39,11 +49,7 @@ function tools(trial) {
     "screen-only",
     card(
       "Data and tests",
-      actions(
-        task("Re-randomization test", outcome, test),
-        task("Export CSV", outcome, download("csv")),
-        task("Export xlsx", outcome, download("xlsx")),
-      ),
+      exportButtons(trial, outcome, task("Re-randomization test", outcome, test)),
       outcome,
     ),
   );
@@ -53,7 +59,7 @@ export const overTimeCard = (result, points, arm) =>
   card(
     result.arm ? "The estimate over time" : `The estimate over time: ${arm}`,
     soft("The sequence allows for looking as often as you like. The interval does not."),
-    overTime(points, arm),
+    overTime(points, arm, levelName(result.level)),
   );
 
 function comparisonCharts(result, points) {
@@ -66,7 +72,7 @@ function comparisonCharts(result, points) {
     pair(
       card(
         "Effect by stratum",
-        soft("With 95% intervals, not adjusted for their number."),
+        soft(`With ${levelName(result.level)} intervals, not adjusted for their number.`),
         forest(result, wanted.arm),
       ),
       card("Share against target", soft(`The share on ${wanted.arm}.`), shares(result, wanted.arm)),
@@ -74,16 +80,28 @@ function comparisonCharts(result, points) {
   ]);
 }
 
-export const results = (trial) =>
-  Promise.all([get(trialPath(trial, "/estimate")), get(trialPath(trial, "/history?points=80"))]);
+/** They are read again if a response came in between, or the charts would have another count. */
+export async function results(trial, tries = 3) {
+  const both = await Promise.all(
+    ["/estimate", "/history?points=80"].map((route) => get(trialPath(trial, route))),
+  );
+  const [{ responded }, { points }] = both;
+  const agree = (points.at(-1)?.responded ?? 0) === responded;
+  return agree || tries === 1 ? both : results(trial, tries - 1);
+}
 export const hasEstimate = (result) => result.comparisons.some((c) => c.estimate !== null);
 
 async function report(trial) {
   const [result, { points }] = await results(trial);
+  const recruitment = card("Recruitment", enrolment(asOf(trial, result)));
   if (!result.randomized)
-    return card("Treatment effect", empty("Results appear here once participants have responded."));
+    return [
+      recruitment,
+      card("Treatment effect", empty("Results appear here once participants have responded.")),
+    ];
   return [
-    afterStopping(result),
+    recruitment,
+    resultPanel(trial, result),
     effect(trial, result),
     hasEstimate(result) && [
       comparisonCharts(result, points),
@@ -98,7 +116,4 @@ async function report(trial) {
   ];
 }
 
-export const monitor = (trial) => [
-  card("Recruitment", enrolment(trial)),
-  later(() => report(trial)),
-];
+export const monitor = (trial) => later(() => report(trial));

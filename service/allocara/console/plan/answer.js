@@ -3,11 +3,12 @@
 import { AMBER, BLUE, chart, line } from "../charts.js";
 import { h, soft, table, warnings } from "../dom.js";
 import { count, percent } from "../format.js";
+import { boundaryTable } from "./boundaries.js";
 import { ADAPTIVE, benchmarkOf } from "./guided.js";
-import { bound, weakest } from "./sizing.js";
+import { alphaOf, bound, sizeIn, weakest } from "./sizing.js";
 
 const STEPS = 16;
-const sizeOf = (result) => weakest(result).sample_size;
+const powerAt = (point, own, forAny) => (forAny ? point.power_any : point.powers[weakest(own).arm]);
 const exactly = (share) => `${Number((100 * share).toPrecision(6))}%`;
 
 function saving(before, after, how = "") {
@@ -25,14 +26,16 @@ async function savings(plan, ask, own, plain) {
   const { adjust_for = [] } = analysis;
   const isEqual = allocation.method === "permuted_block" && new Set(allocation.ratio).size < 2;
   const better = analysis.better ?? (weakest(own).true_effect < 0 ? "lower" : "higher");
-  const halfway = { looks: [0.5], alpha: own.alpha / 2 };
+  const halfway = { looks: [0.5], alpha: own.alpha / 2, stop: "each" };
   const adjusted = { ...benchmark, analysis: { ...benchmark.analysis, adjust_for } };
   const [covariates, allocated, looked] = await Promise.all([
     adjust_for.length ? ask(adjusted) : plain,
     ask(isEqual ? { ...adjusted, ...ADAPTIVE } : { ...allocation, analysis }),
     interim ? own : ask({ ...allocation, analysis: { ...analysis, better }, interim: halfway }),
   ]);
-  const [first, second, third, most] = [plain, covariates, allocated, looked].map(sizeOf);
+  const [first, second, third, most] = [plain, covariates, allocated, looked].map((result) =>
+    sizeIn(result, plan.forAny),
+  );
   const [single, expected] = [isEqual ? second : third, looked.interim.expected_size];
   const tried = (name) => [name, h("small", {}, "Not in your plan")];
   const looks = interim ? "Interim looks" : tried("A look halfway");
@@ -56,16 +59,16 @@ async function savings(plan, ask, own, plain) {
   );
 }
 
-function powerCurve(own, plain, wanted) {
-  const { arm } = weakest(own);
+function powerCurve(own, plain, { power: wanted, forAny }) {
   const points = ({ power_curve }) => [
     power_curve.map(({ n }) => n),
-    power_curve.map(({ powers }) => powers[arm]),
+    power_curve.map((point) => powerAt(point, own, forAny)),
   ];
   const sizes = points(own)[0];
   const traces = [
     line("Your plan", ...points(own), BLUE, "solid"),
-    sizeOf(plain) !== sizeOf(own) && line("Benchmark", ...points(plain), AMBER, "dash"),
+    sizeIn(plain, forAny) !== sizeIn(own, forAny) &&
+      line("Benchmark", ...points(plain), AMBER, "dash"),
     line(`${exactly(wanted)} power`, [0, sizes.at(-1)], [wanted, wanted], "#546670", "dot"),
   ];
   return chart("Power against the number of participants", traces.filter(Boolean), {
@@ -77,14 +80,18 @@ function powerCurve(own, plain, wanted) {
 
 function headline(plan, own) {
   const { interim, analysis } = plan.design;
-  const { arm } = weakest(own);
   const level =
     interim || analysis?.margin
       ? `one-sided alpha ${exactly(own.alpha / 2)}`
       : `two-sided alpha ${exactly(own.alpha)}`;
-  const each = own.comparisons.length > 1 ? " for each arm against control" : "";
+  const each = plan.forAny
+    ? " to show that at least one arm works"
+    : own.comparisons.length > 1
+      ? " for each arm against control"
+      : "";
   const expected = own.interim?.expected_size;
-  const reached = own.power_curve.find(({ n }) => n === plan.n)?.powers[arm];
+  const point = own.power_curve.find(({ n }) => n === plan.n);
+  const reached = point && powerAt(point, own, plan.forAny);
   return h(
     "div",
     { role: "status" },
@@ -93,9 +100,6 @@ function headline(plan, own) {
       "p",
       {},
       `in all give ${exactly(plan.power)} power${each}, at ${level}. `,
-      interim &&
-        each &&
-        "That is for each arm as if no other stopped the trial first. Simulate to allow for that. ",
       expected != null &&
         `With the looks, expect ${count(Math.round(expected))} if the effect is there, and ` +
           `${count(Math.round(own.interim.expected_size_without_effect))} if it is not. `,
@@ -113,7 +117,8 @@ function headline(plan, own) {
 export async function answer(plan) {
   if (!plan.needed)
     return soft("This plan has no effect to find. Name the difference that is worth finding.");
-  const alpha = plan.design.interim ? 2 * (plan.design.interim.alpha ?? 0.025) : plan.alpha;
+  const { interim, analysis } = plan.design;
+  const alpha = interim ? 2 * (interim.alpha ?? 0.025) : alphaOf(analysis, plan.alpha);
   const ask = (design, more) => bound({ ...plan, alpha }, design, plan.chosen, more);
   const most = Math.min(1.6 * Math.max(plan.needed, plan.n ?? 0), 1e6);
   const steps = Array.from({ length: STEPS }, (_, k) => Math.floor((most * (k + 1)) / STEPS));
@@ -124,8 +129,9 @@ export async function answer(plan) {
   );
   return [
     headline(plan, own),
-    warnings(own.warnings),
-    powerCurve(own, plain, plan.power),
+    warnings(own.warnings.filter(({ code }) => code !== "arms_stop_each_other")), // it is said above
+    powerCurve(own, plain, plan),
+    boundaryTable(own),
     await savings(plan, ask, own, plain),
     soft(
       "Calculated, not simulated. Each row builds on those above it that are in your plan. What ",

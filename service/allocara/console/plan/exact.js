@@ -3,7 +3,7 @@
 import { AMBER, BLUE, chart, line } from "../charts.js";
 import { empty, soft, stats, table, warnings } from "../dom.js";
 import { count, number, percent, stratum } from "../format.js";
-import { bound, weakest } from "./sizing.js";
+import { bound, sizeIn } from "./sizing.js";
 
 export const saved = (variance, equal) => (equal && variance != null ? 1 - variance / equal : null);
 
@@ -25,7 +25,9 @@ export async function exactResults(plan) {
     shares(r.strata.find((s) => stratum(s.factors) === name)?.targets, arms, (s) => percent(s, 1));
   const across = (label, pick) => [label, ...results.map(pick)];
   const rows = [
-    across("Participants needed", (r) => count(weakest(r).sample_size)),
+    across(`Participants needed${plan.forAny ? ", for at least one arm" : ""}`, (r) =>
+      count(sizeIn(r, plan.forAny)),
+    ),
     across("Bound", (r) => number(r.bound, 4)),
     across("Variance", (r) => number(r.design_variance, 4)),
     across("Variance saved against equal shares", (r) =>

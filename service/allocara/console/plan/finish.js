@@ -6,9 +6,9 @@ import { count } from "../format.js";
 import { task, text } from "../forms.js";
 import { at } from "./faults.js";
 import { isBinary } from "./guided.js";
-import { settled } from "./sizing.js";
+import { alphaOf, settled } from "./sizing.js";
 
-function trialOf({ scenario, design, n }, draft) {
+function trialOf({ scenario, design, n, alpha }, draft) {
   const [first] = scenario.strata;
   const each = (holder, of) => Object.fromEntries(Object.keys(holder ?? {}).map((k) => [k, of(k)]));
   const levels = (name) => [...new Set(scenario.strata.map((s) => String(s.factors[name])))];
@@ -21,7 +21,9 @@ function trialOf({ scenario, design, n }, draft) {
       type: isBinary(scenario) ? "binary" : "continuous",
       name: draft.source === "pilot" ? draft.pilot.given.outcome : undefined,
     },
-    design,
+    design: design.interim
+      ? design
+      : { ...design, analysis: { ...design.analysis, alpha: alphaOf(design.analysis, alpha) } },
     planned_size: n,
   };
 }

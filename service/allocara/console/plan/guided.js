@@ -55,11 +55,12 @@ function conditions(draft, checks) {
   };
 }
 
-function interimOf({ looks, alpha }, checks) {
+function interimOf({ looks, alpha, stop }, checks) {
   if (!looks) return undefined;
   return {
     looks: Array.from({ length: looks }, (_, k) => Number(((k + 1) / (looks + 1)).toFixed(4))),
     alpha: alpha / 200,
+    stop,
     futility: checks.percent("futility", { from: 0.01, to: 80 }),
   };
 }

@@ -2,6 +2,7 @@
 
 import { actions, h, row, soft } from "../dom.js";
 import { button, numeric, redrawable, select, text } from "../forms.js";
+import { STOP } from "../protocol.js";
 import { at } from "./faults.js";
 import { asksForRates } from "./guided.js";
 import { pilotForm } from "./pilot.js";
@@ -72,6 +73,7 @@ function guided(draft, redraw, pilot) {
   const difference = asked("Difference worth finding", draft, "difference", {
     hint: `${unit}: how much better than control.`,
   });
+  const several = draft.source === "pilot" || draft.arms.length > 2;
   const population = group(
     "The population",
     draft.source === "pilot" ? pilot : assumptions(draft, redraw),
@@ -89,6 +91,7 @@ function guided(draft, redraw, pilot) {
         select("Allocation", draft, "allocation", ALLOCATIONS),
         select("Interim looks", draft, "looks", [...LOOKS.entries()], { changed: redraw }),
       ),
+      draft.looks > 0 && several && row(select("The trial stops", draft, "stop", STOP)),
       row(
         asked("Non-inferiority margin", draft, "margin", {
           placeholder: "none",

@@ -41,7 +41,8 @@ function resolved({ $ref, anyOf, ...schema }) {
   if ($ref) return { ...models[$ref.split("/").at(-1)], ...schema };
   if (!anyOf) return schema;
   const nullable = anyOf.some(({ type }) => type === "null");
-  return { ...resolved(anyOf[0]), ...schema, nullable };
+  const forms = anyOf[0].type === "array" && anyOf[1].$ref && { anyOf, ...schema };
+  return { ...resolved(anyOf[0]), ...schema, nullable, forms };
 }
 
 function labelOf(key, { title }) {
@@ -165,7 +166,9 @@ function control(label, schema, owner, key, path, context) {
   if (schema.enum) {
     const shown = { value: owner[key] ?? schema.default };
     const choices = schema.enum.map((value) => [value, LABELS[value] ?? words(value)]);
-    const prompt = schema.default == null && (schema.nullable ? "None" : "Choose…");
+    const prompt =
+      schema.default == null &&
+      (/default/i.test(hint) ? "Default" : schema.nullable ? "None" : "Choose…");
     return select(label, shown, "value", choices, {
       hint,
       prompt,
@@ -196,6 +199,27 @@ function control(label, schema, owner, key, path, context) {
   );
 }
 
+/** A list, or in its place an object that says the same in another way. */
+function listOrObject(label, { anyOf: [list, other], ...shared }, owner, key, path, context) {
+  const kind = resolved(other);
+  const state = { on: owner[key] != null && !Array.isArray(owner[key]) };
+  const toggle = checkbox(`${label} ${kind.title.toLowerCase()}`, state, "on");
+  toggle.addEventListener("input", () => {
+    owner[key] = state.on ? {} : undefined;
+    context.redraw();
+  });
+  const fields = state.on
+    ? fieldsOf(kind, owner[key], path, context)
+    : control(label, { ...list, ...shared }, owner, key, path, context);
+  return h("div", { class: "wide" }, fields, toggle);
+}
+
 /** `context` has the `names` of arms, factors and covariates, and `redraw`. */
-export const field = (label, schema, owner, key, path, context) =>
-  at(path, control(label, resolved(schema), owner, key, path, context));
+export function field(label, schema, owner, key, path, context) {
+  const own = resolved(schema);
+  const given = [owner, key, path, context];
+  return at(
+    path,
+    own.forms ? listOrObject(label, own.forms, ...given) : control(label, own, ...given),
+  );
+}

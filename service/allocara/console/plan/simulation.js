@@ -37,10 +37,16 @@ export function simulationResults(result) {
     Math.abs(true_effect) > 1e-9 || design.design.analysis.margin > 0;
   const power = compared.some(hasEffect) ? "Power" : "Type I error";
   const rows = [
+    ...(arms.length > 2 ? [across(`${power}, at least one arm`, (d) => rate(d.power_any))] : []),
     ...byArm(power, "adjusted_rejection_rate", rate),
     across("Participants, on average", (d) =>
       d.size.mc_error ? withError(d.size) : count(d.size.value),
     ),
+    ...Object.keys(designs[0].conclusions)
+      .filter((kind) => designs.some((d) => d.looks.length && d.conclusions[kind].value))
+      .map((kind) =>
+        across(`Ends with: ${kind.replace("_", " ")}`, (d) => rate(d.conclusions[kind])),
+      ),
     ...byArm("Variance", "variance", withError),
     across("Bound", (d) => number(d.bound, 4)),
     ...byArm(`Coverage of the ${+(100 * result.level).toFixed(4)}% interval`, "coverage", rate),

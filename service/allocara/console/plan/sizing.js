@@ -1,6 +1,7 @@
 // Asks /bound about a plan. Its faults come back with the paths of the page's fields.
 
 import { post } from "../api.js";
+import { asksForAny } from "../outlook.js";
 import { planOf } from "./draft.js";
 import { refusal } from "./faults.js";
 import { benchmarkOf } from "./guided.js";
@@ -11,6 +12,13 @@ const SOME_SIZE = 100; // a sample size does not depend on n
 /** The comparison that needs the largest trial. */
 export const weakest = ({ comparisons }) =>
   comparisons.reduce((most, one) => (one.sample_size > most.sample_size ? one : most));
+
+/** Without looks. A design's own takes the place of the plan's, unless it is the default. */
+export const alphaOf = ({ alpha = 0.05 } = {}, planned) => (alpha === 0.05 ? planned : alpha);
+
+/** For at least one arm, or for each. */
+export const sizeIn = (result, forAny) =>
+  forAny ? result.sample_size_any : weakest(result).sample_size;
 
 /** `place` is the design's, for a fault that names no field. */
 export async function bound({ scenario, power, alpha, n }, design, place, more) {
@@ -32,9 +40,10 @@ export async function sized(draft) {
   const plan = planOf(draft);
   await bound(plan, benchmarkOf({})); // a fault that is found here is the scenario's
   const results = await Promise.all(plan.designs.map(({ design }, i) => bound(plan, design, i)));
-  const needed = weakest(results[plan.chosen]).sample_size;
+  const forAny = asksForAny(plan.scenario.arms, plan.designs[plan.chosen].design);
+  const needed = sizeIn(results[plan.chosen], forAny);
   const n = plan.n ?? (needed && needed <= LARGEST ? Math.max(needed, 10) : undefined);
-  return { ...plan, ...plan.designs[plan.chosen], needed, n };
+  return { ...plan, ...plan.designs[plan.chosen], forAny, needed, n };
 }
 
 /** As `sized`, for work that cannot do without an `n`. */

@@ -6,10 +6,11 @@ import { time, words } from "../format.js";
 import { button } from "../forms.js";
 import { amendmentTable } from "../pages/amendments.js";
 import { baseline, consort, unblindings } from "../pages/balance.js";
-import { afterStopping, effect, strata } from "../pages/effects.js";
+import { effect, strata } from "../pages/effects.js";
 import { latestAdvice, looksCard } from "../pages/looks.js";
 import { hasEstimate, overTimeCard, results } from "../pages/monitor.js";
 import { recruitmentCards } from "../pages/recruitment.js";
+import { outcomesByArm, resultPanel } from "../pages/result.js";
 import { trialName } from "../pages/trials.js";
 import { amendableFacts, fixedFacts, looksInWords } from "../protocol.js";
 
@@ -57,6 +58,20 @@ export const openReport = (trial) =>
     },
   );
 
+/** They are read again if data came in between, or the report's counts would differ. */
+async function atOneMoment(trial, read, tries = 3) {
+  const parts = await Promise.all([
+    results(trial),
+    read("/balance"),
+    read("/amendments"),
+    trial.design.interim && read("/looks"),
+  ]);
+  const [[result], { flow }] = parts;
+  const total = (key) => Object.values(flow).reduce((sum, arm) => sum + arm[key], 0);
+  const agree = ["randomized", "responded"].every((key) => total(key) === result[key]);
+  return agree || tries === 1 ? parts : atOneMoment(trial, read, tries - 1);
+}
+
 export const closedReport = (trial) =>
   report(
     trial,
@@ -67,18 +82,16 @@ export const closedReport = (trial) =>
       "Not for investigators, site staff or the trial's management.",
     ),
     async (read) => {
-      const [[result, { points }], balance, amendments, taken] = await Promise.all([
-        results(trial),
-        read("/balance"),
-        read("/amendments"),
-        trial.design.interim && read("/looks"),
-      ]);
+      const [[result, { points }], balance, amendments, taken] = await atOneMoment(trial, read);
+      const { margin, better } = trial.design.analysis;
       return [
+        margin > 0 && facts([["Non-inferiority margin", `${margin}, where ${better} is better`]]),
         taken && latestAdvice(taken),
+        resultPanel(trial, result),
         consort(trial, balance),
+        outcomesByArm(trial, result),
         baseline(trial, balance),
         taken && (await looksCard(trial, taken)),
-        afterStopping(result),
         effect(trial, result),
         hasEstimate(result) && [
           result.comparisons.map(({ arm }) => overTimeCard(result, points, arm)),

@@ -1,0 +1,93 @@
+// The fields of a new trial's interim looks.
+
+import { h, row } from "../dom.js";
+import { checkbox, headcount, measured, readNumber, select, several } from "../forms.js";
+import { SPENDING, STOP } from "../protocol.js";
+
+/**
+ * @typedef {object} Draft
+ * @property {unknown[]} arms
+ * @property {{ used?: boolean }} [counts]
+ * @property {{ spending: string, gamma?: number, harm?: string | number, boundaries?: object }} interim
+ */
+
+const NUMBERS = {
+  each: readNumber,
+  check: (/** @type {unknown[]} */ list) =>
+    list.some((n) => typeof n !== "number") && "Write numbers, with commas between them.",
+};
+export const RISING = {
+  each: readNumber,
+  check: (/** @type {number[]} */ list) =>
+    !list.every((n, i) => typeof n === "number" && (!i || n > list[i - 1])) &&
+    "Write rising numbers, with commas between them.",
+};
+const HARM = [
+  [undefined, "None"],
+  ["mirror", "Mirrors efficacy"],
+  [2.5, "z of −2.5"],
+  [3, "z of −3"],
+];
+const PLACES = [
+  ["shared", "Go to the open arms"],
+  ["unused", "Stay unused"],
+];
+
+/** @param {Draft} draft @param {() => void} redraw */
+export function lookFields(draft, redraw) {
+  const { interim } = draft;
+  const counts = (draft.counts ??= {});
+  const spending = Object.entries({ ...SPENDING, own: "The protocol's own" }).filter(
+    ([name]) => name !== "hwang_shih_decani" || interim.gamma != null,
+  );
+  interim.harm ??= undefined;
+  const known = HARM.some(([value]) => value === interim.harm);
+  const harms = known ? HARM : [...HARM, [interim.harm, `z of −${interim.harm}`]];
+  const own = interim.spending === "own" && (interim.boundaries ??= {});
+  return [
+    h(
+      "div",
+      {},
+      checkbox("Time the looks by counts of responses", counts, "used", { changed: redraw }),
+    ),
+    row(
+      counts.used
+        ? [
+            headcount("First look at", counts, "first", { required: true }),
+            headcount("And then every", counts, "every", { required: true }),
+          ]
+        : several("Looks at (% of responses)", draft, "looks", {
+            ...RISING,
+            required: true,
+            hint: "Such as 33, 67. The final one is implied.",
+          }),
+      select("Boundaries", interim, "spending", spending, { changed: redraw }),
+      measured("One-sided alpha", interim, "alpha", { required: true, min: 1e-6, max: 0.25 }),
+    ),
+    own &&
+      row(
+        several("Efficacy at z", own, "efficacy", {
+          ...NUMBERS,
+          required: true,
+          hint: "One for each look, and last the final one's.",
+        }),
+        several("Futility below z (optional)", own, "futility", {
+          ...NUMBERS,
+          hint: "One for each look before the final one.",
+        }),
+      ),
+    row(
+      measured("Futility below (%, optional)", draft, "futility", {
+        min: 0,
+        max: 80,
+        hint: "Of conditional power. It does not bind.",
+      }),
+      select("Boundary for harm", interim, "harm", harms),
+    ),
+    draft.arms.length > 2 &&
+      row(
+        select("The trial stops", interim, "stop", STOP),
+        select("A closed arm's places", interim, "dropped_places", PLACES),
+      ),
+  ];
+}

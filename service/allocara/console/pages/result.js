@@ -1,0 +1,123 @@
+// The figures to report, and each arm's outcomes. Monitoring, close-out and the closed report share them.
+
+import { card, h, note, nowrap, soft, stats, table, warnings, withClass } from "../dom.js";
+import { count, counted, interval, number, percent, pValue } from "../format.js";
+import { copyable } from "../forms.js";
+import { awaited, CONCLUSIONS, levelName } from "./conclusions.js";
+
+/** @typedef {import("allocara-api").components["schemas"]} Schemas */
+/** @typedef {Schemas["Estimate"]} Estimate */
+
+/** The warnings that belong beside the result. */
+export const ABOUT_THE_RESULT = [
+  "overrun_reverses",
+  "changed_after_look",
+  "possible_harm",
+  "arm_harmful",
+  "alpha_exceeded",
+];
+
+/** @param {Schemas["ToReport"]} report @param {Schemas["ReportedComparison"]} c */
+function figures(report, c) {
+  const level = levelName(report.level);
+  const forBenefit = report.sides === 1;
+  return stats([
+    [report.comparisons.length > 1 ? c.arm : "Conclusion", CONCLUSIONS[c.conclusion]],
+    ["Difference", number(c.estimate), `${level} interval ${interval(c.confidence_interval)}`],
+    c.risk_ratio && [
+      "Risk ratio",
+      number(c.risk_ratio.estimate),
+      `${level} interval ${interval(c.risk_ratio.confidence_interval)}`,
+    ],
+    !(forBenefit && c.conclusion === "harm") && [
+      forBenefit ? "One-sided p" : "Two-sided p",
+      pValue(c.p_value),
+      report.comparisons.length > 1 && "for all arms",
+    ],
+  ]);
+}
+
+/** The look's analysis beside the overrun's, or the other way round. @param {Estimate} result */
+function theOtherAnalysis({ after_stopping: stop, to_report: report }) {
+  if (!stop?.overrun || !report) return null;
+  const reversed = report.basis === "overrun";
+  const rows = (reversed ? stop : stop.overrun).comparisons.map((c) => [
+    c.arm,
+    CONCLUSIONS[c.conclusion === "continue" ? "not_shown" : (c.conclusion ?? "not_shown")],
+    number(c.estimate),
+    nowrap(interval(c.confidence_interval)),
+    nowrap(pValue(c.adjusted_p_value)),
+  ]);
+  const title = reversed
+    ? `At look ${stop.look}, with ${counted(stop.responded, "response")}: since reversed`
+    : `With all ${counted(stop.overrun.responded, "response")}: the conclusion holds`;
+  const headers = ["Arm", "Conclusion", "Difference", `${levelName(stop.level)} interval`];
+  return [h("h3", {}, title), table(title, [...headers, "One-sided p"], rows)];
+}
+
+/** @param {Schemas["Trial"]} trial @param {Estimate} result */
+export function resultPanel(trial, result) {
+  const report = result.to_report;
+  const beside = warnings(result.warnings.filter(({ code }) => ABOUT_THE_RESULT.includes(code)));
+  if (!report) {
+    const why = awaited(Boolean(trial.design?.interim), trial.status);
+    return [note("info", h("strong", {}, "There is no result to report yet. "), why), beside];
+  }
+  const several = report.comparisons.length > 1;
+  const unanswered =
+    report.basis !== "single_analysis" &&
+    report.comparisons.some((c) => c.conclusion !== "efficacy");
+  return withClass(
+    "result",
+    card(
+      "The result to report",
+      several && h("p", { class: "verdict" }, CONCLUSIONS[report.conclusion]),
+      beside,
+      report.comparisons.map((c) => figures(report, c)),
+      several &&
+        unanswered &&
+        soft(
+          "The boundaries decide. An arm that crossed none is not shown to work, whatever its own interval or p-value.",
+        ),
+      h("h3", {}, "For the paper"),
+      copyable(report.sentence, "Copy the sentence"),
+      theOtherAnalysis(result),
+    ),
+  );
+}
+
+/** @param {Schemas["Trial"]} trial @param {Estimate} result */
+export function outcomesByArm(trial, { arms }) {
+  const binary = trial.outcome.type === "binary";
+  /** @param {Schemas["ArmSummary"]} arm */
+  const outcome = ({ mean, sd, responded }) =>
+    binary && mean != null
+      ? `${count(Math.round(mean * responded))} (${percent(mean, 1)})`
+      : `${number(mean)} (${number(sd)})`;
+  const rows = Object.entries(arms).map(([name, arm]) => [
+    name,
+    count(arm.randomized),
+    count(arm.responded),
+    nowrap(outcome(arm)),
+  ]);
+  return card(
+    "Outcomes by arm",
+    soft(
+      "All of today's responses, without strata or covariates. So their difference need not be the estimate.",
+    ),
+    table(
+      "Outcomes by arm",
+      ["Arm", "Randomized", "Responses", binary ? "Events" : "Mean (SD)"],
+      rows,
+    ),
+  );
+}
+
+/** The trial, with the counts of this reply, so that one page shows one moment.
+ * @param {Schemas["Trial"]} trial @param {Pick<Estimate, "randomized" | "responded">} counts */
+export const asOf = (trial, { randomized, responded }) => ({
+  ...trial,
+  randomized,
+  responded,
+  outstanding: randomized - responded,
+});

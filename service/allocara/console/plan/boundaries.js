@@ -1,0 +1,28 @@
+// A plan's boundaries, look by look.
+
+import { h, table } from "../dom.js";
+import { count, number } from "../format.js";
+import { deviate } from "../pages/conclusions.js";
+
+/** @typedef {import("allocara-api").components["schemas"]} Schemas */
+
+/** @param {Schemas["Bound"]} bound */
+export function boundaryTable({ interim, n }) {
+  if (!interim) return null;
+  /** @type {[string, (number | null)[]][]} */
+  const sides = [
+    ["Efficacy if z ≥", interim.boundaries],
+    ["Futility if z <", interim.futility_boundaries],
+    ["Harm if z ≤", interim.harm_boundaries],
+  ];
+  const used = sides.filter(([, values]) => values.some((z) => z != null));
+  const times = interim.information_fractions;
+  const rows = times.map((time, look) => [
+    look + 1 < times.length ? String(look + 1) : "Final",
+    count(Math.round(time * n)),
+    ...used.map(([, values]) => deviate(values[look], 3)),
+    number(interim.alpha_spent[look]),
+  ]);
+  const headers = ["Look", "Responses", ...used.map(([name]) => name), "Alpha spent"];
+  return [h("h3", {}, "Boundaries"), table("Boundaries", headers, rows)];
+}
