@@ -126,7 +126,9 @@ def several_arms() -> None:
         for_any = summary(scenario, design, n, 10_000).power_any.value
         for_last = summary(scenario, design, last.sample_size, 10_000).selected[last.arm].value
         error = summary(scenario | {"difference": 0}, design, n, 20_000).power_any.value
-        powers = (percent(power, 0.88, 0.92) for power in (for_any, for_last))
+        # Which of two skewed arms crosses first is less even than in normal theory.
+        most = 0.92 if "stop" in interim else 0.95
+        powers = percent(for_any, 0.88, 0.92), percent(for_last, 0.88, most)
         return f"{', '.join(powers)}; {judged(f'{error:.2%}', error <= 0.0285)}"
 
     rows = (

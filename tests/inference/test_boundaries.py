@@ -186,3 +186,9 @@ def test_looks_need_a_direction_and_harm_has_no_sample_size():
     design = {"interim": THIRDS, "analysis": {"better": "lower"}}
     result = allocara.bound(scenario=scenario, design=design, n=100)
     assert result.sample_size is result.interim.expected_size is None
+
+
+def test_early_looks_by_count_can_put_the_power_out_of_reach():
+    own = {"efficacy": [4, 2], "futility": [0]}
+    found = planned({"looks": {"first": 60, "every": 1000}, "boundaries": own})
+    assert found.sample_size is None and [w.code for w in found.warnings] == ["power_out_of_reach"]

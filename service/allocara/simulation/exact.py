@@ -46,7 +46,7 @@ def compute_bound(request: BoundRequest) -> Bound:
         sample_size_any=for_any,
         interim=_interim(exact, n, planned, request.power, alpha),
         power_curve=[_power_point(exact, size, alpha) for size in request.sizes],
-        warnings=exact.warnings(n) + _about_effects(study),
+        warnings=exact.warnings(n) + _about_effects(study, for_any),
     )
 
 
@@ -95,7 +95,7 @@ def _interim(
     )
 
 
-def _about_effects(study: Study) -> list[Notice]:
+def _about_effects(study: Study, size: int | None) -> list[Notice]:
     settings = study.settings()
     adverse = settings.sides == 1 and (settings.evidence(study.effects - settings.null) < 0).all()
     message = (
@@ -106,6 +106,12 @@ def _about_effects(study: Study) -> list[Notice]:
     racing = interim and interim.stop == "first" and (~study.true_nulls(settings)).sum() > 1
     return notices_due(
         (adverse, "no_benefit", message),
+        (
+            interim and size is None and not study.true_nulls(settings).all(),
+            "power_out_of_reach",
+            "No size gives this power: looks at fixed counts stop too many trials early, however "
+            "large the plan. Begin them later, or ease the rule for futility or harm.",
+        ),
         (
             racing,
             "arms_stop_each_other",

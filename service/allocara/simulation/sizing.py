@@ -115,7 +115,9 @@ class Sizer:
         if not found:
             return None
         size, first = min(found)
-        if self._study.plan.design.interim is None and (goal is not None or len(alone) == 1):
+        interim = self._study.plan.design.interim
+        by_count = interim and not isinstance(interim.looks, list)
+        if interim is None and (goal is not None or len(alone) == 1):
             return size
         # Looks by count move with the size, but change it little.
         for _ in range(_TURNS):
@@ -123,8 +125,10 @@ class Sizer:
             if (needed := self._size_under(looks, goal, first, power)) is None:
                 return None
             size, settled = needed, abs(needed - size) <= needed / 500
-            if settled or self.looks(size) is looks:
+            if not by_count:
                 return size
+            if settled:
+                break
         return size if self.power(goal, size) > power - 0.01 else None
 
     def _size_under(
