@@ -18,7 +18,7 @@ POOL = np.dtype([(name, float) for name in ("squares", "quartics", "df", "tails"
 
 @jitable
 def pool_weights(responded: Numbers) -> tuple[Numbers, Numbers, Numbers]:
-    """A cell's freedom, tails and body: it expects quartics of tails × μ₄ + body × σ⁴."""
+    """A cell's df, tails and body: it expects quartics of tails × μ₄ + body × σ⁴."""
     m = np.maximum(responded, 1.0)
     part = (m - 1) / (m * m)
     return m - 1, part * (m * m - 3 * m + 3), part * (6 * m - 9)

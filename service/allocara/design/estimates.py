@@ -71,8 +71,11 @@ def _pool_variances(
             own_df, d = max(cells[arm]["responded"] - 1, 0.0), arm_fits[arm]["log_ratio"]
             if arm > 0 and min(own_df, control_df) >= shrinkage.STRATUM_DF:
                 rest = shrinkage.log_ratio(control, estimates[arm]["variance"]) - d
-                heaviest = max(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
-                d += rest * (1 - shrinkage.factor(rest, heaviest, control_df, own_df, len(cells)))
+                # Mostly nothing would stand out even with normal tails.
+                if shrinkage.factor(rest, 3.0, control_df, own_df, len(cells)) < 1:
+                    heaviest = max(_cell_kurtosis(cells[0]), _cell_kurtosis(cells[arm]))
+                    lost = shrinkage.factor(rest, heaviest, control_df, own_df, len(cells))
+                    d += rest * (1 - lost)
             ratio = math.exp(2 * d) if d else 1.0
             squares, df = squares + own_df * estimates[arm]["variance"] / ratio, df + own_df
             estimates[arm]["variance"] = ratio

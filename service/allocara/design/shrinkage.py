@@ -36,15 +36,13 @@ def log_ratio(variance0: Numbers, variance1: Numbers) -> Numbers:
 
 
 @jitable
-def factor(
-    d: Numbers, heaviest: Numbers, freedom0: Numbers, freedom1: Numbers, arms: int
-) -> Numbers:
+def factor(d: Numbers, heaviest: Numbers, df0: Numbers, df1: Numbers, arms: int) -> Numbers:
     """The part of d to take off it: 9v/d², up to 1, where v is the sampling variance of d.
 
     All arms take the heaviest kurtosis: one that has yet to meet a large value looks light-tailed.
     The more arms, the likelier it is that one does, so the excess counts once for each comparison.
     """
     heavier = 3 + np.maximum(heaviest - 3, 0.0) * (arms - 1)
-    first, second = np.maximum(freedom0, 1.0), np.maximum(freedom1, 1.0)
+    first, second = np.maximum(df0, 1.0), np.maximum(df1, 1.0)
     noise = 2.25 * (heavier - 1) * (first + second)  # 9v × first × second
     return noise / np.maximum(d * d * first * second, noise)

@@ -116,7 +116,7 @@ def _with_smallest(cells: Cells, m: Floats, lone: Flags, complete: Flags) -> Fla
 
 
 def _from_pairs(m: Floats, mean: Floats) -> tuple[Floats, Floats]:
-    """A variance and its freedom, from the differences in strata where an arm has one response."""
+    """A variance and its df, from the differences in strata where an arm has one response."""
     precision = (m.min(axis=0) == 1) * m.prod(axis=0) / np.maximum(m.sum(axis=0), 1)
     effects = np.where(precision > 0, mean[1] - mean[0], 0.0)
     centre = (precision * effects).sum(axis=0) / np.maximum(precision.sum(axis=0), 0.5)

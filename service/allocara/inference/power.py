@@ -31,7 +31,7 @@ class PowerFunction:
 
     @quietly
     def errors(self, sizes: Floats) -> tuple[Floats, list[tuple[Floats, Floats]]]:
-        """The estimate's standard error, and each that its test may use, with its freedom."""
+        """The estimate's standard error, and each that its test may use, with its df."""
         fit, settings, vast = self._fit, self._fit.settings, self._fit.contrast
         m, rest = vast.responded * (sizes / VAST), fit.variance.rest * VAST / sizes
         plain = (vast.weight**2 * vast.variance / m).sum(axis=(0, 1))

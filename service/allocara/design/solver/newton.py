@@ -12,6 +12,7 @@ from allocara.design.solver.linear import slack_of, slope_of
 from allocara.design.solver.region import set_limits
 
 _STEPS = 12
+_MOST_FROM_COLD = 32  # strata of several arms. Among more, some share keeps bouncing off its limit.
 _SMALL = 1e-60  # dividing by less could overflow
 
 
@@ -20,6 +21,8 @@ def solve(target: TargetRule, open_arms: Flags, estimates: Records, parts: Recor
     """True if it has set the shares, and they meet every constraint."""
     arms, slack = len(open_arms), 0.0
     if len(target.constraints) - (target.per_stratum if arms == 2 else 0) != 1:
+        return False
+    if arms > 2 and len(parts) > _MOST_FROM_COLD and parts[0]["shares"][0] == 0:
         return False
     for part in parts:
         slack += part["weight"] * _start(target, open_arms, estimates[part["stratum"]], part)

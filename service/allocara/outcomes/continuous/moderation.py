@@ -50,7 +50,7 @@ def _satterthwaite(parts: Floats, df: Floats, borrowed_df: Floats) -> Floats:
 
 
 def candidates(c: Contrast) -> tuple[Candidate, Candidate]:
-    """Welch's, and the moderated one, in which a stratum's two cells share their freedom."""
+    """Welch's, and the moderated one, in which a stratum's two cells pool their df."""
     scale = c.weight**2 / c.responded
     plain, other = scale * c.variance, scale * moderated(c)
     shared = (part.sum(axis=0, keepdims=True) for part in (other, c.df))
