@@ -192,3 +192,8 @@ def test_early_looks_by_count_can_put_the_power_out_of_reach():
     own = {"efficacy": [4, 2], "futility": [0]}
     found = planned({"looks": {"first": 60, "every": 1000}, "boundaries": own})
     assert found.sample_size is None and [w.code for w in found.warnings] == ["power_out_of_reach"]
+
+
+def test_a_needed_size_that_the_boundaries_do_not_fit_is_warned_of():
+    found = planned({"looks": {"first": 50, "every": 50}, "boundaries": {"efficacy": [5, 2]}})
+    assert found.sample_size > 100 and [w.code for w in found.warnings] == ["looks_do_not_fit"]

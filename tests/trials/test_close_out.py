@@ -168,6 +168,7 @@ def test_a_trial_may_go_on_until_each_arm_has_its_answer(lite):
         "not_shown",
     ]
     assert result["after_stopping"]["overrun"] is None
+    assert "The arm a met the rule for efficacy at look 1." in result["to_report"]["sentence"]
     trial.verified()
 
 
@@ -271,6 +272,7 @@ def test_a_closed_trial_without_looks_reports_at_its_own_alpha(
     [
         ({"target": {"rule": "urn", "better": "lower"}}, "steered toward"),
         ({"interim": {"looks": {"first": 300, "every": 10}}}, "not below the size 300"),
+        ({"interim": {"looks": [0.5], "dropped_places": "unused"}}, "none can stay unused"),
         ({"interim": {"looks": {"first": 10, "every": 2}}}, "145 looks"),
         (
             {
@@ -300,3 +302,76 @@ def test_opposite_directions_cannot_be_amended_in_and_a_stored_trial_warns(
     monkeypatch.setattr("allocara.trials.lifecycle._refuse_slips", lambda _: None)
     stored = local(binary=True, design=design | {"analysis": {"better": "lower"}})
     assert "directions_differ" in {warning.code for warning in stored.estimate().warnings}
+
+
+@pytest.mark.parametrize(("size", "effect"), [(75, 0.6), (75, 0), (30, 1.2)])
+def test_a_trial_that_went_on_past_futility_needs_its_final_look(lite, size, effect):
+    trial = start(lite, 200, {"looks": [0.25], "futility": 0.2}).load(exactly(25, 0, 0.05))
+    assert trial.send("looks", 201)["conclusion"] == "futility"
+    trial.load(exactly(size, 0, effect)).send("close", **WHY)
+    result = trial.read("estimate")
+    assert result["to_report"] is None and "final look" in result["warnings"][0]["message"]
+    trial.send("looks", 201, final=True)
+    assert trial.read("estimate")["to_report"]["conclusion"] == (
+        "efficacy" if effect else "not_shown"
+    )
+
+
+def test_a_margin_does_not_hide_harm(lite):
+    looked, single = (
+        start(lite, 800, interim, {"margin": 0.4}).load(exactly(200, 0, -0.6))
+        for interim in ({"looks": [0.5]}, None)
+    )
+    assert codes(looked.send("looks", 201)) == {"possible_harm"}
+    single.send("close", **WHY)
+    assert single.read("estimate")["to_report"]["conclusion"] == "harm"
+
+
+def test_a_final_look_does_not_erase_a_stop_for_harm(lite):
+    trial = start(lite, 200, {"looks": [0.5], "harm": 2.5}).load(exactly(50, 0, -0.6))
+    trial.send("looks", 201)
+    assert "crossed_before" in codes(trial.load(exactly(30, 0, 0.3)).send("looks", 201, final=True))
+    said = trial.read("estimate")["to_report"]["sentence"]
+    assert "stop for harm at look 1" in said and "does not hold" in said
+
+
+@pytest.mark.parametrize(
+    ("first", "later", "reversed_arms"),
+    [((0.9, 0.6), (0.9, 0.9), []), ((0.9, 0.7), (0.9, -2), ["b"])],
+)
+def test_with_several_arms_only_a_lost_result_is_a_reversal(lite, first, later, reversed_arms):
+    trial = start(lite, 300, {"looks": [0.5]}, arms=DOSES[:3]).load(exactly(50, 0, *first))
+    trial.send("looks", 201)
+    result = trial.load(exactly(10, 0, *later)).read("estimate")
+    assert result["after_stopping"]["overrun"]["reversed_arms"] == reversed_arms
+    words = "the conclusion for b does not hold" if reversed_arms else "the conclusion holds"
+    assert (
+        result["to_report"]["conclusion"] == "efficacy" and words in result["to_report"]["sentence"]
+    )
+
+
+def test_the_ratios_to_report_allow_for_several_arms(lite):
+    trial = start(lite, 300, None, {"better": "lower"}, arms=DOSES[:3], outcome={"type": "binary"})
+    trial.load(with_events(100, 30, 18, 30)).send("close", **WHY)
+    result = trial.read("estimate")
+    alone, told = result["comparisons"][0], result["to_report"]["comparisons"][0]
+    assert told["conclusion"] == "not_shown"
+    assert (
+        alone["risk_ratio"]["confidence_interval"][1]
+        < 1
+        < told["risk_ratio"]["confidence_interval"][1]
+    )
+
+
+@pytest.mark.parametrize("interim", [None, {"looks": [0.5]}])
+def test_a_trial_without_any_event_still_has_its_conclusion(lite, interim):
+    trial = start(lite, 100, interim, outcome={"type": "binary"}).load(with_events(50, 0, 0))
+    trial.send("close", **WHY)
+    trial.send("looks", 201 if interim else 409)
+    assert "treatment was not shown to be better" in trial.read("estimate")["to_report"]["sentence"]
+
+
+def test_a_p_value_that_the_protocols_boundary_overrules_is_explained(lite):
+    trial = start(lite, 200, {"looks": [0.5], "boundaries": {"efficacy": [3, 2.3]}})
+    assert trial.load(exactly(100, 0, 0.31)).send("looks", 201)["conclusion"] == "not_shown"
+    assert "did not cross the boundary" in trial.read("estimate")["to_report"]["sentence"]

@@ -46,6 +46,11 @@ class Plan:
         outcome.check_design(design.analysis, constraints)
         if design.interim and design.analysis.better is None:
             raise Invalid("Interim looks need analysis.better, to say which side is benefit.")
+        if self.adaptive and design.interim and design.interim.dropped_places == "unused":
+            raise Invalid(
+                "An adaptive design does not fix each arm's places, so none can stay unused. "
+                "Leave out interim.dropped_places."
+            )
         if design.interim and design.analysis.alpha not in (USUAL_ALPHA, 2 * design.interim.alpha):
             raise Invalid(
                 "analysis.alpha is for a trial without looks. With looks, leave it out, and give "

@@ -20,6 +20,7 @@ from allocara.schemas.looks import (
     OverrunComparison,
     StoppedComparison,
 )
+from allocara.text import listed
 
 _REPEATED = ("p_value", "estimate", "confidence_interval", "risk_ratio", "odds_ratio")
 _FINDINGS = ("efficacy", "harm")
@@ -29,7 +30,8 @@ Stop = tuple[Look, LookComparison]
 
 def stopping_look(looks: Sequence[Look], responded: int, ended: bool) -> Look | None:
     """`ended` says that the trial takes no more participants."""
-    stop = next((k for k in looks if k.conclusion == "efficacy"), looks[-1] if looks else None)
+    crossings = (look for own in _FINDINGS for look in looks if look.conclusion == own)
+    stop = next(crossings, looks[-1] if looks else None)
     if stop is None or stop.final or stop.conclusion in _FINDINGS:
         return stop
     # Advice to stop for futility does not bind, so only closing the trial shows that it was taken.
@@ -82,6 +84,10 @@ def _stop_of(looks: Sequence[Look], arm: str) -> Stop | None:
     )
 
 
+def _finding(conclusion: str) -> str | None:
+    return conclusion if conclusion in _FINDINGS else None
+
+
 def _differs(then: float | None, now: float | None) -> bool:
     return then != now and (then is None or now is None or not math.isclose(then, now))
 
@@ -92,13 +98,21 @@ def _overrun(
     found = {arm: _with_all_responses(analysis, looks, arm, *own) for arm, own in stops.items()}
     comparisons = [c for c in found.values() if c]
     now = {arm: c.conclusion if c else "not_shown" for arm, c in found.items()}
-    pairs = [(stops[arm][1].conclusion, own) for arm, own in now.items()]
     # An arm that was dropped earlier has no say in the trial's conclusion, unless it worked.
     counted = [own for arm, own in now.items() if stops[arm][0] is stop or own == "efficacy"]
+    conclusion = next((own for own in _FINDINGS if own in counted), "not_shown")
+    turned = _finding(conclusion) != _finding(stop.conclusion)
+    reversed_arms = [
+        then.arm
+        for arm, (_, then) in stops.items()
+        if _finding(then.conclusion) != _finding(now[arm])
+        and (turned or then.conclusion == "efficacy")
+    ]
     return Overrun(
         **repeated(comparisons if len(analysis.open) == 2 else [], "statistic", *_REPEATED),
-        conclusion=next((own for own in _FINDINGS if own in counted), "not_shown"),
-        reverses=any((old == own) != (new == own) for old, new in pairs for own in _FINDINGS),
+        conclusion=conclusion,
+        reverses=bool(reversed_arms),
+        reversed_arms=reversed_arms,
         responded=int(analysis.data.responded.sum()),
         comparisons=comparisons,
     )
@@ -134,13 +148,12 @@ def _with_all_responses(
     )
 
 
-def about_stopping(stopped: AfterStopping | None) -> list[Notice]:
-    reverses = stopped and stopped.overrun and stopped.overrun.reverses
-    advice = (
-        "Decide by a look's boundary, and report its repeated interval."
-        if stopped is None
-        else f"Report after_stopping{'.overrun' * bool(reverses)}."
-    )
+def about_stopping(stopped: AfterStopping | None, concluded: bool) -> list[Notice]:
+    arms = stopped.overrun.reversed_arms if stopped and stopped.overrun and concluded else []
+    advice = "Decide by a look's boundary, and report its repeated interval."
+    if stopped:
+        basis = f"after_stopping{'.overrun' * bool(arms)}"
+        advice = f"Report {basis}." if concluded else "Take the final look."
     return notices_due(
         (
             True,
@@ -148,9 +161,9 @@ def about_stopping(stopped: AfterStopping | None) -> list[Notice]:
             f"The ordinary estimate, interval and test do not allow for interim looks. {advice}",
         ),
         (
-            reverses,
+            arms,
             "overrun_reverses",
-            "The responses that came or changed after the look reverse its conclusion. Report the "
-            "analysis with all responses, and the look's beside it.",
+            "The responses that came or changed after the look reverse its conclusion for "
+            f"{listed(arms)}. Report the analysis with all responses, and the look's beside it.",
         ),
     )

@@ -2,23 +2,31 @@
 
 from collections.abc import Sequence
 
-from allocara.design.interim import Interim
-from allocara.inference.looks import has_crossed
+from allocara.design.methods.base import Method
 from allocara.models import Notice, notices_due
-from allocara.schemas.looks import Look
-from allocara.text import listed
+from allocara.schemas.looks import Look, LookComparison
+from allocara.text import listed, quoted
 
 _POSSIBLE_HARM = -3.0
 ABOUT_HARM = ("arm_harmful", "possible_harm")
 
 
-def about_look(interim: Interim, look: Look, earlier: Sequence[Look]) -> list[Notice]:
+def about_look(design: Method, look: Look, earlier: Sequence[Look]) -> list[Notice]:
+    if (interim := design.interim) is None:
+        return []
     comparisons, outstanding = look.comparisons, look.randomized - look.responded
     harmful = [c.arm for c in comparisons if c.conclusion == "harm"]
     worrying = [
-        c.arm for c in comparisons if (c.statistic or 0) < _POSSIBLE_HARM and c.arm not in harmful
+        c.arm
+        for c in comparisons
+        if c.conclusion not in ("harm", "efficacy") and _against_control(design, c) < _POSSIBLE_HARM
     ]
-    crossed = [c.arm for c in comparisons if has_crossed(earlier, c.arm)]
+    crossed = [
+        f"{quoted(c.arm)} crossed the boundary for {c.conclusion} at look {before.number}"
+        for before in earlier
+        for c in before.comparisons
+        if c.conclusion in ("harm", "efficacy") and any(c.arm == own.arm for own in comparisons)
+    ]
     unknown = [c.arm for c in comparisons if c.statistic is None]
     rule = "The design has no boundary for harm" if interim.harm is None else "That is no crossing"
     return notices_due(
@@ -31,13 +39,13 @@ def about_look(interim: Interim, look: Look, earlier: Sequence[Look]) -> list[No
             worrying,
             "possible_harm",
             f"At look {look.number}, {listed(worrying)} did far worse than control, with a "
-            f"statistic below −3. {rule}, so the committee must judge this itself.",
+            f"z below −3. {rule}, so the committee must judge this itself.",
         ),
         (
             crossed,
             "crossed_before",
-            f"{listed(crossed)} crossed the efficacy boundary at an earlier look. The figures to "
-            "report start from that look, and say whether later responses reverse it.",
+            f"{'; '.join(crossed[:10])}. This look's conclusion does not undo that: the estimate "
+            "says what to report.",
         ),
         (
             interim.boundaries and not (look.final or look.planned_look),
@@ -57,6 +65,13 @@ def about_look(interim: Interim, look: Look, earlier: Sequence[Look]) -> list[No
             f"{listed(unknown)} has too few responses, or too little spread, for a statistic.",
         ),
     )
+
+
+def _against_control(design: Method, c: LookComparison) -> float:
+    """The statistic for no difference. The look's own is against the margin."""
+    if not (design.analysis.margin and c.estimate and c.std_error):
+        return c.statistic or 0.0
+    return c.estimate / c.std_error * (1 if design.analysis.better == "higher" else -1)
 
 
 def corrected_since(look: Look) -> Notice:

@@ -112,7 +112,7 @@ def take_look(
     verdict = stopping_rule.judge(fits, [before], np.zeros(1, dtype=np.int64), now)
     names, schedule = data.plan.layout.arms.names[1:], verdict.schedules[0]
     # An arm that has been shown to work has its answer, whether or not it has been closed.
-    shown = np.array([[interim.stop == "each" and has_crossed(earlier, arm)] for arm in names])
+    shown = np.array([[interim.stop == "each" and _has_crossed(earlier, arm)] for arm in names])
     whole = stopping_rule.of_trial(interim, verdict.conclusions, is_open & ~shown, shown)
     return Look(
         number=len(earlier) + 1,
@@ -132,7 +132,7 @@ def take_look(
     )
 
 
-def has_crossed(looks: Sequence[Look], arm: str) -> bool:
+def _has_crossed(looks: Sequence[Look], arm: str) -> bool:
     return any(c.arm == arm and c.conclusion == "efficacy" for k in looks for c in k.comparisons)
 
 

@@ -1,29 +1,33 @@
-"""The figures to report of a trial that has ended, and a sentence for its paper."""
+"""The figures to report of a trial that has ended."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from allocara.design.plan import Plan
+from allocara.design.analysis import Analysis
+from allocara.inference import multiplicity, sentences
+from allocara.inference.looks import information_of
+from allocara.inference.report import as_ratios
+from allocara.inference.trial_analysis import TrialAnalysis, TrialData
 from allocara.schemas.looks import AfterStopping, OverrunComparison, StoppedComparison
 from allocara.schemas.results import Comparison, Estimate, Finding, ReportedComparison, ToReport
 
-_STRONGEST_FIRST: tuple[Finding, ...] = ("efficacy", "harm", "difference", "not_shown")
+_STRONGEST_FIRST: tuple[Finding, ...] = ("efficacy", "harm", "difference", "futility", "not_shown")
 
 
-def of_single_analysis(plan: Plan, result: Estimate) -> ToReport | None:
-    """`result` is at the design's own level."""
-    if all(c.adjusted_p_value is None for c in result.comparisons):
+def of_single_analysis(analysis: TrialAnalysis, result: Estimate) -> ToReport | None:
+    """Both are at the design's own level."""
+    if all(c.confidence_interval is None for c in result.comparisons):
         return None
+    z = multiplicity.critical(analysis.settings.alpha, multiplicity.loadings(analysis.fits))
     comparisons = [
         ReportedComparison(
             arm=c.arm,
-            conclusion=_finding(plan, c),
+            conclusion=_finding(analysis.plan.design.analysis, c),
             estimate=c.estimate,
             confidence_interval=c.simultaneous_interval,
             p_value=c.adjusted_p_value,
-            risk_ratio=c.risk_ratio,
-            odds_ratio=c.odds_ratio,
+            **as_ratios(fit, [z, 0.0, -z]),
         )
-        for c in result.comparisons
+        for c, fit in zip(result.comparisons, analysis.fits, strict=True)
     ]
     found = [c.conclusion for c in comparisons]
     report = ToReport(
@@ -34,27 +38,37 @@ def of_single_analysis(plan: Plan, result: Estimate) -> ToReport | None:
         sides=result.comparisons[0].test.sides,
         comparisons=comparisons,
     )
-    return _worded(plan, report, f"The analysis had {result.analysed} responses.")
+    report.sentence = sentences.of_single_analysis(analysis.plan, report, result.analysed)
+    return report
 
 
-def _finding(plan: Plan, c: Comparison) -> Finding:
-    analysis = plan.design.analysis
-    if c.adjusted_p_value is None or c.estimate is None:
+def _finding(analysis: Analysis, c: Comparison) -> Finding:
+    if c.adjusted_p_value is None or c.estimate is None or c.simultaneous_interval is None:
         return "not_shown"
-    if c.adjusted_p_value >= analysis.alpha * c.test.sides / 2:
-        return "not_shown"
+    significant = c.adjusted_p_value < analysis.alpha * c.test.sides / 2
     if analysis.better is None:
-        return "difference"
-    return "efficacy" if (c.estimate > c.test.null) == (analysis.better == "higher") else "harm"
+        return "difference" if significant else "not_shown"
+    sign = 1 if analysis.better == "higher" else -1
+    if significant:
+        return "efficacy" if sign * (c.estimate - c.test.null) > 0 else "harm"
+    # A test at a margin has one side, and cannot speak of the other.
+    worse = analysis.margin and all(sign * end < 0 for end in c.simultaneous_interval)
+    return "harm" if worse else "not_shown"
 
 
-def of_stopped_trial(plan: Plan, stopped: AfterStopping, final: bool) -> ToReport | None:
-    """None if its last look concluded nothing, so that the final one is still to be taken."""
-    if stopped.conclusion in (None, "continue"):
+def of_stopped_trial(data: TrialData, stopped: AfterStopping, final: bool) -> ToReport | None:
+    """None while the final look is still to be taken."""
+    if stopped.conclusion in (None, "continue") or _went_on(data, stopped):
         return None
     overrun = stopped.overrun if stopped.overrun and stopped.overrun.reverses else None
     basis = overrun or stopped
     rows: Sequence[StoppedComparison | OverrunComparison] = basis.comparisons
+    known = {
+        c.arm: ReportedComparison(
+            **dict(c) | {"conclusion": _ended(c.conclusion), "p_value": c.adjusted_p_value}
+        )
+        for c in rows
+    }
     report = ToReport(
         conclusion=_ended(basis.conclusion),
         basis="overrun" if overrun else "after_stopping",
@@ -62,76 +76,22 @@ def of_stopped_trial(plan: Plan, stopped: AfterStopping, final: bool) -> ToRepor
         level=stopped.level,
         sides=1,
         comparisons=[
-            ReportedComparison(
-                **dict(c) | {"conclusion": _ended(c.conclusion), "p_value": c.adjusted_p_value}
-            )
-            for c in rows
+            known.get(arm) or ReportedComparison(arm=arm, conclusion="not_shown")
+            for arm in data.plan.layout.arms.names[1:]
         ],
     )
-    return _worded(plan, report, " ".join(_course(stopped, final)))
+    report.sentence = sentences.of_stopped_trial(data.plan, report, stopped, final)
+    return report
 
 
-def _ended(conclusion: Finding | str | None) -> Finding:
-    findings: tuple[Finding, ...] = ("efficacy", "harm", "futility")
-    return next((own for own in findings if own == conclusion), "not_shown")
+def _went_on(data: TrialData, stopped: AfterStopping) -> bool:
+    """Past advice to stop for futility: to its planned size, or to data that would cross."""
+    if stopped.conclusion != "futility" or stopped.overrun is None:
+        return False
+    alpha = (1 - stopped.level) / 2
+    promising = any(c.adjusted_p_value <= alpha for c in stopped.overrun.comparisons)
+    return promising or information_of(data) >= data.planned_size
 
 
-def _course(stopped: AfterStopping, final: bool) -> Iterator[str]:
-    if final:
-        yield f"The final analysis (look {stopped.look}) had {stopped.responded} responses."
-    else:
-        yield f"The trial met its rule to stop for {stopped.conclusion} at look {stopped.look},"
-        yield f"with {stopped.responded} responses."
-    if (overrun := stopped.overrun) and overrun.reverses:
-        yield f"With all {overrun.responded} responses as they now stand, that look's conclusion"
-        yield "does not hold, and the figures here are from those."
-    elif overrun:
-        yield f"With all {overrun.responded} responses as they now stand, the conclusion holds."
-
-
-def _worded(plan: Plan, report: ToReport, course: str) -> ToReport:
-    sentences = [course, *(_about_arm(plan, report, c) for c in report.comparisons)]
-    several = len(plan.layout.arms) > 2
-    if report.basis != "single_analysis":
-        sentences.append("Estimates, intervals and p-values allow for the interim looks.")
-        sentences += ["Only the p-values allow for the several comparisons."] * several
-    elif several:
-        sentences.append("Intervals and p-values allow for the several comparisons (Dunnett).")
-    return report.model_copy(update={"sentence": " ".join(sentences)})
-
-
-def _about_arm(plan: Plan, report: ToReport, c: ReportedComparison) -> str:
-    control, margin = plan.layout.arms.names[0], plan.design.analysis.margin
-    aim = f"non-inferior to {control}, within a margin of {margin:g}"
-    aim = aim if margin else f"better than {control}"
-    aim = aim if plan.design.analysis.better else f"different from {control}"
-    verdict = {
-        "efficacy": f"was {aim}",
-        "difference": f"was {aim}",
-        "harm": f"did worse than {control}",
-    }
-    said = f"{c.arm} {verdict.get(c.conclusion, f'was not shown to be {aim}')}"
-    if c.estimate is None or c.p_value is None:
-        return f"The arm {said}."
-    mean = "rates" if plan.outcome.is_proportion else "means"
-    figures = [f"difference in {mean} {_number(c.estimate)}"]
-    if ends := c.confidence_interval:
-        figures[0] += f", {100 * report.level:.6g}% CI {_number(ends[0])} to {_number(ends[1])}"
-    if (
-        (ratio := c.risk_ratio)
-        and ratio.estimate is not None
-        and (ends := ratio.confidence_interval)
-    ):
-        figures.append(
-            f"risk ratio {_number(ratio.estimate)}, {_number(ends[0])} to {_number(ends[1])}"
-        )
-    if not (c.conclusion == "harm" and report.sides == 1):  # that p-value is for benefit
-        p = "p < 0.001" if c.p_value < 0.001 else f"p = {c.p_value:.3f}"
-        figures.append(f"{'one' if report.sides == 1 else 'two'}-sided {p}")
-    return f"The arm {said} ({'; '.join(figures)})."
-
-
-def _number(value: float) -> str:
-    """To three digits, as the console writes it."""
-    text = f"{value:.0f}" if abs(value) >= 99.95 or not value else f"{value:#.3g}"
-    return text.replace("-", "−", int(value < 0))
+def _ended(conclusion: str | None) -> Finding:
+    return next((own for own in _STRONGEST_FIRST if own == conclusion), "not_shown")

@@ -121,7 +121,8 @@ class Overrun(_Repeating):
     """Today's responses, as a final analysis in place of the look that stopped each arm."""
 
     conclusion: Conclusion
-    reverses: bool = Field(description="Some arm's efficacy or harm is shown by only one of them.")
+    reverses: bool = Field(description="The trial's efficacy or harm differs, or an arm's is lost.")
+    reversed_arms: list[str]
     responded: int
     statistic: float | None
     comparisons: list[OverrunComparison]

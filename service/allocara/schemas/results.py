@@ -86,11 +86,11 @@ class StratumEstimate(Result):
 class ReportedComparison(Result):
     arm: str
     conclusion: Finding
-    estimate: float | None
-    confidence_interval: Interval | None
-    p_value: float | None = Field(description="For all comparisons.")
-    risk_ratio: Ratio | None
-    odds_ratio: Ratio | None
+    estimate: float | None = None
+    confidence_interval: Interval | None = None
+    p_value: float | None = Field(None, description="For all comparisons.")
+    risk_ratio: Ratio | None = None
+    odds_ratio: Ratio | None = None
 
 
 class ToReport(Result):

@@ -46,7 +46,9 @@ def compute_bound(request: BoundRequest) -> Bound:
         sample_size_any=for_any,
         interim=_interim(exact, n, planned, request.power, alpha),
         power_curve=[_power_point(exact, size, alpha) for size in request.sizes],
-        warnings=exact.warnings(n) + _about_effects(study, for_any),
+        warnings=exact.warnings(n)
+        + _about_effects(study, for_any)
+        + _about_size(study, n, planned),
     )
 
 
@@ -92,6 +94,15 @@ def _interim(
         largest_size=size,
         expected_size=expected(True),
         expected_size_without_effect=expected(False),
+    )
+
+
+def _about_size(study: Study, n: int, needed: int | None) -> list[Notice]:
+    """Looks by count may fit `n`, and not the size that is needed."""
+    interim = study.plan.design.interim
+    misfit = interim and needed and not interim.misfit_at(n) and interim.misfit_at(needed)
+    return notices_due(
+        (misfit, "looks_do_not_fit", f"The size that is needed does not fit. {misfit}")
     )
 
 

@@ -93,14 +93,14 @@ def list_looks(database: Database, who: Principal, trial_id: str) -> list[TakenL
 
 
 def _views(trial: StoredTrial, logged: Sequence[tuple[Event, events.LookTaken]]) -> list[TakenLook]:
-    interim, looks = trial.spec.design.interim, [change.look for _, change in logged]
+    looks = [change.look for _, change in logged]
     return [
         TakenLook(
             **dict(change.look),
             **event._asdict(),
             event=event.seq,
             data_until=change.last_event(event),
-            warnings=about_look(interim, change.look, looks[:place]) if interim else [],
+            warnings=about_look(trial.spec.design, change.look, looks[:place]),
             test_trial=trial.test,
         )
         for place, (event, change) in enumerate(logged)

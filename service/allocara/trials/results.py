@@ -11,7 +11,7 @@ from allocara.access.visibility import everything
 from allocara.inference.after_stopping import about_stopping, after_stopping, stopping_look
 from allocara.inference.look_warnings import ABOUT_HARM, about_look, corrected_since
 from allocara.inference.outliers import Extreme
-from allocara.inference.report import point, report, report_of
+from allocara.inference.report import point, report_of
 from allocara.inference.to_report import of_single_analysis, of_stopped_trial
 from allocara.inference.trial_analysis import TrialAnalysis, TrialData
 from allocara.ledger import events
@@ -72,17 +72,17 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float | N
     data = trial_data(trial.definition, ledger_of(trial, strata))
     own_level = plan.design.analysis.level
     result = report_of(analysis := TrialAnalysis(data, level or own_level), extremes)
-    if interim := plan.design.interim:
+    if plan.design.interim:
         result.after_stopping = stopped = after_stopping(analysis, looks, trial.ended)
-        result.warnings[:0] = about_stopping(stopped)
-        for_last = about_look(interim, looks[-1], looks[:-1]) if looks else []
-        result.warnings += [notice for notice in for_last if notice.code in ABOUT_HARM]
         if stop and stopped:
-            result.to_report = of_stopped_trial(plan, stopped, stop.final)
+            result.to_report = of_stopped_trial(data, stopped, stop.final)
             result.warnings += [corrected_since(stop)] * bool(corrected)
+        result.warnings[:0] = about_stopping(stopped, result.to_report is not None)
+        for_last = about_look(plan.design, looks[-1], looks[:-1]) if looks else []
+        result.warnings += [notice for notice in for_last if notice.code in ABOUT_HARM]
     elif trial.ended:
-        planned = result if result.level == own_level else report(data, own_level)
-        result.to_report = of_single_analysis(plan, planned)
+        own = analysis if result.level == own_level else TrialAnalysis(data, own_level)
+        result.to_report = of_single_analysis(own, result if own is analysis else report_of(own))
     result.warnings += doubts
     result.test_trial = trial.test
     return result

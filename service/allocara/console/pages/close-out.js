@@ -53,8 +53,10 @@ async function finalLook(trial, result, reload) {
     get(trialPath(trial, "/looks")),
     get(trialPath(trial, "/looks/next")),
   ]);
-  const stop = result.to_report && result.after_stopping;
-  if (stop)
+  const stop = result.to_report ? result.after_stopping : null;
+  // Other advice can be overruled, and later responses may then deserve their final look.
+  const mayGoOn = next.number !== null && stop?.conclusion !== "efficacy" && stop?.responses_since;
+  if (stop && !mayGoOn)
     return card(
       "The final look",
       latestAdvice(taken.slice(0, stop.look)),
@@ -63,6 +65,7 @@ async function finalLook(trial, result, reload) {
   return card(
     "The final look",
     latestAdvice(taken),
+    stop && soft("If the trial stopped on that advice, no other look is needed."),
     isRecruiting(trial) && !next.final
       ? soft("It can be taken here once the trial is closed, or has its planned responses.")
       : form(

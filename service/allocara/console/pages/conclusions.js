@@ -45,7 +45,7 @@ export function awaited(hasLooks, status) {
   const ended = status === "closed" || status === "locked";
   if (!hasLooks)
     return ended
-      ? "The responses are too few for a test."
+      ? "The responses are too few, or too alike, for an analysis."
       : "It comes once the trial is closed. Until then, only the confidence sequence is valid.";
   return ended
     ? "The trial is closed, and no look has concluded it. Take the final look, under Close-out."

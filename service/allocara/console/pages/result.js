@@ -74,7 +74,7 @@ export function resultPanel(trial, result) {
       several && h("p", { class: "verdict" }, CONCLUSIONS[report.conclusion]),
       beside,
       report.comparisons.map((c) => figures(report, c)),
-      several &&
+      (several || Boolean(trial.design?.interim?.boundaries)) &&
         unanswered &&
         soft(
           "The boundaries decide. An arm that crossed none is not shown to work, whatever its own interval or p-value.",

@@ -1,0 +1,81 @@
+"""A trial's result in words, for its paper."""
+
+from collections.abc import Iterator
+
+from allocara.design.plan import Plan
+from allocara.schemas.looks import AfterStopping
+from allocara.schemas.results import ReportedComparison, ToReport
+
+
+def of_single_analysis(plan: Plan, report: ToReport, analysed: int) -> str:
+    arms = [_about_arm(plan, report, c) for c in report.comparisons]
+    adjusted = ["Intervals and p-values allow for the several comparisons (Dunnett)."]
+    return " ".join([f"The analysis had {analysed} responses.", *arms, *adjusted * bool(arms[1:])])
+
+
+def of_stopped_trial(plan: Plan, report: ToReport, stopped: AfterStopping, final: bool) -> str:
+    return " ".join(_stopped(plan, report, stopped, final))
+
+
+def _stopped(plan: Plan, report: ToReport, stopped: AfterStopping, final: bool) -> Iterator[str]:
+    several, overrun = len(report.comparisons) > 1, stopped.overrun
+    earlier = [c for c in stopped.comparisons if c.look < stopped.look]
+    if final:
+        yield f"The final analysis (look {stopped.look}) had {stopped.responded} responses."
+    elif any(c.conclusion == "efficacy" for c in earlier):
+        yield f"The trial ended at look {stopped.look}, with {stopped.responded} responses."
+    else:
+        yield f"The trial met its rule to stop for {stopped.conclusion} at look {stopped.look},"
+        yield f"with {stopped.responded} responses."
+    for c in earlier:
+        how = (
+            "was closed after"
+            if c.conclusion == "continue"
+            else f"met the rule for {c.conclusion} at"
+        )
+        yield f"The arm {c.arm} {how} look {c.look}."
+    if overrun and overrun.reverses:
+        whose = f" for {' and '.join(overrun.reversed_arms)}" * several
+        yield f"With all {overrun.responded} responses as they now stand, the conclusion{whose}"
+        yield "does not hold, and the figures here are from those."
+    elif overrun:
+        yield f"With all {overrun.responded} responses as they now stand, the conclusion holds."
+    for own in report.comparisons:
+        yield _about_arm(plan, report, own)
+        if own.conclusion != "efficacy" and (own.p_value or 1) < (1 - report.level) / 2:
+            yield "It did not cross the boundary, which decides."
+    yield "Estimates, intervals and p-values allow for the interim looks."
+    if several:
+        yield "Only the p-values allow for the several comparisons."
+
+
+def _about_arm(plan: Plan, report: ToReport, c: ReportedComparison) -> str:
+    control, analysis = plan.layout.arms.names[0], plan.design.analysis
+    aim = f"better than {control}" if analysis.better else f"different from {control}"
+    if analysis.margin:
+        aim = f"non-inferior to {control}, within a margin of {analysis.margin:g}"
+    verdict = f"was not shown to be {aim}"
+    if c.conclusion in ("efficacy", "difference", "harm"):
+        verdict = f"did worse than {control}" if c.conclusion == "harm" else f"was {aim}"
+    figures = "; ".join(_figures(plan, report, c)) or "no analysis had a statistic for it"
+    return f"The arm {c.arm} {verdict} ({figures})."
+
+
+def _figures(plan: Plan, report: ToReport, c: ReportedComparison) -> Iterator[str]:
+    if c.estimate is not None and c.confidence_interval:
+        of, (low, high) = "rates" if plan.outcome.is_proportion else "means", c.confidence_interval
+        interval = f"{100 * report.level:.6g}% CI {_number(low)} to {_number(high)}"
+        yield f"difference in {of} {_number(c.estimate)}, {interval}"
+    if (ratio := c.risk_ratio) and ratio.estimate is not None and ratio.confidence_interval:
+        low, high = ratio.confidence_interval
+        yield f"risk ratio {_number(ratio.estimate)}, {_number(low)} to {_number(high)}"
+    # A one-sided p-value is for benefit, and says nothing of harm.
+    if c.p_value is not None and not (c.conclusion == "harm" and report.sides == 1):
+        p = "p < 0.001" if c.p_value < 0.001 else f"p = {c.p_value:.3f}"
+        yield f"{'one' if report.sides == 1 else 'two'}-sided {p}"
+
+
+def _number(value: float) -> str:
+    """To three digits, as the console writes it."""
+    text = f"{value:.0f}" if abs(value) >= 99.95 or not value else f"{value:#.3g}"
+    return text.replace("-", "−", int(value < 0))
