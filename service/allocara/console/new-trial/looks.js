@@ -11,15 +11,17 @@ import { SPENDING, STOP } from "../protocol.js";
  * @property {{ spending: string, gamma?: number, harm?: string | number, boundaries?: object }} interim
  */
 
+/** @type {(label: string, owner: object, key: string, options: object) => HTMLElement} */
+const list = several;
 const NUMBERS = {
   each: readNumber,
-  check: (/** @type {unknown[]} */ list) =>
-    list.some((n) => typeof n !== "number") && "Write numbers, with commas between them.",
+  check: (/** @type {unknown[]} */ all) =>
+    all.some((n) => typeof n !== "number") && "Write numbers, with commas between them.",
 };
 export const RISING = {
   each: readNumber,
-  check: (/** @type {number[]} */ list) =>
-    !list.every((n, i) => typeof n === "number" && (!i || n > list[i - 1])) &&
+  check: (/** @type {number[]} */ all) =>
+    !all.every((n, i) => typeof n === "number" && (!i || n > all[i - 1])) &&
     "Write rising numbers, with commas between them.",
 };
 const HARM = [
@@ -56,7 +58,7 @@ export function lookFields(draft, redraw) {
             headcount("First look at", counts, "first", { required: true }),
             headcount("And then every", counts, "every", { required: true }),
           ]
-        : several("Looks at (% of responses)", draft, "looks", {
+        : list("Looks at (% of responses)", draft, "looks", {
             ...RISING,
             required: true,
             hint: "Such as 33, 67. The final one is implied.",
@@ -66,12 +68,12 @@ export function lookFields(draft, redraw) {
     ),
     own &&
       row(
-        several("Efficacy at z", own, "efficacy", {
+        list("Efficacy at z", own, "efficacy", {
           ...NUMBERS,
           required: true,
           hint: "One for each look, and last the final one's.",
         }),
-        several("Futility below z (optional)", own, "futility", {
+        list("Futility below z (optional)", own, "futility", {
           ...NUMBERS,
           hint: "One for each look before the final one.",
         }),
