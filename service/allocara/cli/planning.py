@@ -71,7 +71,7 @@ def simulate(
         result = offline.simulate(request, threads=threads, progress=progress)
     emit(result, as_json, reports.show_simulation)
     if plot:
-        from allocara.cli.plots import plot_simulation
+        from allocara.plots import plot_simulation
 
         plot_simulation(result, plot)
 
@@ -100,7 +100,7 @@ def bound(
     results = {str(name): offline.bound(shared, design=design) for name, design in designs.items()}
     emit(results if named else results["design"], as_json, lambda _: reports.show_bounds(results))
     if plot:
-        from allocara.cli.plots import plot_bounds
+        from allocara.plots import plot_bounds
 
         plot_bounds(results, plot)
 
