@@ -65,7 +65,7 @@ LIMITS = {
     "Nesting": "NESTING",
     "Rows": "ROWS COLUMNS PROBLEMS_LISTED",
     "An id": "NAME_LENGTH TEXT_LENGTH",
-    "Arms": "ARMS COVARIATES",
+    "Arms": "ARMS COVARIATES COVARIATE_COLUMNS",
     "Factors": "FACTORS LEVELS STRATA",
     "Listed sites": "LEVELS LEVELS",
     "The sum": "MINIMIZATION_RATIO",

@@ -17,6 +17,7 @@ from pydantic import BaseModel
 
 from allocara import errors
 from allocara.errors import AllocaraError, Unavailable, Unreachable
+from allocara.frames import Rows, as_file, is_missing
 from allocara.schemas.batches import BatchOptions, BatchReport
 from allocara.schemas.looks import NextLook
 from allocara.schemas.planning import Bound, Rerandomization, Simulation
@@ -72,9 +73,9 @@ __all__ = [
     "Verification",
 ]
 
-_Rows = Sequence[Mapping[str, Any]] | str | PathLike[str] | bytes
+_Rows = Sequence[Mapping[str, Any]] | str | PathLike[str] | bytes | Any  # or a data frame
 _Levels = Mapping[str, str | int]
-_Numbers = Mapping[str, float | None]
+_Numbers = Mapping[str, float | str | None]
 _ERRORS = {kind.status: kind for kind in AllocaraError.__subclasses__()}
 _NEVER_SENT = (httpx.ConnectError, httpx.ConnectTimeout, httpx.PoolTimeout)
 
@@ -180,10 +181,17 @@ class Client:
         return _trial(self._post(_path(trial, action), {"reason": reason}))
 
     def amend(
-        self, trial: str, changes: Mapping[str, Any] | None = None, /, **fields: Any
+        self,
+        trial: str,
+        changes: Mapping[str, Any] | None = None,
+        /,
+        *,
+        if_match: str | None = None,
+        **fields: Any,
     ) -> Amendment:
-        """It needs a `reason`."""
-        return Amendment(**self._post(_path(trial, "amendments"), {**(changes or {}), **fields}))
+        """It needs a `reason`. With a trial's `version`, it is refused if that has changed."""
+        body = _json({**(changes or {}), **fields}, **_given(**{"If-Match": if_match}))
+        return Amendment(**self._send("POST", _path(trial, "amendments"), **body).json())
 
     def amendments(self, trial: str) -> list[Amendment]:
         return [Amendment(**found) for found in self._get(_path(trial, "amendments"))]
@@ -216,7 +224,7 @@ class Client:
         actor: str | None = None,
     ) -> Assignment:
         body: dict[str, Any] = {"participant_id": participant_id, "factors": dict(factors or {})}
-        body |= {"covariates": dict(covariates)} if covariates else {}
+        body |= {"covariates": _known(covariates)} if covariates else {}
         return Assignment(
             **self._post(_path(trial, "assign"), body | _given(site=site, actor=actor))
         )
@@ -237,17 +245,17 @@ class Client:
         )
 
     def respond_many(self, trial: str, rows: _Rows, **options: Unpack[BatchOptions]) -> BatchReport:
-        """`rows` is a list of responses, or a file's path or bytes."""
+        """`rows` is a list of responses, a frame, or a file's path or bytes."""
         return self._batch(_path(trial, "responses"), rows, options, True)
 
     def import_participants(
         self, trial: str, rows: _Rows, **options: Unpack[BatchOptions]
     ) -> BatchReport:
-        """`rows` is a list of participants, or a file's path or bytes."""
+        """`rows` is a list of participants, a frame, or a file's path or bytes."""
         return self._batch(_path(trial, "import"), rows, options, options.get("dry_run", False))
 
     def recover(self, trial: str, rows: _Rows, **options: Unpack[BatchOptions]) -> BatchReport:
-        """After a restore: `rows` of id, factors and code, or a file's path or bytes."""
+        """After a restore: `rows` of id, factors and code, a frame, or a file's path or bytes."""
         return self._batch(_path(trial, "recover"), rows, options, True)
 
     def participant(self, trial: str, participant_id: str | int) -> Participant:
@@ -287,7 +295,7 @@ class Client:
             "factors": dict(factors),
             "reason": reason,
         }
-        body |= {"covariates": dict(covariates)} if covariates else {}
+        body |= {"covariates": _known(covariates)} if covariates else {}
         return Participant(**self._post(_path(trial, "correct-factors"), body))
 
     def unblind(
@@ -326,8 +334,8 @@ class Client:
     def next_look(self, trial: str) -> NextLook:
         return NextLook(**self._get(_path(trial, "looks", "next")))
 
-    def looks(self, trial: str) -> list[TakenLook]:
-        return [TakenLook(**look) for look in self._get(_path(trial, "looks"))]
+    def looks(self, trial: str) -> Rows[TakenLook]:
+        return Rows(TakenLook(**look) for look in self._get(_path(trial, "looks")))
 
     def history(self, trial: str, points: int = 50, level: float | None = None) -> History:
         return History(**self._get(_path(trial, "history"), **_given(points=points, level=level)))
@@ -335,8 +343,8 @@ class Client:
     def balance(self, trial: str) -> Balance:
         return Balance(**self._get(_path(trial, "balance")))
 
-    def export(self, trial: str) -> list[ExportRow]:
-        return [ExportRow(**row) for row in self._get(_path(trial, "export"))]
+    def export(self, trial: str) -> Rows[ExportRow]:
+        return Rows(ExportRow(**row) for row in self._get(_path(trial, "export")))
 
     def export_file(self, trial: str, format: Literal["csv", "xlsx", "json"] = "csv") -> bytes:
         return self._send("GET", _path(trial, "export"), params={"format": format}).content
@@ -390,12 +398,14 @@ class Client:
     def _batch(
         self, path: str, rows: _Rows, options: BatchOptions, repeatable: bool
     ) -> BatchReport:
+        if frame := as_file(rows):
+            rows, options = frame.data, options | {"decimal": "point", "encoding": "utf-8"}
         if isinstance(rows, str | PathLike):
             is_json = Path(rows).suffix.lower() == ".json"  # the server tells xlsx by its content
             headers = {"Content-Type": "application/json" if is_json else "text/csv"}
             body = {"content": Path(rows).read_bytes(), "headers": headers}
         else:
-            body = {"content": rows} if isinstance(rows, bytes) else _json(list(rows))
+            body = {"content": rows} if isinstance(rows, bytes) else _json(list(map(_row, rows)))
         return BatchReport(
             **self._send("POST", path, repeatable, params=_given(**options), **body).json()
         )
@@ -472,6 +482,16 @@ def _json(body: object, **headers: str) -> dict[str, Any]:
     # NaN goes as NaN, for the server to refuse: as null it could withdraw a response.
     content = json.dumps(body, default=_plain)
     return {"content": content, "headers": {"Content-Type": "application/json", **headers}}
+
+
+def _known(covariates: _Numbers) -> dict[str, object]:
+    """pandas has no other way than NaN to say that a number is missing."""
+    return {name: None if is_missing(value) else value for name, value in covariates.items()}
+
+
+def _row(row: Any) -> Any:
+    covariates = row.get("covariates") if isinstance(row, Mapping) else None
+    return {**row, "covariates": _known(covariates)} if isinstance(covariates, Mapping) else row
 
 
 def _trial(data: object) -> Trial:

@@ -41,6 +41,13 @@ class Conflict(AllocaraError):
     code = "conflict"
 
 
+class Stale(AllocaraError):
+    """What `If-Match` named has changed."""
+
+    status = 412
+    code = "stale"
+
+
 class TooLarge(AllocaraError):
     status = 413
     code = "too_large"

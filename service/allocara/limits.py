@@ -14,6 +14,7 @@ NAME_LENGTH = 200
 TEXT_LENGTH = 2_000
 ARMS = 10
 COVARIATES = 10
+COVARIATE_COLUMNS = 20  # a number has one, and categories one less than their levels
 MINIMIZATION_RATIO = 100
 LOOKS = 100
 FACTORS = 20

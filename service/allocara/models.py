@@ -1,7 +1,7 @@
 """The base classes and field types of everything that is sent or returned."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
 from functools import reduce
 from operator import or_
@@ -17,6 +17,7 @@ from pydantic import (
     Tag,
     ValidationError,
     WithJsonSchema,
+    WrapValidator,
 )
 
 from allocara import limits
@@ -80,7 +81,26 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 Share = Annotated[float, Field(ge=1e-6, le=1 - 1e-6)]
 WHOLE = BeforeValidator(_whole)
 Seed = Annotated[int, Field(ge=0, le=2**64), WHOLE]
-Baselines = Annotated[dict[Key, Number | None], Field(max_length=limits.COVARIATES)]
+Baseline = float | str | None  # a covariate's number or level, if it is known
+
+
+def _number_or_level(value: object, validate: Callable[[object], object]) -> object:
+    try:
+        return validate(value)
+    except ValidationError:
+        message = f"must be a finite number within ±{limits.MAGNITUDE:g}, a level, or null"
+        raise ValueError(message) from None
+
+
+Baselines = Annotated[
+    dict[
+        Key,
+        Annotated[
+            Number | Annotated[str, AfterValidator(as_name)] | None, WrapValidator(_number_or_level)
+        ],
+    ],
+    Field(max_length=limits.COVARIATES),
+]
 Levels = Annotated[dict[Key, Name], Field(max_length=limits.FACTORS)]
 
 Better = Literal["lower", "higher"]

@@ -11,8 +11,10 @@ from allocara.errors import Invalid
 from allocara.files.analysis import AnalysisMethod, analyze_trial
 from allocara.files.finished import Roles, read_finished
 from allocara.files.options import DecimalMark, Upload
+from allocara.files.pilot import planned_pilot
+from allocara.frames import as_file
 from allocara.models import Better, parse
-from allocara.schemas.files import FileEstimate
+from allocara.schemas.files import FileEstimate, Pilot
 from allocara.schemas.outcome_types import OUTCOME_TYPES, OutcomeType
 from allocara.schemas.planning import Bound, BoundRequest, Simulation, SimulationRequest
 from allocara.settings import load_settings
@@ -46,7 +48,7 @@ def bound(request: Mapping[str, Any] | None = None, /, **fields: Any) -> Bound:
 
 
 def analyze(
-    file: str | PathLike[str] | bytes,
+    file: str | PathLike[str] | bytes | Any,
     *,
     arm: str,
     control: str | int,
@@ -57,6 +59,7 @@ def analyze(
     outcome_type: OutcomeType | None = None,
     id: str | None = None,
     adjust_for: str | Sequence[str] = (),
+    categorical: str | Sequence[str] = (),
     level: float = 0.95,
     method: AnalysisMethod = "finite_sample",
     better: Better | None = None,
@@ -68,11 +71,65 @@ def analyze(
     where: str | Sequence[str] | Mapping[str, object] = (),
     recode: str | Sequence[str] = (),
 ) -> FileEstimate:
-    """What `/estimate` would say of a finished trial's file."""
+    """What `/estimate` would say of a finished trial's file, or its pandas or Polars frame."""
+    upload = _upload(file, decimal, encoding, sheet, missing, where, recode)
+    roles = _roles(
+        arm, control, outcome, strata, adjust_for, treatment, event, outcome_type, id, categorical
+    )
+    analysis = parse(Analysis, {"method": method, "better": better, "margin": margin})
+    return analyze_trial(read_finished(upload, roles), analysis, level)
+
+
+def plan_from_pilot(
+    file: str | PathLike[str] | bytes | Any,
+    *,
+    arm: str,
+    control: str | int,
+    outcome: str,
+    strata: str | Sequence[str] = (),
+    adjust_for: str | Sequence[str] = (),
+    treatment: str | int | None = None,
+    event: str | int | Sequence[str | int] | None = None,
+    outcome_type: OutcomeType | None = None,
+    id: str | None = None,
+    missing: str | Sequence[str] = (),
+) -> Pilot:
+    """`POST /pilot`, of a file or a frame. Its `plan` is a request for `simulate`."""
+    roles = _roles(
+        arm, control, outcome, strata, adjust_for, treatment, event, outcome_type, id, ()
+    )
+    return planned_pilot(_upload(file, None, None, None, missing, (), ()), roles, None)
+
+
+def _upload(
+    file: Any, decimal: DecimalMark | None, encoding: str | None, sheet: str | None, *lists: object
+) -> Upload:
+    missing, where, recode = map(_several, lists)
+    if frame := as_file(file):
+        return Upload(
+            frame.data, "point", "utf-8", None, missing, where, recode, (), frame.categorical
+        )
+    if not isinstance(file, str | PathLike | bytes):
+        raise Invalid(f"Give a file's path or bytes, or a data frame, not a {type(file).__name__}.")
     data = file if isinstance(file, bytes) else Path(file).read_bytes()
+    return Upload(data, decimal, encoding, sheet, missing, where, recode)
+
+
+def _roles(
+    arm: str,
+    control: str | int,
+    outcome: str,
+    strata: object,
+    adjust_for: object,
+    treatment: str | int | None,
+    event: object,
+    outcome_type: OutcomeType | None,
+    id: str | None,
+    categorical: object,
+) -> Roles:
     if outcome_type not in (None, *OUTCOME_TYPES):
         raise Invalid(f"outcome_type must be {' or '.join(OUTCOME_TYPES)}.")
-    roles = Roles(
+    return Roles(
         arm,
         str(control),
         outcome,
@@ -82,10 +139,8 @@ def analyze(
         _several(() if event is None else event),
         outcome_type,
         id,
+        _several(categorical),
     )
-    upload = Upload(data, decimal, encoding, sheet, *map(_several, (missing, where, recode)))
-    analysis = parse(Analysis, {"method": method, "better": better, "margin": margin})
-    return analyze_trial(read_finished(upload, roles), analysis, level)
 
 
 def _several(given: object) -> Sequence[str]:

@@ -1,16 +1,20 @@
 """The pictures that `--plot` draws."""
 
+import io
 import math
-from collections.abc import Sized
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping, Sized
+from typing import TYPE_CHECKING, Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from allocara.cli.reports import target_rows
-from allocara.schemas.planning import Bound, MonteCarlo, Simulation
+from allocara.text import stratum
+
+if TYPE_CHECKING:
+    from allocara.schemas.planning import Bound, MonteCarlo, Simulation
+    from allocara.schemas.results import Estimate, Interval
+    from allocara.schemas.views import History
 
 _BLUE, _DARK = "#9cc0d8", "#14303f"
 _MARKERS = "osD^vP*X"
@@ -20,9 +24,17 @@ _STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.
 Curves = dict[str, list[tuple[int, float]]]
 
 
-def _bars(axes: Axes, title: str, figures: dict[str, MonteCarlo]) -> None:
-    values = [math.nan if f.value is None else f.value for f in figures.values()]
-    errors = [1.96 * (f.mc_error or 0) for f in figures.values()]
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook then shows it, though pyplot was never asked for."""
+        self.savefig(picture := io.BytesIO(), format="png", dpi=100)
+        return picture.getvalue()
+
+
+def _bars(axes: Axes, title: str, figures: Mapping[str, "MonteCarlo | float"]) -> None:
+    pairs = [(f, 0) if isinstance(f, float) else (f.value, f.mc_error) for f in figures.values()]
+    values = [math.nan if value is None else value for value, _ in pairs]
+    errors = [1.96 * (error or 0) for _, error in pairs]
     axes.barh(list(figures), values, xerr=errors, color=_BLUE, ecolor=_DARK, height=0.6)
     axes.set_title(title, loc="left")
     axes.invert_yaxis()
@@ -37,7 +49,7 @@ def _bounds(axes: Axes, bounds: list[float | None]) -> None:
 def _figure(panels: int, height: float, curves: Curves) -> tuple[Figure, list[Axes]]:
     """With one more panel for the power curves, if there are any."""
     curves = {name: sorted(points) for name, points in curves.items() if points}
-    figure = Figure((15 if curves else 11, max(height, 4 * bool(curves))), layout="constrained")
+    figure = _Figure((15 if curves else 11, max(height, 4 * bool(curves))), layout="constrained")
     axes = list(figure.subplots(1, panels + bool(curves)))
     for place, (name, points) in enumerate(curves.items()):
         marker = _MARKERS[place % len(_MARKERS)]
@@ -53,7 +65,7 @@ def _label(design: str, arm: str, comparisons: Sized) -> str:
     return design if len(comparisons) == 1 else f"{design}: {arm}"
 
 
-def plot_simulation(result: Simulation, path: Path) -> None:
+def of_simulation(result: "Simulation") -> Figure:
     designs = [
         (_label(name, c.arm, d.comparisons), d, c)
         for name, d in result.designs.items()
@@ -69,26 +81,67 @@ def plot_simulation(result: Simulation, path: Path) -> None:
         _bars(power, "Rejection rate", {name: c.rejection_rate for name, _, c in designs})
         _bars(outcome, "Mean outcome", {name: d.mean_outcome for name, d, _ in designs})
         figure.suptitle(f"{result.replicates} trials of {result.n}, with 95% Monte Carlo intervals")
-        figure.savefig(path, dpi=150)
+    return figure
 
 
-def plot_bounds(results: dict[str, Bound], path: Path) -> None:
+def of_bounds(results: dict[str, "Bound"]) -> Figure:
     curves = {
         _label(name, c.arm, r.comparisons): [(p.n, p.powers[c.arm]) for p in r.power_curve]
         for name, r in results.items()
         for c in r.comparisons
     }
     with rc_context(_STYLE):
-        rows = max(len(results), *(len(target_rows(r)) for r in results.values()))
+        rows = max(len(results), *(len(r.targets_by_row()) for r in results.values()))
         figure, (variance, targets) = _figure(2, min(2.5 + 0.4 * rows, 40), curves)
-        exact = {n: MonteCarlo(value=r.design_variance, mc_error=0) for n, r in results.items()}
-        _bars(variance, "Variance", exact)
+        _bars(variance, "Variance", {name: r.design_variance for name, r in results.items()})
         _bounds(variance, [r.bound for r in results.values()])
         for place, (name, result) in enumerate(results.items()):
-            labels, shares = zip(*target_rows(result).items(), strict=True)
+            labels, shares = zip(*result.targets_by_row().items(), strict=True)
             targets.scatter(shares, labels, marker=_MARKERS[place % len(_MARKERS)], label=name)
         targets.set_title("Target share", loc="left")
         targets.set_xlim(0, 1)
         targets.invert_yaxis()
         targets.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=3, frameon=False)
-        figure.savefig(path, dpi=150)
+    return figure
+
+
+def _ends(interval: "Interval | None") -> "Interval":
+    return interval or (math.nan, math.nan)
+
+
+def of_estimate(result: "Estimate") -> Figure:
+    rows: list[tuple[str, float | None, Interval | None, str]] = []
+    for place, whole in enumerate(result.comparisons):
+        for own in result.strata if len(result.strata) > 1 else ():
+            c = own.comparisons[place]
+            name = _label(stratum(own.factors), c.arm, result.comparisons)
+            rows.append((name, c.effect, c.confidence_interval, "s"))
+        name = _label("Overall", whole.arm, result.comparisons)
+        rows.append((name, whole.estimate, whole.confidence_interval, "D"))
+    with rc_context(_STYLE):
+        figure = _Figure((7, min(1.5 + 0.35 * len(rows), 40)), layout="constrained")
+        axes = figure.subplots()
+        for place, (_, effect, interval, marker) in enumerate(rows):
+            axes.plot(_ends(interval), (place, place), color=_DARK)
+            axes.plot(math.nan if effect is None else effect, place, marker, color=_DARK)
+        axes.axvline(0, color=_BLUE, zorder=0)
+        axes.set_yticks(range(len(rows)), [row[0] for row in rows])
+        axes.set_ylim(len(rows) - 0.5, -0.5)
+        axes.set_xlabel(f"Difference from {result.versus}, with {100 * result.level:g}% intervals")
+    return figure
+
+
+def of_history(result: "History") -> Figure:
+    with rc_context(_STYLE):
+        figure = _Figure((7, 4), layout="constrained")
+        axes, responses = figure.subplots(), [point.responded for point in result.points]
+        for own in zip(*(point.comparisons for point in result.points), strict=True):
+            estimates = [math.nan if c.estimate is None else c.estimate for c in own]
+            axes.plot(responses, estimates, label=own[0].arm)
+            low, high = zip(*(_ends(c.confidence_sequence) for c in own), strict=True)
+            axes.fill_between(responses, low, high, alpha=0.2)
+        axes.axhline(0, color=_DARK, linewidth=0.5)
+        axes.set(xlabel="Responses", ylabel="Estimate and confidence sequence")
+        if result.points:
+            axes.legend(frameon=False)
+    return figure

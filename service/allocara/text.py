@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from urllib.parse import urlsplit
 
 from allocara import limits
@@ -10,6 +10,8 @@ from allocara.errors import Invalid
 
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
+_UNSEEN = {"\0": "a NUL character", "\u200b": "a zero-width space"}
+_UNSEEN |= dict.fromkeys("\xa0\u202f", "a no-break space")
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
@@ -71,10 +73,16 @@ def as_web_address(text: str) -> str:
 def quoted(value: object) -> str:
     """A user's value for a message: short, with control characters escaped."""
     text = str(value)
-    return repr(text if len(text) <= 80 else text[:80] + "…")
+    shown = repr(text if len(text) <= 80 else text[:80] + "…")
+    unseen = dict.fromkeys(_UNSEEN[letter] for letter in text[:80] if letter in _UNSEEN)
+    return shown + f" (with {' and '.join(unseen)})" * bool(unseen)
 
 
 def listed(values: Iterable[object], most: int = 30) -> str:
     shown = [quoted(value) for value in values]
     more = f" and {len(shown) - most} more" if len(shown) > most else ""
     return ", ".join(shown[:most]) + more if shown else "none"
+
+
+def stratum(factors: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} = {level}" for name, level in factors.items()) or "all"

@@ -105,3 +105,28 @@ def test_a_number_is_read_by_its_fields_validation(redcap, lite):
     redcap.validation["ldl"] = "number_3dp_comma_decimal"
     assert problems(link.sync()) == {}
     assert link.stored("value") == {"a": 45.9, "b": 1.5, "c": -0.5}
+
+
+@pytest.mark.parametrize("redcap", ["classic"], indirect=True)
+def test_without_the_right_to_design_the_records_tell_what_repeats(redcap, lite):
+    link = Link(redcap, lite)
+    redcap.repeating, redcap.may_design = [{"form_name": "follow_up"}], False
+    redcap.add("1", instances=["follow_up"])
+    assert link.sync().written == 1
+    redcap.add("2", instances=["screening"])
+    with pytest.raises(AllocaraError, match=r"rand_arm: .*repeats"):
+        link.sync()
+    assert list(link.stored("arm")) == ["1"]
+
+
+@pytest.mark.parametrize("redcap", ["classic"], indirect=True)
+def test_a_choice_field_gives_a_covariates_level(redcap, lite):
+    link = Link(
+        redcap, lite, factors={}, covariates={"risk": {"levels": ["high", "medium", "low"]}}
+    )
+    redcap.add("1")
+    link.sync(factors={}, covariates={"risk": "risk"})
+    assert link.stored("covariates") == {"1": {"risk": "low"}}
+    redcap.records["1"]["risk"] = "3"
+    assert link.sync(factors={}, covariates={"risk": "risk"}).corrections == 1
+    assert link.stored("covariates") == {"1": {"risk": "high"}}

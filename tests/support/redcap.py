@@ -42,7 +42,7 @@ class Redcap(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}/api/"
         self.longitudinal, self.records, self.hidden = longitudinal, {}, set()
         self.choices, self.validation = {}, {}  # by field
-        self.redcap_arms, self.repeating = [1], []
+        self.redcap_arms, self.repeating, self.may_design = [1], [], True
         self.hashes_ids, self.users_group = False, None
         self.requests, self.banned, self.clock = [], False, time.monotonic
         self.before_write = lambda row: None  # may return a reply to give instead
@@ -82,7 +82,8 @@ class Redcap(ThreadingHTTPServer):
                 for name, event in EVENTS.items()
             ]
         if form["content"] == "repeatingFormsEvents":
-            return 200, self.repeating
+            refusal = {"error": "You must have 'Project Design/Setup' privileges."}
+            return (200, self.repeating) if self.may_design else (403, refusal)
         assert (form["content"], form["type"]) == ("record", "flat")
         return self._import(form) if "data" in form else self._export(form)
 
@@ -122,6 +123,9 @@ class Redcap(ThreadingHTTPServer):
             row = {f: here.get(f, "") for f in fields if f not in self.hidden} | always
             if event is None:
                 yield row
+                for instrument in record.get("instances", ()):
+                    repeat = {"redcap_repeat_instrument": instrument, "redcap_repeat_instance": 1}
+                    yield dict.fromkeys(row, "") | always | repeat
             elif any(here.values()):
                 yield row | {"redcap_event_name": _in_arm(event, record.get("redcap_arm", 1))}
 

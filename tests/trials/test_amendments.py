@@ -288,5 +288,6 @@ def test_a_new_trial_can_be_checked_without_creating_it(lite):
     checked = lite.call("/trials?dry_run=true", spec, 200)
     assert {"small_strata", "site_factor_unnamed"} <= {w["code"] for w in checked["warnings"]}
     assert lite.get("/trials/checked").status_code == 404
-    assert lite.call("/trials", spec, 201) | {"created_at": checked["created_at"]} == checked
+    own = {name: checked[name] for name in ("created_at", "version")}
+    assert lite.call("/trials", spec, 201) | own == checked
     assert lite.call("/trials?dry_run=true", spec, 409)["code"] == "trial_exists"

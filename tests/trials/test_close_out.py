@@ -186,7 +186,7 @@ def test_the_next_planned_look_is_not_moved_by_an_unplanned_one(lite):
 def test_a_final_look_is_not_taken_by_accident(lite):
     trial = start(lite, 40, {"looks": [0.5]}).load(exactly(10, 0, 0))
     trial.send("looks", 201, interim_only=True)
-    assert codes(trial.send("looks", 200, final=True)) == {"not_final"}
+    assert not trial.send("looks", 200, final=True)["final"]
     trial.load(exactly(10, 0, 0))
     assert trial.send("looks", 409, interim_only=True)["code"] == "would_be_final"
     assert len(trial.read("looks")) == 1

@@ -61,7 +61,7 @@ def test_a_look_that_cannot_be_taken_is_refused_with_the_cause(lite):
 def test_without_a_new_response_only_a_trial_that_has_ended_takes_its_final_look(lite):
     trial = lite.new_trial(design=DESIGN, planned_size=60).load(responses(20))
     first = trial.send("looks", 201)
-    assert trial.send("looks", 200, final=True) | {"warnings": []} == first
+    assert trial.send("looks", 200, final=True) == first
     trial.send("close", reason="Recruitment has dried up.")
     final = trial.send("looks", 201, final=True)
     assert (final["number"], final["final"], final["responded"]) == (2, True, 20)

@@ -43,7 +43,7 @@ def test_a_look_has_the_data_of_one_moment_and_replays(database, monkeypatch):
     meanwhile(monkeypatch, looks, "ledger_of", lambda: (trial.assign("P"), trial.respond("P", 99)))
     look, new = looks.take(*trial.place, LookRequest())
     assert (new, look.responded, look.event - look.data_until) == (True, 14, 3)
-    meanwhile(monkeypatch, results, "report", lambda: trial.respond("P", 3))
+    meanwhile(monkeypatch, results, "report_of", lambda: trial.respond("P", 3))
     assert trial.estimate().responded == 15
     trial.verified()
 

@@ -30,12 +30,15 @@ def trial_view(trial: StoredTrial, who: Principal) -> views.Trial:
         test_trial=trial.test,
         status=totals.status,
         closed_arms=[trial.layout.arms.names[arm] for arm in totals.closed],
+        version=trial.version,
         created_at=trial.created_at,
         randomized=totals.randomized,
         responded=totals.responded,
         outstanding=totals.randomized - totals.responded,
         voided=totals.voided,
-        warnings=about_design(plan, size) + sites.warnings if informed else [],
+        warnings=about_design(plan, size) + sites.warnings + trial.definition.about_sizes()
+        if informed
+        else [],
     )
 
 

@@ -30,6 +30,9 @@ class Columns:
     outcome: Annotated[str, typer.Option(metavar="COLUMN", help="The column with the response.")]
     strata: Annotated[list[str] | None, repeatable("COLUMN", "A factor.")] = None
     adjust_for: Annotated[list[str] | None, repeatable("COLUMN", "A baseline covariate.")] = None
+    categorical: Annotated[
+        list[str] | None, repeatable("COLUMN", "A covariate whose numbers are codes.")
+    ] = None
     treatment: Annotated[
         str | None, typer.Option(metavar="VALUE", help="Compare only this arm.")
     ] = None

@@ -14,7 +14,7 @@ from allocara.cli.output import AsJson, emit, example, progress_bar, say
 from allocara.client import BatchReport, Client
 from allocara.errors import Invalid
 from allocara.files.columns import MISSING, as_flag
-from allocara.files.numbers import NumberReader
+from allocara.files.numbers import NumberReader, readings
 from allocara.text import fold, quoted
 
 app = typer.Typer()
@@ -30,9 +30,11 @@ def _named(pairs: list[str] | None, kind: str, what: str) -> dict[str, str]:
     return found
 
 
-def _baseline(name: str, text: str) -> float | None:
+def _baseline(name: str, text: str) -> float | str | None:
     if fold(text) in MISSING:
         return None
+    if not readings(text.strip()):
+        return text  # a level, if the trial has it
     try:
         return NumberReader([text.strip()], None, None).read(text.strip())
     except Invalid as error:
@@ -48,7 +50,7 @@ def assign(
         list[str] | None, typer.Option("--factor", "-f", metavar="NAME=LEVEL", help="Repeatable.")
     ] = None,
     covariate: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=NUMBER", help="Repeatable.")
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Repeatable.")
     ] = None,
     site: Annotated[str | None, typer.Option(help="The participant's site.")] = None,
     actor: Actor = None,
@@ -59,7 +61,7 @@ def assign(
     factors = _named(factor, "factor", "LEVEL")
     numbers = {
         name: _baseline(name, text)
-        for name, text in _named(covariate, "covariate", "NUMBER").items()
+        for name, text in _named(covariate, "covariate", "VALUE").items()
     }
     with Client(url) as client:
         result = client.assign(

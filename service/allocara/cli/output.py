@@ -48,10 +48,6 @@ def percent(value: float | None) -> str:
     return "–" if value is None else f"{100 * value:.1f}%"
 
 
-def stratum(factors: dict[str, str]) -> str:
-    return ", ".join(f"{name} = {level}" for name, level in factors.items()) or "all"
-
-
 def table(headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     grid = Table(box=box.SIMPLE_HEAD, show_header=any(headers), show_edge=False, pad_edge=False)
     for header in headers:

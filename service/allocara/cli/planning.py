@@ -71,9 +71,9 @@ def simulate(
         result = offline.simulate(request, threads=threads, progress=progress)
     emit(result, as_json, reports.show_simulation)
     if plot:
-        from allocara.plots import plot_simulation
+        from allocara.plots import of_simulation
 
-        plot_simulation(result, plot)
+        of_simulation(result).savefig(plot, dpi=150)
 
 
 @app.command(epilog=example("allocara bound plan.yaml --power 0.9"))
@@ -100,9 +100,9 @@ def bound(
     results = {str(name): offline.bound(shared, design=design) for name, design in designs.items()}
     emit(results if named else results["design"], as_json, lambda _: reports.show_bounds(results))
     if plot:
-        from allocara.plots import plot_bounds
+        from allocara.plots import of_bounds
 
-        plot_bounds(results, plot)
+        of_bounds(results).savefig(plot, dpi=150)
 
 
 @app.command(epilog=example("allocara report plan.yaml --design adaptive --output report.html"))

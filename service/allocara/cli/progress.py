@@ -2,10 +2,11 @@
 
 import json
 
-from allocara.cli.output import number, percent, say, stratum, table
+from allocara.cli.output import number, percent, say, table
 from allocara.cli.reports import mark_test
 from allocara.schemas.progress import Awaited, Balance, Flow, LevelBalance, Progress
 from allocara.schemas.views import Activity
+from allocara.text import stratum
 
 
 def show_enrolment(found: Progress) -> None:
@@ -59,7 +60,11 @@ def show_activity(found: list[Activity]) -> None:
 
 def _level_row(name: str, level: LevelBalance) -> list[str]:
     counts = (f"{count} ({percent(level.shares[arm])})" for arm, count in level.counts.items())
-    return [f"{name} = {level.level}", *counts, _differences(level.standardized_differences)]
+    return [
+        f"{name} = {level.level or 'missing'}",
+        *counts,
+        _differences(level.standardized_differences),
+    ]
 
 
 def _differences(by_arm: dict[str, float | None]) -> str:
@@ -75,7 +80,8 @@ def show_balance(found: Balance) -> None:
             for name in Flow.model_fields
         ),
     )
-    rows = [_level_row(name, level) for name, own in found.factors.items() for level in own]
+    by_level = (*found.factors.items(), *found.categories.items())
+    rows = [_level_row(name, level) for name, own in by_level for level in own]
     rows += [_level_row("now at site", level) for level in found.sites if level.level]
     for name, covariate in found.covariates.items():
         spreads = (

@@ -46,6 +46,8 @@ def look(
             typer.confirm("This look will be the final one. Take it?", abort=True, err=True)
             asking = False
         taken = client.take_look(trial, final=final, interim_only=asking, actor=actor)
+    if final and not taken.final:
+        err.print("The final look was not taken, as no response is new. Close the trial first.")
     emit(taken, as_json, lambda one: _show_looks([one]))
 
 

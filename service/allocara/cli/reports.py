@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from allocara.cli.output import number, percent, say, stratum, table, warn
+from allocara.cli.output import number, percent, say, table, warn
 from allocara.schemas.looks import AfterStopping, Look, StageWise
 from allocara.schemas.planning import (
     Bound,
@@ -13,6 +13,7 @@ from allocara.schemas.planning import (
     Simulation,
 )
 from allocara.schemas.results import Comparison, Estimate, Interval
+from allocara.text import stratum
 
 
 def mark_test(test_trial: bool) -> None:
@@ -223,15 +224,6 @@ def show_simulation(result: Simulation) -> None:
         warn(design.warnings, f" for {name}")
 
 
-def target_rows(result: Bound) -> dict[str, float]:
-    several = len(result.comparisons) > 1
-    return {
-        stratum(s.factors) + _of(c.arm, several): s.targets[c.arm]
-        for s in result.strata
-        for c in result.comparisons
-    }
-
-
 def _exact_figures(r: Bound) -> dict[str, str]:
     figures = {
         "Bound": number(r.bound, 7),
@@ -272,7 +264,7 @@ def _exact_figures(r: Bound) -> dict[str, str]:
     for point in r.power_curve:
         for arm, power in point.powers.items():
             figures[f"Power at n = {point.n}{_of(arm, len(point.powers) > 1)}"] = percent(power)
-    return figures | {f"Target, {row}": f"{share:.4f}" for row, share in target_rows(r).items()}
+    return figures | {f"Target, {row}": f"{share:.4f}" for row, share in r.targets_by_row().items()}
 
 
 def show_bounds(results: dict[str, Bound]) -> None:

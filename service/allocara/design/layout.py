@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeVar
 
+from allocara import limits
 from allocara.errors import Invalid
 from allocara.text import fold, listed, quoted
 
@@ -56,8 +57,25 @@ class Layout:
         factors: Mapping[str, Sequence[str]],
         covariates: Iterable[str] = (),
         site_factor: str | None = None,
+        categories: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
+        """`categories` are the levels of those covariates that are no numbers."""
         self.covariates = Choices(covariates, "covariate")
+        self.categories = {
+            name: Choices(levels, "level", name) for name, levels in (categories or {}).items()
+        }
+        # The regression's terms: each one's covariate, and the level that it indicates, if any.
+        self.terms: list[tuple[int, str | None]] = [
+            (place, level)
+            for place, name in enumerate(self.covariates.names)
+            for level in (self.categories[name].names[1:] if name in self.categories else [None])
+        ]
+        if len(self.terms) > limits.COVARIATE_COLUMNS:
+            raise Invalid(
+                f"The covariates need {len(self.terms)} slopes, and the limit is "
+                f"{limits.COVARIATE_COLUMNS}. Categories need one less than their levels.",
+                "too_many_levels",
+            )
         self.arms = Choices(arms, "arm")
         self.factors = Choices(factors, "factor")
         self.levels = [Choices(levels, "level", name) for name, levels in factors.items()]
@@ -65,6 +83,11 @@ class Layout:
         self.site_factor = (
             self.factors.get("site") if site_factor is None else self.factors.find(site_factor)
         )
+
+    def as_terms(self, covariates: Sequence[float | str | None]) -> list[float | None]:
+        """A participant's value of each term, from those of all covariates."""
+        values = ((covariates[place], level) for place, level in self.terms if covariates)
+        return [float(own == level) if isinstance(own, str) else own for own, level in values]
 
     def for_every_arm(self, given: Mapping[str, T], what: str) -> list[T]:
         """Values that are keyed by arm, in the arms' order."""

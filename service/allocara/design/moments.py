@@ -3,7 +3,7 @@
 Every float is a fraction, so sums of fractions carry no rounding error. Taking a response out
 restores the very sums of before, whatever its size, and their order of arrival plays no part.
 
-The columns of P covariates are their P values, 0 where missing, and then P flags for missing.
+The columns of P `Layout.terms` are their values, 0 where missing, and then P flags for missing.
 """
 
 import itertools

@@ -42,6 +42,12 @@ class Plan:
             )
         self.analyse_by = self._analysis_factors()
         self.adjust_for = layout.covariates.find_all(design.analysis.adjust_for)
+        self.terms = [
+            term
+            for own in self.adjust_for
+            for term, (of, _) in enumerate(layout.terms)
+            if of == own
+        ]
         constraints = self.adaptive.target.constrained_by()[0] if self.adaptive else ()
         outcome.check_design(design.analysis, constraints)
         if design.interim and design.analysis.better is None:

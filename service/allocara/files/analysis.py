@@ -56,7 +56,9 @@ def _sums(trial: FinishedTrial, left_out: Container[int] = ()) -> dict[Profile, 
             for row, _, value, covariates in (p for p in people if p.row not in left_out):
                 cell.randomized += 1
                 if value is not None:
-                    cell.count_response(value, row, 1, as_columns(covariates))
+                    cell.count_response(
+                        value, row, 1, as_columns(trial.layout.as_terms(covariates))
+                    )
     return sums
 
 

@@ -147,7 +147,11 @@ def ids(table: Table, place: int | None, new: bool = False) -> list[str | None]:
 
 
 def choices(
-    table: Table, place: int | None, allowed: Choices, required: bool = True
+    table: Table,
+    place: int | None,
+    allowed: Choices,
+    required: bool = True,
+    may_be_missing: bool = False,
 ) -> list[str | None]:
     labels = table.labels(place)
 
@@ -161,6 +165,8 @@ def choices(
         if cell == "" and not required:
             return None
         found = {known(cell), known(labels.get(cell, cell))} - {None}
+        if may_be_missing and not found and missing_test(table, place)(cell):
+            return None
         if len(found) > 1:
             code, label = quoted(_name(cell)), quoted(labels[cell])
             message = f"The code {code} has the label {label}. Say which with the option recode."
@@ -210,7 +216,7 @@ def voided(table: Table, place: int | None, hint: str = "") -> list[bool]:
 def missing_test(table: Table, place: int | None) -> Callable[[Cell], bool]:
     """A numeric code matches however it is written: 999.9 and 999,90 are one code."""
     named = {fold(code) for code in table.upload.missing}
-    codes = MISSING | named
+    codes = MISSING | named | {"nan"}
     numbers = {value for code in table.upload.missing for value in readings(code).values()}
     by_label = {code for code, label in table.labels(place).items() if fold(label) in named}
 

@@ -56,7 +56,7 @@ def decode(upload: Upload, notices: list[Notice]) -> str:
     if encoding is None and even + odd > len(start) // 4 and 4 * min(even, odd) < max(even, odd):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     if encoding is None and b"\0" in data.rstrip(b"\x1a\0"):
-        raise _not_text()
+        raise _with_nulls(data.decode("latin-1"))
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError:
@@ -67,12 +67,17 @@ def decode(upload: Upload, notices: list[Notice]) -> str:
     # Some systems end a file with an end-of-file mark or pad it with nulls.
     text = text.rstrip("\x1a\x00")
     if "\x00" in text:
-        raise _not_text()
+        raise _with_nulls(text)
     return text
 
 
-def _not_text() -> Invalid:
-    return Invalid("This is not a text, xlsx, Stata, SPSS or SAS file.", "unreadable_file")
+def _with_nulls(text: str) -> Invalid:
+    before = text.partition("\0")[0]
+    if "\n" not in before or re.search("[\x01-\x08\x0e-\x19]", text):
+        return Invalid("This is not a text, xlsx, Stata, SPSS or SAS file.", "unreadable_file")
+    line, start = before.count("\n") + 1, before.rpartition("\n")[2][-40:]
+    message = f"Line {line} has an invisible NUL character, after {quoted(start)}. Remove it."
+    return Invalid(message, "unreadable_file")
 
 
 def _as_windows_1252(data: bytes, tried: str | None) -> str:

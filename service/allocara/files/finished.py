@@ -12,8 +12,9 @@ from typing import NamedTuple
 from allocara import limits
 from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid, RowProblems
-from allocara.files import columns, measures
+from allocara.files import columns
 from allocara.files.columns import key
+from allocara.files.covariates import read_covariate
 from allocara.files.export import closed_header, corrected_header, factor_header
 from allocara.files.grid import places
 from allocara.files.options import Upload
@@ -44,6 +45,7 @@ class Roles:
     event: Sequence[str] = ()
     outcome_type: OutcomeType | None = None
     id: str | None = None
+    categorical: Sequence[str] = ()  # of the covariates
 
     @property
     def columns(self) -> list[str]:
@@ -54,7 +56,7 @@ class Person(NamedTuple):
     row: int
     id: str | None
     value: float | None
-    covariates: Sequence[float | None]
+    covariates: Sequence[float | str | None]
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,10 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     place = table.find(roles.outcome, field="outcome")
     outcome = read_outcome(table, place, roles.event, roles.outcome_type, arms)
     levels = [_levels(table, name) for name in roles.strata]
-    covariates = [measures.bounded(table, table.find(name)) for name in roles.adjust_for]
+    stated = {table.header_place(name) for name in (*roles.categorical, *table.upload.categorical)}
+    covariates = [
+        read_covariate(table, own, own in stated) for own in map(table.find, roles.adjust_for)
+    ]
     table.problems.refuse_if_any()
 
     spelled = [sorted(_distinct(column).values(), key=columns.natural) for column in levels]
@@ -105,10 +110,18 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     cells: dict[Profile, list[list[Person]]] = defaultdict(lambda: [[] for _ in names])
     for row, ((line, _), arm) in enumerate(zip(table.rows, arms, strict=True)):
         profile = tuple(p[key(column[row])] for p, column in zip(places, levels, strict=True))
-        person = Person(line, ids[row], outcome.values[row], [own[row] for own in covariates])
+        person = Person(
+            line, ids[row], outcome.values[row], [own.values[row] for own in covariates]
+        )
         cells[profile][arm].append(person)
-    layout = Layout(names, dict(zip(roles.strata, spelled, strict=True)), roles.adjust_for)
+    factors, named = (
+        dict(zip(roles.strata, spelled, strict=True)),
+        zip(roles.adjust_for, covariates, strict=True),
+    )
+    categories = {name: own.levels for name, own in named if own.levels}
+    layout = Layout(names, factors, roles.adjust_for, categories=categories)
     understood = table.conclude(outcome.kind.name, outcome.events)
+    understood.categories = categories
     return FinishedTrial(
         layout, outcome.kind, dict(sorted(cells.items())), late, understood, table.notices
     )

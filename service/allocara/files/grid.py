@@ -27,12 +27,21 @@ class Dressed(float):
     format = ""
 
 
+class Calculated(float):
+    """A formula's value, as the spreadsheet stored it."""
+
+
 Cell = str | float | Unreadable
 Line = tuple[int, list[Cell]]  # its number, as an editor or a spreadsheet shows it
 
 # Each wanted column, and the headers that may stand for it, the best first.
 Wanted = Mapping[str, Sequence[str]]
 ID = "participant_id"
+
+RECALCULATE = (
+    "Open the workbook, recalculate it (Ctrl+Alt+F9 in Excel, Ctrl+Shift+F9 in LibreOffice), "
+    "and save it"
+)
 
 # The header is looked for among this many lines that are not empty.
 HEADER_LINES = 50
@@ -48,6 +57,7 @@ class Source:
     quoted: bool = False  # the header and the first row start with a quotation mark
     assumed_encoding: bool = False
     labels: dict[int, dict[Cell, str]] = field(default_factory=dict)  # by column and code
+    nominal: frozenset[int] = frozenset()  # the columns that SPSS marks as categories
     hidden: set[int] = field(default_factory=set)  # complete once the lines are read
 
 

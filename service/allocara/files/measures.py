@@ -1,5 +1,9 @@
 """Reads a table's columns as responses or covariates, noting each cell that fails."""
 
+import math
+import re
+from collections.abc import Sequence
+
 from allocara import limits
 from allocara.errors import Invalid
 from allocara.files.columns import (
@@ -12,11 +16,16 @@ from allocara.files.columns import (
     required_flag,
     shown,
 )
-from allocara.files.grid import Dressed
+from allocara.files.grid import RECALCULATE, Calculated, Dressed
 from allocara.files.numbers import NumberReader
 from allocara.files.table import Table
 from allocara.outcomes.base import Notation
-from allocara.text import listed
+from allocara.text import listed, quoted
+
+UNKNOWN = re.compile(
+    r"\?+|-+|\.[a-z_]|nan|nk|nd|unk|(unknown|missing|lost|refused|pending|don.t know)\b.*"
+    r"|not (known|done|asked|answered|assessed|available|applicable|recorded|evaluable)"
+)
 
 
 def check_codings(table: Table, place: int | None) -> None:
@@ -55,7 +64,34 @@ def responses(table: Table, place: int | None, notation: Notation) -> list[float
         return [None] * len(table.rows)
     if any(isinstance(cell, Dressed) and "%" in cell.format for cell in table.cells(place)):
         table.warn("percentages", "Cells shown as percentages were read as fractions: 15% is 0.15.")
+    doubt_formulas(table, place)
     return _READERS[notation](table, place)
+
+
+def doubt_formulas(table: Table, place: int | None) -> None:
+    """Some programs store 0 for a formula, and LibreOffice saves that again without a word."""
+    formulas = [cell for cell in table.cells(place) if isinstance(cell, Calculated)]
+    if formulas and not any(formulas):
+        message = f"All {len(formulas)} formulas in {table.name(place)} have the value 0."
+        table.warn("formulas_all_zero", f"{message} If they should not: {RECALCULATE}.")
+
+
+def _doubt_labelled(table: Table, place: int, values: Sequence[float | None]) -> None:
+    """Among measurements, a labelled value is mostly a code, unless it is a scale's end."""
+    labels, found = table.labels(place), {value for value in values if value is not None}
+    plain = found - labels.keys()
+    low, high = (min(plain) - 1, max(plain) + 1) if plain else (0, math.inf)
+    codes = [
+        f"{value:g}, labelled {quoted(labels[value])},"
+        for value in sorted(found - plain)
+        if UNKNOWN.fullmatch(key(labels[value])) or not low <= value <= high or value < 0 <= low + 1
+    ]
+    if codes:
+        message = (
+            f"In {table.name(place)}, {' and '.join(codes[:10])} was taken as a measurement. If it "
+            "stands for a missing value, name it with the option missing."
+        )
+        table.warn("possible_missing_code", message)
 
 
 def _flags(table: Table, place: int) -> list[float | None]:
@@ -82,9 +118,10 @@ def _numbers(table: Table, place: int) -> list[float | None]:
     def read(cell: str | float) -> float | None:
         if is_missing(cell):
             return None
-        return numbers.read(cell) if isinstance(cell, str) else cell
+        return numbers.read(cell) if isinstance(cell, str) else float(cell)
 
-    return each(table, place, read)
+    _doubt_labelled(table, place, values := each(table, place, read))
+    return values
 
 
 _READERS = {"number": _numbers, "yes_or_no": _flags}

@@ -8,6 +8,8 @@ from allocara.files.options import DecimalMark
 from allocara.text import quoted
 
 _MARKS: dict[DecimalMark, str] = {"point": ".", "comma": ","}
+# The minus sign, and the full-width digits and signs of East Asian keyboards.
+_OTHER_FORMS = {0x2212: "-"} | {ord(c) + 0xFEE0: c for c in "0123456789+-.,"}
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -22,7 +24,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that makes a number of the text."""
-    text = text.replace("\u2212", "-")
+    text = text if text.isascii() else text.translate(_OTHER_FORMS)
     return {
         mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", "."))
         for mark, pattern in _PATTERNS.items()
@@ -49,6 +51,13 @@ class NumberReader:
         found = self._readings[text]
         if self._chosen in found:
             return found[self._chosen]
+        if parts := re.fullmatch(r"(\d+):([0-5]\d)(:[0-5]\d)?", text):
+            in_one_unit = 60 * int(parts[1]) + int(parts[2])
+            raise Invalid(
+                f"{quoted(text)} is a time or a duration, not a number. Write it in one unit, or "
+                f"give the option recode, as in COLUMN:{text}={in_one_unit}.",
+                "not_a_number",
+            )
         if not found or self._chosen:
             raise Invalid(
                 f"{quoted(text)} is not a number"

@@ -17,3 +17,4 @@ class Upload:
     where: Sequence[str] = ()  # COLUMN=VALUE or COLUMN!=VALUE
     recode: Sequence[str] = ()  # COLUMN:OLD=NEW
     column: Sequence[str] = ()  # FIELD=HEADER
+    categorical: Sequence[str] = ()  # the columns that a data frame held as such

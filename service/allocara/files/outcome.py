@@ -20,10 +20,6 @@ _BINARY, _DEFAULT = kind_named("binary"), kind_named("continuous")
 _CATEGORIES = 20  # an outcome with more values is no scale
 _ENOUGH = 8  # responses, before two or three values stop looking like chance
 _CODE = re.compile(r"-?(([6-9])\2*|9+[0-8]|99+\.9+)")
-_UNKNOWN = re.compile(
-    r"\?+|-+|\.[a-z_]|nan|nk|nd|unk|(unknown|missing|lost|refused|pending|don.t know)\b.*"
-    r"|not (known|done|assessed|available|applicable|recorded|evaluable)"
-)
 _CONTINUOUS = "If they are measurements or counts, set the option outcome-type to continuous."
 
 
@@ -59,6 +55,7 @@ class _Column:
         return Invalid(f"The column {self.name} has: {listed(self.names.values())}. {advice}", code)
 
     def binary(self, events: Collection[str]) -> Outcome:
+        measures.doubt_formulas(self.table, self.place)
         blank_is_missing = "" in self.table.upload.missing or self.table.is_export
         if (
             self.has_blanks
@@ -155,7 +152,7 @@ def _unknowns(column: _Column, rest: list[str]) -> list[str]:
     return [
         column.names[key]
         for key in rest
-        if _UNKNOWN.fullmatch(key)
+        if measures.UNKNOWN.fullmatch(key)
         or numbers.get(key) in codes
         or (len(numbers) > 1 and key not in numbers)
         or (yes_and_no and column.flags[key] is None)
@@ -200,8 +197,7 @@ def _doubt_numbers(column: _Column, values: list[float | None], arms: Sequence[o
             )
             column.table.warn("few_values", message)
     labels = column.table.labels(column.place)
-    named = {value for value in counts if _UNKNOWN.fullmatch(columns.key(labels.get(value, "")))}
-    if suspects := sorted(named | set(codes if total >= _ENOUGH else ())):
+    if suspects := sorted(set(codes) - labels.keys()) if total >= _ENOUGH else []:
         message = (
             f"In {column.name}, {listed(f'{value:g}' for value in suspects)} was taken as a "
             "response. If it stands for a missing value, name it with the option missing."

@@ -1,18 +1,25 @@
 """Turns a pilot trial into a plan: a scenario that resamples it, and two designs."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 
 from allocara.design.jitable import Floats
+from allocara.design.layout import Layout
 from allocara.design.regression import sweep
 from allocara.errors import Invalid
-from allocara.files.finished import FinishedTrial, Person
+from allocara.files.finished import FinishedTrial, Person, Roles, finished_trial, open_finished
+from allocara.files.options import Upload
+from allocara.files.overview import describe
 from allocara.models import Notice, notices_due, parse
 from allocara.outcomes import kind_named
+from allocara.schemas.files import Pilot, Summary
 from allocara.schemas.planning import SimulationRequest
 from allocara.text import listed
+
+Arms = Sequence[Sequence[Person]]
 
 _THIN = 10
 # How far independent draws of the covariates may move an arm's variance without a warning.
@@ -22,8 +29,8 @@ _DISTORTION = 0.1
 class _Stratum:
     """Those who responded. A missing covariate is at the stratum's mean."""
 
-    def __init__(self, arms: Sequence[Sequence[Person]]) -> None:
-        people = [[person for person in arm if person.value is not None] for arm in arms]
+    def __init__(self, arms: Arms) -> None:
+        people = list(map(_responders, arms))
         self.y = [np.array([person.value for person in arm]) for arm in people]
         z = np.array([person.covariates for arm in people for person in arm], dtype=float)
         known = ~np.isnan(z)
@@ -54,6 +61,19 @@ class _Fit:
         return np.asarray(left.mean() + self._inflation * (left - left.mean()))
 
 
+def _responders(arm: Sequence[Person]) -> list[Person]:
+    return [person for person in arm if person.value is not None]
+
+
+def _filled_in(arms: Arms, whole: Sequence[Arms]) -> Arms:
+    """A stratum must stay in the plan, or its level would be missing from the trial.
+
+    One that lacks an arm takes all arms from the largest whole stratum, so that no difference
+    between strata passes for an effect.
+    """
+    return arms if all(map(_responders, arms)) else max(whole, key=lambda own: sum(map(len, own)))
+
+
 def _described(trial: FinishedTrial, stratum: _Stratum, fits: Sequence[_Fit]) -> dict[str, Any]:
     by_arm, names = trial.layout.by_arm, trial.layout.covariates.names
     found: dict[str, Any] = {}
@@ -71,29 +91,42 @@ def _described(trial: FinishedTrial, stratum: _Stratum, fits: Sequence[_Fit]) ->
     return found
 
 
+def planned_pilot(upload: Upload, roles: Roles, n: int | None) -> Pilot:
+    table = open_finished(upload, roles)
+    columns = describe(table)
+    trial = finished_trial(table, roles)
+    plan, notices = pilot_request(trial, n)
+    read = _read_summary(trial)
+    return Pilot(
+        columns=columns, plan=plan, read=read, understood=trial.understood, warnings=notices
+    )
+
+
 def pilot_request(trial: FinishedTrial, n: int | None) -> tuple[dict[str, Any], list[Notice]]:
     """A request for `simulate` that resamples the pilot's responses, and what to beware of."""
+    categories = trial.layout.categories
+    trial = _with_numbers_only(trial)
     layout, names = trial.layout, trial.layout.covariates.names
-    cells = {
-        profile: arms
-        for profile, arms in trial.cells.items()
-        if all(any(person.value is not None for person in arm) for arm in arms)
-    }
-    if not cells:
+    whole = [arms for arms in trial.cells.values() if all(map(_responders, arms))]
+    if not whole:
         raise Invalid("No stratum has a response in every arm.", "no_estimate")
+    cells = {profile: _filled_in(arms, whole) for profile, arms in trial.cells.items()}
     strata = [_Stratum(arms) for arms in cells.values()]
     fitted = range(len(layout.arms)) if names and trial.outcome.takes_slopes else ()
-    fits = [_Fit(strata, arm) for arm in fitted]
+    observed = [_Stratum(arms) for arms in whole]
+    fits = [_Fit(observed, arm) for arm in fitted]
     scenario: dict[str, Any] = {
         "arms": layout.arms.names,
         "strata": [
             {"factors": layout.named(profile), "weight": sum(map(len, arms))}
             | _described(trial, stratum, fits)
-            for (profile, arms), stratum in zip(cells.items(), strata, strict=True)
+            for (profile, arms), stratum in zip(trial.cells.items(), strata, strict=True)
         ],
     }
-    randomized = np.sum([[len(arm) for arm in arms] for arms in cells.values()], axis=0)
-    responded = np.sum([[len(y) for y in stratum.y] for stratum in strata], axis=0)
+    randomized, responded = (
+        np.sum([[len(own(arm)) for arm in arms] for arms in trial.cells.values()], axis=0)
+        for own in (list, _responders)
+    )
     if (responded < randomized).any():
         scenario["missing"] = layout.by_arm((1 - responded / randomized).tolist())
     designs: dict[str, dict[str, Any]] = {
@@ -109,7 +142,52 @@ def pilot_request(trial: FinishedTrial, n: int | None) -> tuple[dict[str, Any], 
         "replicates": 10_000,
     }
     parse(SimulationRequest, request)
-    return request, trial.notices + _cautions(trial, strata, fits)
+    message = (
+        f"A scenario's covariates are numbers, so the plan leaves out {listed(categories)}, and "
+        "its size is on the safe side. To count on them, name them as strata."
+    )
+    left_out = notices_due((categories, "category_left_out", message))
+    return request, trial.notices + _cautions(trial, observed, fits) + left_out
+
+
+def _with_numbers_only(trial: FinishedTrial) -> FinishedTrial:
+    old = trial.layout
+    kept = {name: c for c, name in enumerate(old.covariates.names) if name not in old.categories}
+    factors = {name: own.names for name, own in zip(old.factors.names, old.levels, strict=True)}
+    cells = {
+        profile: [
+            [one._replace(covariates=[one.covariates[c] for c in kept.values()]) for one in arm]
+            for arm in arms
+        ]
+        for profile, arms in trial.cells.items()
+    }
+    return replace(trial, layout=Layout(old.arms.names, factors, kept), cells=cells)
+
+
+def _read_summary(trial: FinishedTrial) -> list[Summary]:
+    """What was read of each arm's outcome, and of each covariate that is a number."""
+    layout = trial.layout
+    arms = [
+        [p for own in trial.cells.values() for p in own[arm]] for arm in range(len(layout.arms))
+    ]
+    found = [
+        _summary("outcome", name, [person.value for person in arm])
+        for name, arm in zip(layout.arms.names, arms, strict=True)
+    ]
+    return found + [
+        _summary("covariate", name, [person.covariates[c] for arm in arms for person in arm])
+        for c, name in enumerate(layout.covariates.names)
+        if name not in layout.categories
+    ]
+
+
+def _summary(of: Literal["outcome", "covariate"], name: str, values: Sequence[object]) -> Summary:
+    known = np.array([value for value in values if value is not None], dtype=float)
+    figures = {"mean": known.mean(), "min": known.min(), "max": known.max()} if len(known) else {}
+    sd = known.std(ddof=1) if len(known) > 1 else None
+    return Summary(
+        of=of, name=name, known=len(known), missing=len(values) - len(known), sd=sd, **figures
+    )
 
 
 def _cautions(trial: FinishedTrial, strata: list[_Stratum], fits: list[_Fit]) -> list[Notice]:
@@ -121,7 +199,8 @@ def _cautions(trial: FinishedTrial, strata: list[_Stratum], fits: list[_Fit]) ->
         (
             left_out,
             "stratum_left_out",
-            f"{left_out} of the strata have no response in one arm, and are left out.",
+            f"{left_out} of the strata have no response in one arm, so their responses are left "
+            "out. They stay in the plan, with the outcomes of the largest other stratum.",
         ),
         (
             thin,

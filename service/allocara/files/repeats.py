@@ -104,6 +104,10 @@ def _occasion(table: Table, ids: Sequence[str | None]) -> int | None:
 def _refusal(table: Table, place: int, ids: Sequence[str | None]) -> Invalid:
     first = Counter(fold(text) for text in ids if text).most_common(1)[0][0]
     own = [row for row, text in enumerate(ids) if text and fold(text) == first]
+    if len({table.rows[row][0] for row in own}) < len(own):
+        cause = f"The file's cases are weighted, yet {table.name(place)} has one id for each row"
+        advice = "If the weights are meant, set the option id to none. If not, use WEIGHT OFF."
+        return Invalid(f"{cause}. {advice}", "case_weights")
     example = "COLUMN=VALUE"
     if (when := _occasion(table, ids)) is not None:
         example = f"{table.header[when]}={columns.shown(table, when, table.cells(when)[own[-1]])}"

@@ -123,9 +123,15 @@ def _covariate_places(
             if any(levels.get(columns.plain(str(cell))) is None for cell in table.cells(place)):
                 found[name], factors[cut[name]] = place, None
     if absent := [name for name, place in found.items() if place is None]:
-        message = f"The file has no numbers for the covariate {listed(absent)}, so it is missing."
+        message = f"The file has no column for the covariate {listed(absent)}, so it is missing."
         table.warn("no_covariate_column", message)
     return found
+
+
+def _covariate(table: Table, place: int | None, layout: Layout, name: str) -> Sequence[Any]:
+    if levels := layout.categories.get(name):
+        return columns.choices(table, place, levels, required=False, may_be_missing=True)
+    return measures.responses(table, place, "number")
 
 
 def _participant_fields(
@@ -135,7 +141,7 @@ def _participant_fields(
         name: table.find(*headers, field=name) for name, headers in _factor_headers(layout).items()
     }
     numbers = _covariate_places(table, spec, layout, places)
-    covariates = {name: measures.responses(table, at, "number") for name, at in numbers.items()}
+    covariates = {name: _covariate(table, at, layout, name) for name, at in numbers.items()}
     levels, cut = {}, _cut_factors(spec, layout).values()
     for (name, place), allowed in zip(places.items(), layout.levels, strict=True):
         found = columns.choices(table, place, allowed, required=name not in cut)

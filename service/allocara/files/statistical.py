@@ -3,18 +3,21 @@
 ReadStat is C, and a damaged file can crash it or keep it busy. So it runs in a process of its own.
 """
 
+import itertools
 import json
 import os
 import re
 import subprocess
 import sys
 import threading
+from collections.abc import Iterable
 from typing import Any
 
 from allocara.errors import Invalid, TooLarge
 from allocara.files.encodings import ASSUMED, known_encoding
-from allocara.files.grid import Cell, Source, Unreadable, Wanted, absent, no_header
+from allocara.files.grid import ID, Cell, Line, Source, Unreadable, Wanted, absent, no_header
 from allocara.files.options import Upload
+from allocara.files.weights import weighted
 from allocara.models import Notice
 from allocara.text import fold, trim
 
@@ -46,9 +49,16 @@ def read_statistical(upload: Upload, kind: str, required: Wanted, notices: list[
     if found["assumed"]:
         notices.append(ASSUMED)
     rows = (list(map(_cell, row)) for row in zip(*found["columns"], strict=True))
-    lines = enumerate([header, *rows])  # so a row's number is its observation's
-    labels = {place: _labels(pairs) for place, pairs in enumerate(found["labels"]) if pairs}
-    return Source(_FORMATS[kind][0], lines, labels=labels, assumed_encoding=found["assumed"])
+    lines: Iterable[Line] = enumerate(rows, 1)  # so a row's number is its observation's
+    if (weight := found["weight"]) is not None:
+        lines = weighted(lines, weight, header[weight], ID in required, notices)
+    return Source(
+        _FORMATS[kind][0],
+        itertools.chain([(0, header)], lines),
+        labels={place: _labels(pairs) for place, pairs in enumerate(found["labels"]) if pairs},
+        nominal=frozenset(found["nominal"]),
+        assumed_encoding=found["assumed"],
+    )
 
 
 def _cell(value: str | float | list[str]) -> Cell:

@@ -10,7 +10,17 @@ from allocara.errors import Invalid, RowProblems, TooLarge
 from allocara.files.delimited import has_row_names
 from allocara.files.export import FIXED_COLUMNS
 from allocara.files.formats import open_file
-from allocara.files.grid import Cell, Line, Wanted, absent, at, loosely, places, too_many_rows
+from allocara.files.grid import (
+    Cell,
+    Line,
+    Unreadable,
+    Wanted,
+    absent,
+    at,
+    loosely,
+    places,
+    too_many_rows,
+)
 from allocara.files.options import Upload
 from allocara.models import Notice
 from allocara.schemas.files import Understood
@@ -39,6 +49,26 @@ class Table:
                 self.header.insert(0, "")
                 self.warn("row_names", "Each row starts with R's row name, which was not read.")
             self._check_widths()
+        for header in self._mapped.values():
+            if "+" in header and not places(self.header, [header]):
+                self._join(header)
+
+    def _join(self, header: str) -> None:
+        """SITE+NUMBER is one more column, of ids such as Leeds-17."""
+        parts = [self.header_place(part) for part in header.split("+")]
+        joined = []
+        for number, cells in self.rows:
+            own = [at((number, cells), place) for place in parts]
+            unreadable = next((cell for cell in own if isinstance(cell, Unreadable)), None)
+            shown = (
+                self.labels(p).get(c, str(c).removesuffix(".0"))
+                for p, c in zip(parts, own, strict=True)
+            )
+            cell = "" if "" in own else unreadable or "-".join(shown)
+            joined.append(
+                (number, [*(at((number, cells), p) for p in range(len(self.header))), cell])
+            )
+        self.header, self.rows = [*self.header, header], joined
 
     def _read_rows(self) -> list[Line]:
         rows, cells = [], 0
@@ -105,7 +135,9 @@ class Table:
         return next((self._mapped[key] for key in map(loosely, names) if key in self._mapped), None)
 
     def _headers(self, names: Sequence[str]) -> Sequence[str]:
-        return names if (header := self._mapping_of(names)) is None else [header or names[-1]]
+        if (header := self._mapping_of(names)) is None:
+            return names
+        return [header, header.rpartition("+")[2]] if header else names[-1:]
 
     def place(self, *names: str) -> int | None:
         """The column with the first of these names that the file has, or that is mapped to one."""

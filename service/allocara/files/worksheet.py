@@ -14,13 +14,22 @@ from openpyxl.utils.datetime import from_excel
 from openpyxl.utils.escape import unescape
 
 from allocara import limits
-from allocara.files.grid import Cell, Dressed, Line, Unreadable, too_many_columns
+from allocara.files.grid import (
+    RECALCULATE,
+    Calculated,
+    Cell,
+    Dressed,
+    Line,
+    Unreadable,
+    too_many_columns,
+)
 from allocara.text import trim
 
 _LAST_ROW = 1_048_576  # of any worksheet
 _ADDITIONS = re.compile(r'["\\%]|0[-/]0')
 _DATE = "a date, which a spreadsheet can make of 1.5 or 1-2. Format the column as text"
-_UNCALCULATED = "a formula that was never calculated. Open the workbook and save it again"
+_DURATION = "a time or a duration. For minutes, multiply it by 1440, and format that as a number"
+_UNCALCULATED = f"a formula that was never calculated. {RECALCULATE}"
 
 
 @dataclass(frozen=True)
@@ -81,12 +90,11 @@ def _cell(element: Element, tags: tuple[str, str, str], shared: Shared) -> Cell:
         return shared.strings[int(text)] if text else ""
     if kind == "inlineStr" and (string := element.find(tags[2])) is not None:
         return rich_text(string)
-    if kind == "str":  # a formula that was calculated, even if it gave empty text
-        return as_text(text or "")
-    if not text or (shared.stale and text == "0"):
-        formula = element.findtext(tags[1])
-        if formula is not None:
-            return Unreadable(f"={formula}", _UNCALCULATED)
+    formula = element.findtext(tags[1]) if len(element) > 1 or text is None else None
+    if kind == "str" and text is not None:  # it was calculated, even if it gave empty text
+        return as_text(text)
+    if formula is not None and (not text or (shared.stale and text == "0")):
+        return Unreadable(f"={formula}", _UNCALCULATED)
     if not text:
         return ""
     if kind == "b":
@@ -98,12 +106,14 @@ def _cell(element: Element, tags: tuple[str, str, str], shared: Shared) -> Cell:
     if not math.isfinite(value := float(text)):
         return Unreadable(text, "not a finite number")
     format = shared.formats.get(element.get("s", "0"))
+    value = value if formula is None else Calculated(value)
     return value if format is None else _formatted(value, format)
 
 
 def _formatted(value: float, format: str) -> Cell:
     if _is_date(format):
-        return Unreadable(str(from_excel(value) if 0 <= value < 1e6 else value), _DATE)
+        why = _DATE if re.search("[dy]", format, re.IGNORECASE) or ":" not in format else _DURATION
+        return Unreadable(str(from_excel(value) if 0 <= value < 1e6 else value), why)
     if not format.strip("0"):
         return f"{int(value):0{len(format)}}" if value.is_integer() else value  # as it is shown
     dressed = Dressed(value)

@@ -51,7 +51,7 @@ class TrialAnalysis:
         self.settings = replace(
             AnalysisSettings.of(plan, level, data.planned_size), version=version
         )
-        self._columns = columns_of(plan.adjust_for, len(plan.layout.covariates))
+        self._columns = columns_of(plan.terms, len(plan.layout.terms))
         self._records, self._joint = self._summaries(data.sums)
         self.cells = self._cells(self._records, self._joint)
         self.windows = {a: self._cells(*self._summaries(own)) for a, own in data.closed.items()}

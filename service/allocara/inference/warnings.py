@@ -148,14 +148,18 @@ def _about_strata(analysis: TrialAnalysis, names: Names) -> list[Notice]:
 
 def _about_covariates(analysis: TrialAnalysis) -> list[Notice]:
     cells, plan = analysis.cells, analysis.plan
-    names, total = [plan.layout.covariates.names[c] for c in plan.adjust_for], cells.responded.sum()
-    if not names or not total:
+    terms, total = [plan.layout.terms[term] for term in plan.terms], cells.responded.sum()
+    if not terms or not total:
         return []
-    swept = analysis.slopes.swept[..., 0, 0]
-    unused = [name for c, name in enumerate(names) if (swept[c, c] >= 0).any()]
-    wild = [name for c, name in enumerate(names) if _is_uneven(analysis.slopes.cells, c)]
+    names = [plan.layout.covariates.names[covariate] for covariate, _ in terms]
+    fitted = np.einsum("cca->ca", analysis.slopes.swept[:-1, :-1, :, 0, 0])[: len(terms)] < 0
+    own = {name: np.equal(names, name) for name in names}
+    unused = [name for name, its in own.items() if not fitted[its].any(axis=0).all()]
+    numbers = (c for c, (_, level) in enumerate(terms) if level is None)
+    wild = [names[c] for c in numbers if _is_uneven(analysis.slopes.cells, c)]
     flags = (cells.centres[len(names) : -1] * cells.responded).sum(axis=(1, 2, 3)) / total
-    gaps = [f"{quoted(n)} for {part:.0%}" for n, part in zip(names, flags, strict=True) if part > 0]
+    absent = dict(zip(names, flags, strict=True))
+    gaps = [f"{quoted(name)} for {part:.0%}" for name, part in absent.items() if part > 0]
     return notices_due(
         (
             unused,

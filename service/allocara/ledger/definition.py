@@ -11,8 +11,9 @@ from allocara.design.plan import Plan
 from allocara.errors import Invalid
 from allocara.ledger.caps import Caps
 from allocara.ledger.sites import Sites
+from allocara.models import Baseline, Notice, notices_due
 from allocara.outcomes import kind_named
-from allocara.schemas.requests import Ranged, TrialSpec
+from allocara.schemas.requests import Ranged, TrialSpec, categories_of
 from allocara.text import quoted
 
 
@@ -21,7 +22,13 @@ class Definition:
         self.spec = spec
         self.outcome = kind_named(spec.outcome.type)
         self.outcome.check_range(spec.outcome)
-        self.layout = Layout(spec.arms, spec.factors, spec.covariates, spec.site_factor)
+        self.layout = Layout(
+            spec.arms,
+            spec.factors,
+            spec.covariates,
+            spec.site_factor,
+            categories_of(spec.covariates),
+        )
         self.sites = Sites(spec.sites, self.layout)
         self.caps = Caps(spec.caps, self.sites, self.layout)
         self.plan = Plan(spec.design, self.layout, self.outcome)
@@ -34,6 +41,14 @@ class Definition:
             )
         self.planned_size = spec.planned_size or spec.max_size or 500
 
+    def about_sizes(self) -> list[Notice]:
+        planned, most = self.spec.planned_size, self.spec.max_size
+        message = (
+            f"The planned size is {planned}, but nobody is randomized past the limit of {most}. "
+            "The trial will have less power than planned, and may not reach its looks."
+        )
+        return notices_due((planned and most and planned > most, "planned_above_limit", message))
+
     def _cut(self, name: str, cuts: list[float]) -> tuple[int, list[float]]:
         factor = self.layout.factors.get(name)
         if factor is None or len(self.layout.levels[factor]) != len(cuts) + 1:
@@ -43,26 +58,32 @@ class Definition:
             )
         return factor, cuts
 
-    def checked_covariates(self, given: Mapping[str, float | None]) -> dict[str, float | None]:
+    def checked_covariates(self, given: Mapping[str, Baseline]) -> dict[str, Baseline]:
         """Those that are given, as the trial spells them."""
         names = [self.layout.covariates.names[c] for c in self.layout.covariates.find_all(given)]
-        return {
-            name: None
-            if value is None
-            else _in_range(value, self.spec.covariates[name], f"the covariate {name}")
-            for name, value in zip(names, given.values(), strict=True)
-        }
+        pairs = zip(names, given.values(), strict=True)
+        return {name: None if own is None else self._checked(name, own) for name, own in pairs}
 
-    def all_covariates(self, given: Mapping[str, float | None]) -> dict[str, float | None]:
+    def _checked(self, covariate: str, value: float | str) -> float | str:
+        if levels := self.layout.categories.get(covariate):
+            return levels.names[levels.find(value if isinstance(value, str) else f"{value:.15g}")]
+        if isinstance(value, str):
+            raise Invalid(
+                f"The covariate {quoted(covariate)} is a number, not text like {quoted(value)}. "
+                "Send it without the quotes."
+            )
+        return _in_range(value, self.spec.covariates[covariate], f"the covariate {covariate}")
+
+    def all_covariates(self, given: Mapping[str, Baseline]) -> dict[str, Baseline]:
         return dict.fromkeys(self.spec.covariates) | self.checked_covariates(given)
 
     def with_cuts(
-        self, factors: Mapping[str, str], covariates: Mapping[str, float | None]
+        self, factors: Mapping[str, str], covariates: Mapping[str, Baseline]
     ) -> dict[str, str]:
         """The factors, and the levels that checked covariates give. The two must agree."""
         factors = dict(factors)
         for name, (factor, cuts) in self._cuts.items():
-            if (value := covariates.get(name)) is not None:
+            if isinstance(value := covariates.get(name), float):
                 level, levels = bisect.bisect_right(cuts, value), self.layout.levels[factor].names
                 given = self.layout.some_levels(factors).get(factor)
                 if given is None:

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 
 from pydantic import BaseModel, Field
 
+from allocara.models import Baseline
 from allocara.schemas.looks import Look
 from allocara.schemas.views import Status
 from allocara.store.log import Event
@@ -135,7 +136,7 @@ class CellChange(Personal):
 
     factors: dict[str, str]
     arm: str
-    covariates: dict[str, float | None] = Field({})
+    covariates: dict[str, Baseline] = Field({})
     slot: int | None = None  # minimization's, where it is not the arm
 
 
@@ -180,7 +181,7 @@ class Reinstated(LaterChange):
 
 class CovariatesCorrected(LaterChange):
     kind = "covariates_corrected"
-    corrected: dict[str, float | None]
+    corrected: dict[str, Baseline]
 
 
 class ResponseChange(LaterChange):

@@ -79,8 +79,8 @@ class Ledger(Projection):
         self._rule_state: RuleState | None = None
         self._stale: set[Stratum] = set()  # in the rule's state
         self._unsettled: dict[tuple[Stratum, int], list[Fraction]] = {}  # as the pool has them
-        adjusted = plan.adjust_for if plan.adaptive else []
-        self._columns = columns_of(adjusted, len(plan.layout.covariates))
+        adjusted = plan.terms if plan.adaptive else []
+        self._columns = columns_of(adjusted, len(plan.layout.terms))
 
     def next_draw(self, profile: Profile) -> NextDraw:
         plan, own = self.plan, self.plan.stratum(profile)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from allocara.design.layout import Layout, Profile
 from allocara.ledger import events
 from allocara.ledger.definition import Definition, logged_definition
+from allocara.models import Baseline
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
@@ -55,7 +56,7 @@ def project(event: Event, change: events.Change, layout: Layout, view: Projectio
             arm = layout.arms.find(change.arm)
             slot = arm if change.slot is None else change.slot
             who = Participant(event.participant, layout.profile(change.factors), arm, slot)
-            _about_participant(change, who, view)
+            _about_participant(change, who, layout, view)
         case events.ArmClosed():
             view.arm_closed(layout.arms.find(change.arm))
         case events.Restored():
@@ -66,10 +67,12 @@ def project(event: Event, change: events.Change, layout: Layout, view: Projectio
             view.status_changed(change.new)
 
 
-def _about_participant(change: events.CellChange, who: Participant, view: Projection) -> None:
-    def count(value: float | None, sign: int, covariates: dict[str, float | None]) -> None:
+def _about_participant(
+    change: events.CellChange, who: Participant, layout: Layout, view: Projection
+) -> None:
+    def count(value: float | None, sign: int, covariates: dict[str, Baseline]) -> None:
         if value is not None:
-            view.response(who, value, list(covariates.values()), sign)
+            view.response(who, value, layout.as_terms(list(covariates.values())), sign)
 
     match change:
         case events.Enrolled():

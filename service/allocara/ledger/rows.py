@@ -48,7 +48,7 @@ class Row(NamedTuple):
     transferred_to: str | None
 
 
-def _packed(names: Choices, values: Mapping[str, float | None] | None) -> str | None:
+def _packed(names: Choices, values: Mapping[str, object] | None) -> str | None:
     return json.dumps([values[name] for name in names.names]) if values else None
 
 

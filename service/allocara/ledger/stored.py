@@ -1,5 +1,6 @@
 """A trial as it is stored."""
 
+import hmac
 import json
 from collections import Counter
 from dataclasses import fields
@@ -25,6 +26,15 @@ class StoredTrial:
         self.filled: Filled = Counter(json.loads(row.filled))
         self.totals = Totals(*(getattr(row, column) for column in _TOTALS))
         self.chain = Chain(row.key, row.events, row.head)
+
+    def version_of(self, content: str) -> str:
+        """For `If-Match`. It is keyed, so that nobody can try out what they may not see."""
+        return hmac.digest(self.secret.encode(), f"version {content}".encode(), "sha256").hex()[:32]
+
+    @property
+    def version(self) -> str:
+        """Of the definition."""
+        return self.version_of(self.spec.model_dump_json())
 
     @property
     def ended(self) -> bool:

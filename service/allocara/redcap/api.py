@@ -56,8 +56,14 @@ class Redcap:
         return list(self._call(list, content="formEventMapping"))
 
     def repeating(self) -> list[Row]:
-        """An entry without a form stands for its whole event."""
-        return list(self._call(list, content="repeatingFormsEvents"))
+        """An entry without a form stands for its whole event.
+
+        It takes the right to design the project. Without that, only records tell what repeats.
+        """
+        try:
+            return list(self._call(list, content="repeatingFormsEvents"))
+        except (Unauthorized, Refused):
+            return []
 
     def records(
         self, fields: Iterable[str], events: Iterable[str] = (), names: Iterable[str] = ()

@@ -46,8 +46,8 @@ class Follower:
     def _send_covariates(self, record: Record, participant: Participant) -> None:
         changed = {
             name: value
-            for name, source in self.mapping.covariates.items()
-            if (value := record.number(source)) != participant.covariates.get(name)
+            for name in self.mapping.covariates
+            if (value := record.covariate(name)) != participant.covariates.get(name)
             # One that crosses a cut changes a factor, which is for a person to record.
             and not self._differing(record.level_by_cuts(name), participant)
         }

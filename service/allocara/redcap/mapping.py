@@ -13,6 +13,7 @@ from allocara.outcomes import kind_named
 from allocara.outcomes.base import Notation
 from allocara.redcap.api import Redcap, Row
 from allocara.redcap.config import Condition, Config, Source
+from allocara.schemas.requests import categories_of
 from allocara.text import fold, listed, quoted
 
 ACCESS_GROUP = "redcap_data_access_group"
@@ -62,9 +63,18 @@ class Mapping:
         if _is_on(project.get("has_repeating_instruments_or_events")):
             self._check_repeats(redcap.repeating())
         self.layout = layout = Layout(
-            trial.arms, trial.factors, trial.covariates, trial.site_factor
+            trial.arms,
+            trial.factors,
+            trial.covariates,
+            trial.site_factor,
+            categories_of(trial.covariates),
         )
         self.covariates = self._map_covariates(layout.covariates)
+        self.categories = {
+            name: self._translate(source, layout.categories[name])
+            for name, source in self.covariates.items()
+            if name in layout.categories
+        }
         # For each factor, its source and REDCap's codes as levels.
         self.factors = self._map_factors(layout)
         self.sites = self._map_sites(config.site) if config.site else {}
@@ -136,6 +146,16 @@ class Mapping:
                 if event not in events:
                     self._fault(source.field, f"is not in {quoted(event)}, but in {listed(events)}")
 
+    def refuse_repeats_in(self, rows: list[Row]) -> None:
+        """Of an export."""
+        found = {
+            (row.get("redcap_repeat_instrument", ""), row.get("redcap_event_name", ""))
+            for row in rows
+            if row.get("redcap_repeat_instance") or row.get("redcap_repeat_instrument")
+        }
+        self._check_repeats([{"form_name": form, "event_name": event} for form, event in found])
+        self._refuse_if_faulty()
+
     def _check_repeats(self, repeating: list[Row]) -> None:
         source = self.config.arm
         form = self._fields.get(source.field, {}).get("form_name")
@@ -180,7 +200,8 @@ class Mapping:
                 self._fault(source.field, f"{quoted(name)} is no covariate of the trial")
             else:
                 mapped[declared.names[covariate]] = source
-                self._check_numbers(source)
+                if declared.names[covariate] not in self.layout.categories:
+                    self._check_numbers(source)
         return mapped
 
     def _map_factors(self, layout: Layout) -> dict[str, tuple[Source, dict[str, str]]]:

@@ -76,6 +76,15 @@ class Record:
                 found[name] = levels.get(code, code)
         return found
 
+    def covariate(self, name: str) -> float | str | None:
+        source, layout = self._mapping.covariates[name], self._mapping.layout
+        if name not in layout.categories:
+            return self.number(source)
+        if not (code := self.raw(source)):
+            return None
+        levels = layout.categories[name]
+        return levels.names[levels.find(self._mapping.categories[name].get(code, code))]
+
     def level_by_cuts(self, covariate: str) -> dict[str, str]:
         """The factor and level that this covariate gives, if any."""
         layout, cuts = self._mapping.layout, self._mapping.trial.covariates[covariate].cuts
@@ -116,6 +125,7 @@ def read_records(mapping: Mapping, redcap: Redcap) -> list[Record]:
     if rows:
         _check_columns([field for field in fields if field not in rows[0]])
         _check_ids([row[mapping.id_field] for row in rows], mapping.id_field, redcap)
+        mapping.refuse_repeats_in(rows)
     by_record: defaultdict[str, list[Row]] = defaultdict(list)
     for row in rows:
         by_record[row[mapping.id_field]].append(row)

@@ -115,7 +115,7 @@ class _Pass:
             self.trial.id,
             record.name,
             record.factors(),
-            covariates={n: record.number(source) for n, source in self.mapping.covariates.items()},
+            covariates={name: record.covariate(name) for name in self.mapping.covariates},
             site=record.site(),
             actor=ACTOR,
         )

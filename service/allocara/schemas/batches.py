@@ -5,6 +5,7 @@ from typing import Any, Literal, TypedDict
 
 from pydantic import Field
 
+from allocara.frames import Row, Tabular
 from allocara.models import Notice, Result
 from allocara.schemas.files import Understood
 
@@ -22,7 +23,14 @@ class BatchOptions(TypedDict, total=False):
     column: Sequence[str]
 
 
-class BatchReport(Result):
+class Overwrite(Result):
+    row: int
+    participant_id: str
+    old: float
+    new: float | None
+
+
+class BatchReport(Result, Tabular):
     dry_run: bool
     rows: int
     imported: int = 0
@@ -33,6 +41,11 @@ class BatchReport(Result):
     unchanged: int = 0
     missing: int = Field(0, description="Rows without a value. They change no response.")
     preview: list[dict[str, Any]] = Field(description="The first rows, as they were understood.")
+    overwrites: list[Overwrite] = Field([], description="The first 1,000 responses that change.")
+    version: str | None = Field(None, description="From a dry run of responses, for If-Match.")
     understood: Understood | None = Field(None, description="Null for JSON rows.")
     warnings: list[Notice]
     test_trial: bool
+
+    def _rows(self) -> list[Row]:
+        return self.preview

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field, model_validator
 
+from allocara.frames import Row, Tabular
 from allocara.models import Result
 
 Interval = tuple[float, float]
@@ -43,7 +44,7 @@ class LookComparison(Result):
     if_stopped: StageWise | None
 
 
-class Look(Result):
+class Look(Result, Tabular):
     number: int
     final: bool
     conclusion: Conclusion = Field(description="For the trial as a whole.")
@@ -75,6 +76,10 @@ class Look(Result):
             }
         except (LookupError, TypeError):
             return given  # and its fields say what is wrong
+
+    def _rows(self) -> list[Row]:
+        whole = {"look": self.number, "final": self.final, "responded": self.responded}
+        return [whole | c.model_dump(exclude={"if_stopped"}) for c in self.comparisons]
 
 
 class NextLook(Result):

@@ -1,13 +1,18 @@
 """What planning and re-randomization take and give."""
 
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, model_validator
 
 from allocara import limits
+from allocara.frames import Row, Tabular
 from allocara.models import WHOLE, Key, Notice, Result, Seed, Spec
 from allocara.schemas.design import DEFAULT, Design
 from allocara.schemas.scenario import Scenario
+from allocara.text import stratum
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Size = Annotated[int, Field(ge=2, le=limits.SIMULATED_SIZE), WHOLE]
 Replicates = Annotated[int, Field(ge=1, le=limits.REPLICATES), WHOLE]
@@ -116,7 +121,7 @@ class DesignSummary(Result):
     warnings: list[Notice]
 
 
-class Simulation(Result):
+class Simulation(Result, Tabular):
     true_effect: float | None
     n: int
     replicates: int
@@ -125,6 +130,23 @@ class Simulation(Result):
     version: str
     scenario: Scenario
     designs: dict[str, DesignSummary]
+
+    def _rows(self) -> list[Row]:
+        whole = {"power_any", "familywise_error", "size", "mean_outcome", "bound"}
+        return [
+            {"design": name, "arm": c.arm} | c.model_dump() | design.model_dump(include=whole)
+            for name, design in self.designs.items()
+            for c in design.comparisons
+        ]
+
+    def _remarks(self) -> list[str]:
+        return [f"{name}: {w.message}" for name, own in self.designs.items() for w in own.warnings]
+
+    def plot(self) -> "Figure":
+        """Each design's variance, power and mean outcome."""
+        from allocara import plots  # Matplotlib is slow to load
+
+        return plots.of_simulation(self)
 
 
 class BoundRequest(Spec):
@@ -180,7 +202,7 @@ class InterimBound(Result):
     expected_size_without_effect: float | None
 
 
-class Bound(Result):
+class Bound(Result, Tabular):
     """Variances are means over the comparisons. With several, the one's own fields are null."""
 
     true_effect: float | None
@@ -201,6 +223,25 @@ class Bound(Result):
     power_curve: list[PowerPoint]
     warnings: list[Notice]
 
+    def targets_by_row(self) -> dict[str, float]:
+        """Each stratum's target, but for control's, by a name for people."""
+        several = len(self.comparisons) > 1
+        return {
+            stratum(own.factors) + f", {c.arm}" * several: own.targets[c.arm]
+            for own in self.strata
+            for c in self.comparisons
+        }
+
+    def _rows(self) -> list[Row]:
+        whole = self.model_dump(include={"sample_size_any", "power", "alpha", "n", "bound"})
+        return [comparison.model_dump() | whole for comparison in self.comparisons]
+
+    def plot(self) -> "Figure":
+        """The variance, the targets, and with `sizes` the power curve."""
+        from allocara import plots  # Matplotlib is slow to load
+
+        return plots.of_bounds({"design": self})
+
 
 class RerandomizationRequest(Spec):
     replicates: Replicates = 10_000
@@ -214,7 +255,7 @@ class RerandomizedComparison(Result):
     adjusted_p_value: float | None = Field(description="Against each run's largest statistic.")
 
 
-class Rerandomization(Result):
+class Rerandomization(Result, Tabular):
     p_value: float | None = Field(description="For no effect of any arm.")
     comparisons: list[RerandomizedComparison]
     mc_error: float | None
@@ -226,3 +267,7 @@ class Rerandomization(Result):
     version: str
     test_trial: bool
     warnings: list[Notice]
+
+    def _rows(self) -> list[Row]:
+        whole = self.model_dump(include={"p_value", "mc_error", "replicates"})
+        return [comparison.model_dump() | whole for comparison in self.comparisons]

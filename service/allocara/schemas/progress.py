@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from allocara.frames import Row, Tabular
 from allocara.models import Result
 
 
@@ -101,12 +102,22 @@ class Unblinded(Result):
     reason: str | None
 
 
-class Balance(Result):
+class Balance(Result, Tabular):
     """Without the voided, and with every correction."""
 
     flow: dict[str, Flow]
     factors: dict[str, list[LevelBalance]]
     sites: list[LevelBalance] = Field(description="Where participants are now.")
-    covariates: dict[str, CovariateBalance]
+    covariates: dict[str, CovariateBalance] = Field(description="Those that are numbers.")
+    categories: dict[str, list[LevelBalance]] = Field(
+        {}, description="Those with levels. A level of null is missing."
+    )
     unblindings: list[Unblinded] = Field(description="Each request, for the voided too.")
     test_trial: bool
+
+    def _rows(self) -> list[Row]:
+        by_level = (*self.factors.items(), *self.categories.items())
+        return [
+            *({"variable": name} | level.model_dump() for name, own in by_level for level in own),
+            *({"variable": name} | own.model_dump() for name, own in self.covariates.items()),
+        ]

@@ -1,7 +1,7 @@
 """What callers send."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, ValidationError, WrapValidator, model_validator
@@ -56,7 +56,7 @@ class Ranged(Spec):
 
 
 class Covariate(Ranged):
-    """A number that is measured before randomization."""
+    """A number, or with levels a category, that is known before randomization."""
 
     cuts: list[Number] | None = Field(
         None,
@@ -66,8 +66,18 @@ class Covariate(Ranged):
         "the first level.",
     )
 
+    levels: list[Name] | None = Field(
+        None,
+        min_length=2,
+        max_length=limits.COVARIATE_COLUMNS + 1,
+        description="They make it a category, which has no min, max or cuts.",
+        exclude_if=lambda levels: levels is None,
+    )
+
     @model_validator(mode="after")
     def _rising(self) -> Self:
+        if self.levels and (self.min, self.max, self.cuts) != (None, None, None):
+            raise ValueError("a covariate with levels takes no min, max or cuts")
         if any(low >= high for low, high in itertools.pairwise(self.cuts or ())):
             raise ValueError("cuts must rise")
         return self
@@ -115,6 +125,10 @@ class TrialSpec(Spec):
     )
     sites: Sites = Field({}, description="With any listed, no other site is taken.")
     caps: Caps = Field([])
+
+
+def categories_of(covariates: Mapping[str, Covariate]) -> dict[str, list[str]]:
+    return {name: own.levels for name, own in covariates.items() if own.levels}
 
 
 class NewTrial(TrialSpec):

@@ -1,13 +1,17 @@
 """What an analysis returns."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
+from allocara.frames import Row, Tabular
 from allocara.models import Notice, Result
 from allocara.schemas.looks import AfterStopping
 from allocara.schemas.looks import Interval as Interval
 from allocara.schemas.looks import Ratio as Ratio
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Finding = Literal["efficacy", "futility", "harm", "not_shown", "difference"]
 
@@ -105,7 +109,7 @@ class ToReport(Result):
     sentence: str = Field("", description="For the paper.")
 
 
-class Estimate(Result):
+class Estimate(Result, Tabular):
     """Each arm against `versus`. What cannot be computed yet is null, with a warning.
 
     With two arms, the one comparison's fields are repeated at the top. With more, those are null.
@@ -140,3 +144,16 @@ class Estimate(Result):
     strata: list[StratumEstimate]
     warnings: list[Notice]
     test_trial: bool = False
+
+    def _rows(self) -> list[Row]:
+        return [comparison.model_dump() for comparison in self.comparisons]
+
+    def _remarks(self) -> list[str]:
+        told = [f"To report: {self.to_report.sentence}"] if self.to_report else []
+        return told + super()._remarks()
+
+    def plot(self) -> "Figure":
+        """A forest plot: the effect in each stratum, and overall."""
+        from allocara import plots  # Matplotlib is slow to load
+
+        return plots.of_estimate(self)

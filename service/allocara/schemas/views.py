@@ -1,14 +1,18 @@
 """What callers get. A field that a role may not see is null."""
 
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
 
-from allocara.models import Notice, Result
+from allocara.frames import Row, Tabular
+from allocara.models import Baseline, Notice, Result
 from allocara.schemas.design import Design
 from allocara.schemas.looks import Look
 from allocara.schemas.requests import Cap, Covariate, Outcome, Site
 from allocara.schemas.results import Interval
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Status = Literal["active", "paused", "closed", "locked"]
 JobStatus = Literal["running", "done", "failed", "cancelled"]
@@ -35,6 +39,7 @@ class Trial(Result):
     test_trial: bool
     status: Status
     closed_arms: list[str]
+    version: str | None = Field(None, description="Of the definition, for an amendment's If-Match.")
     created_at: str
     randomized: int = Field(description="Without the voided.")
     responded: int
@@ -85,7 +90,7 @@ class Participant(Assignment):
     value: float | None
     responded_at: str | None
     corrected_factors: dict[str, str] | None
-    covariates: dict[str, float | None] = Field(description="With any corrections.")
+    covariates: dict[str, Baseline] = Field(description="With any corrections.")
     imported: bool
     voided: bool
     unblinded: bool
@@ -109,6 +114,8 @@ class Receipt(Result):
     participant_id: str
     value: float | None
     result: Literal["recorded", "unchanged", "corrected", "withdrawn"]
+    old: float | None = Field(None, description="The response that this overwrites.")
+    version: str | None = Field(None, description="From a dry run, for If-Match.")
     responded_at: str | None
     warnings: list[Notice] = Field([])
     test_trial: bool
@@ -224,10 +231,23 @@ class HistoryPoint(Result):
     strata: list[StratumPoint]
 
 
-class History(Result):
+class History(Result, Tabular):
     level: float
     points: list[HistoryPoint]
     test_trial: bool
+
+    def _rows(self) -> list[Row]:
+        return [
+            point.model_dump(include={"event", "at", "randomized", "responded"}) | c.model_dump()
+            for point in self.points
+            for c in point.comparisons
+        ]
+
+    def plot(self) -> "Figure":
+        """Each estimate and its confidence sequence, as the responses came."""
+        from allocara import plots  # Matplotlib is slow to load
+
+        return plots.of_history(self)
 
 
 class Job(Result):

@@ -53,7 +53,7 @@ class CourseRecorder:
         self._columns: list[list[float]] = []
         self._participants: list[list[int]] = []
         self._strata: dict[Stratum, int] = {}
-        self._nothing = [0.0] * 2 * len(plan.adjust_for) + [math.nan]
+        self._nothing = [0.0] * 2 * len(plan.terms) + [math.nan]
         self._final: list[list[float]] = []
         self._voided: list[int] = []
         self._closed: dict[int, int] = {}
@@ -68,7 +68,7 @@ class CourseRecorder:
         self, who: int, value: float | None, covariates: Sequence[float | None] = ()
     ) -> None:
         """None takes the response out."""
-        chosen = as_columns([covariates[place] for place in self._plan.adjust_for])
+        chosen = as_columns([covariates[place] for place in self._plan.terms])
         self._final[who] = self._nothing if value is None else [*chosen, value]
         self._add(WITHDRAW if value is None else RESPOND, who, self._final[who])
 

@@ -112,12 +112,6 @@ def log_service_event(
     chain.save(connection)
 
 
-def page(database: Database, trial: str, after: int, until: int, limit: int) -> list[Event]:
-    # The log has no gaps, so the range says it all. The planner then needs no statistics.
-    span = events.c.seq.between(after + 1, min(until, after + limit))
-    return _fetch(database, [events.c.trial == trial, span], [events.c.seq], limit)
-
-
 def read(database: Database, trial: str, until: int) -> Iterator[Event]:
     """Events 1 to `until`, in order. They never change, so no transaction is held open."""
     after, size = 0, database.page_size

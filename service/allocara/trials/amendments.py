@@ -1,13 +1,14 @@
 """Amending a trial, and reading its definition as it was."""
 
 from collections import Counter
+from collections.abc import Container
 from typing import Any
 
 from sqlalchemy import func, or_, select
 
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
-from allocara.errors import Conflict, Invalid
+from allocara.errors import Conflict, Invalid, Stale
 from allocara.inference.advice import about_strata_size
 from allocara.ledger import events
 from allocara.ledger.amending import amended
@@ -25,7 +26,11 @@ from allocara.trials.aggregate import LockedTrial, locked
 
 
 def amend(
-    database: Database, who: Principal, trial_id: str, request: NewAmendment
+    database: Database,
+    who: Principal,
+    trial_id: str,
+    request: NewAmendment,
+    if_match: Container[str] | None = None,
 ) -> tuple[views.Amendment, bool]:
     """The amendment, and whether it is new."""
     changes = request.model_dump(mode="json", exclude_unset=True, exclude={"reason", "actor"})
@@ -37,6 +42,8 @@ def amend(
         before, spec = (d.spec.model_dump(mode="json") for d in (trial.definition, definition))
         if spec == before and same:
             return same, False
+        if if_match is not None and trial.version not in if_match:
+            raise Stale("The trial has been amended since it was read. Read it again.")
         if same and _reopens_a_site(trial.definition, definition):
             raise Conflict(
                 f"This repeats amendment {same.number}, and would open a site that was paused "
@@ -161,6 +168,7 @@ def _results_viewed(trial: LockedTrial) -> bool:
 def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:
     old, new = logged_definition(change.spec | change.old), logged_definition(change.spec)
     strata = [about_strata_size(d.plan, d.planned_size) for d in (old, new)]
+    sizes = [notice for notice in new.about_sizes() if notice not in old.about_sizes()]
     analysed: list[Any] = [(d.planned_size, d.plan.design.analysis) for d in (old, new)]
     when = "results had been viewed"
     if change.restored:
@@ -177,7 +185,7 @@ def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:
         number=number,
         event=event.seq,
         new={name: change.spec[name] for name in change.old},
-        warnings=notices_due(late) + ([] if strata[0] else strata[1]),
+        warnings=notices_due(late) + ([] if strata[0] else strata[1]) + sizes,
     )
 
 

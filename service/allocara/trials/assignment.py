@@ -9,6 +9,7 @@ from allocara.ledger import draws, events
 from allocara.ledger.ledger import recorded_shares
 from allocara.ledger.rows import Row, decode, unpacked
 from allocara.ledger.versions import RULE_VERSION
+from allocara.models import Baseline
 from allocara.schemas import views
 from allocara.schemas.requests import Enrolment
 from allocara.store.database import Database
@@ -98,7 +99,7 @@ def _check_retry(trial: LockedTrial, row: Row, factors: dict[str, str], site: st
         )
 
 
-def _check_covariates(trial: LockedTrial, row: Row, given: dict[str, float | None]) -> None:
+def _check_covariates(trial: LockedTrial, row: Row, given: dict[str, Baseline]) -> None:
     """A retry that brings another number must not look as if that had been stored."""
     known = [
         unpacked(trial.layout.covariates, text)

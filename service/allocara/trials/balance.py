@@ -33,6 +33,7 @@ class _Arm:
     def __init__(self) -> None:
         self.flow = Counter[str]()
         self.levels = Counter[tuple[int, int]]()
+        self.categories = Counter[tuple[str, str | None]]()
         self.sites = Counter[str | None]()
         self.covariates = defaultdict[str, CellSums](CellSums)
 
@@ -53,7 +54,9 @@ class _Arm:
         self.levels.update(enumerate(decode(row.corrected_profile or row.profile)))
         self.sites[row.site_key] += 1
         for name, value in unpacked(layout.covariates, row.covariates).items():
-            if value is not None:
+            if name in layout.categories:
+                self.categories[name, value] += 1
+            elif value is not None:
                 self.covariates[name].count_response(value, 0, 1)
 
     def spread(self, covariate: str) -> progress.Spread:
@@ -105,7 +108,19 @@ def balance(database: Database, who: Principal, trial_id: str) -> progress.Balan
         sites=[
             _level(layout, arms, name, [a.sites[at] for a in arms]) for at, name in sites.items()
         ],
-        covariates={name: _covariate(layout, arms, name) for name in layout.covariates.names},
+        covariates={
+            name: _covariate(layout, arms, name)
+            for name in layout.covariates.names
+            if name not in layout.categories
+        },
+        categories={
+            name: [
+                _level(layout, arms, level, counts)
+                for level in (*levels.names, None)
+                if any(counts := [arm.categories[name, level] for arm in arms]) or level
+            ]
+            for name, levels in layout.categories.items()
+        },
         unblindings=[
             progress.Unblinded(
                 **event._asdict(),

@@ -17,7 +17,10 @@ from allocara.schemas.requests import KnownParticipant
 from allocara.text import fold, quoted
 
 PREVIEW = 20
-ONE_ROW_EACH = "In a file with a row for each visit, choose one with the option where."
+ONE_ROW_EACH = (
+    "In a file with a row for each visit, choose one with the option where. Where each site "
+    "numbers its own, give the option column as participant_id=SITE+NUMBER."
+)
 
 M = TypeVar("M", bound=BaseModel)
 

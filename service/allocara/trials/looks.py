@@ -13,7 +13,6 @@ from allocara.ledger.search import is_corrected_since, looks_of
 from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
 from allocara.ledger.versions import ANALYSES, ANALYSIS_VERSION
-from allocara.models import Notice
 from allocara.schemas.looks import Look, NextLook
 from allocara.schemas.requests import LookRequest
 from allocara.schemas.views import TakenLook
@@ -23,13 +22,6 @@ from allocara.trials.aggregate import locked
 from allocara.trials.results import log_results_view, trial_data
 
 _ATTEMPTS = 3
-_NOT_FINAL = [
-    Notice(
-        code="not_final",
-        message="The final look was not taken: no response has come since this one, and more may. "
-        "If none will, close the trial and ask again.",
-    )
-]
 
 
 def take(
@@ -57,9 +49,7 @@ def take(
                 continue
             if overtaken or look.number <= len(earlier):
                 trial.record(author, events.ResultsViewed(what="looks"))
-                last = _views(trial, logged)[-1]
-                last.warnings += _NOT_FINAL * (request.final and not last.final)
-                return last, False
+                return _views(trial, logged)[-1], False
             change = events.LookTaken(
                 look=look, analysis_version=ANALYSIS_VERSION, data_until=then.chain.length
             )

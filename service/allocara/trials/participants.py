@@ -12,6 +12,7 @@ from allocara.ledger import events
 from allocara.ledger.rows import Row, current_site, decode, unpacked
 from allocara.ledger.search import by_code
 from allocara.ledger.stored import StoredTrial
+from allocara.models import Baseline
 from allocara.schemas import views
 from allocara.schemas.progress import OutstandingPage
 from allocara.schemas.requests import AboutParticipant, FactorCorrection, Transfer
@@ -94,37 +95,40 @@ def get_participant(
     return participant_view(trial, row, who, view_is_logged=looks)
 
 
+class Correction(NamedTuple):
+    participant: views.Participant
+    changed: bool
+
+
 def void(
     database: Database, who: Principal, trial_id: str, request: AboutParticipant
-) -> views.Participant:
+) -> Correction:
     with locked(database, who, trial_id) as trial:
-        row = trial.participant(request.participant_id)
+        before = row = trial.participant(request.participant_id)
         if not row.voided:
             trial.require_unlocked()
             row = trial.change(row, events.Voided, who.author(request.actor, request.reason))
-        return _shown_after_change(trial, row)
+        return _shown_after_change(trial, before, row)
 
 
 def reinstate(
     database: Database, who: Principal, trial_id: str, request: AboutParticipant
-) -> views.Participant:
+) -> Correction:
     """Undo a void. The arm, the code and any response are as they were."""
     with locked(database, who, trial_id) as trial:
-        row = trial.participant(request.participant_id)
+        before = row = trial.participant(request.participant_id)
         if row.voided:
             trial.require_unlocked()
             trial.require_room(1)
             row = trial.change(row, events.Reinstated, who.author(request.actor, request.reason))
-        return _shown_after_change(trial, row)
+        return _shown_after_change(trial, before, row)
 
 
-def transfer(
-    database: Database, who: Principal, trial_id: str, request: Transfer
-) -> views.Participant:
+def transfer(database: Database, who: Principal, trial_id: str, request: Transfer) -> Correction:
     with locked(database, who, trial_id) as trial:
-        row = trial.participant(request.participant_id)
-        row = set_site(trial, row, request.site, who.author(request.actor, request.reason))
-        return _shown_after_change(trial, row)
+        before = trial.participant(request.participant_id)
+        row = set_site(trial, before, request.site, who.author(request.actor, request.reason))
+        return _shown_after_change(trial, before, row)
 
 
 def set_site(trial: LockedTrial, row: Row, site: str, author: Author) -> Row:
@@ -138,27 +142,25 @@ def set_site(trial: LockedTrial, row: Row, site: str, author: Author) -> Row:
 
 def correct_factors(
     database: Database, who: Principal, trial_id: str, request: FactorCorrection
-) -> views.Participant:
+) -> Correction:
     with locked(database, who, trial_id) as trial:
-        row = trial.participant(request.participant_id)
+        before = row = trial.participant(request.participant_id)
         author = who.author(request.actor, request.reason)
         covariates = trial.definition.checked_covariates(request.covariates)
         factors = trial.definition.with_cuts(request.factors, covariates)
         stored = unpacked(trial.layout.covariates, row.covariates)
         trial.definition.with_cuts(factors, stored | covariates)  # a level follows its number
         row = set_covariates(trial, set_factors(trial, row, factors, author), covariates, author)
-        return _shown_after_change(trial, row)
+        return _shown_after_change(trial, before, row)
 
 
-def _shown_after_change(trial: LockedTrial, row: Row) -> views.Participant:
+def _shown_after_change(trial: LockedTrial, before: Row, row: Row) -> Correction:
     if trial.who.is_watched:
         trial.change(row, events.ParticipantViewed, trial.who.author())
-    return participant_view(trial, row, trial.who)
+    return Correction(participant_view(trial, row, trial.who), row != before)
 
 
-def set_covariates(
-    trial: LockedTrial, row: Row, given: dict[str, float | None], author: Author
-) -> Row:
+def set_covariates(trial: LockedTrial, row: Row, given: dict[str, Baseline], author: Author) -> Row:
     """Unlike a corrected factor, a corrected covariate is the one that counts from then on."""
     old = unpacked(trial.layout.covariates, row.covariates)
     if old | given == old:

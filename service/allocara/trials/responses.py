@@ -1,11 +1,13 @@
 """Recording, correcting and withdrawing a response."""
 
 from collections import Counter
+from collections.abc import Container
 from typing import Any, Literal
 
+from allocara import limits
 from allocara.access.reach import reachable, read_trial
 from allocara.access.roles import Principal
-from allocara.errors import Conflict, Invalid, RowProblems
+from allocara.errors import Conflict, Invalid, RowProblems, Stale
 from allocara.files.options import Upload
 from allocara.files.rows import response_rows
 from allocara.ledger import events
@@ -13,7 +15,7 @@ from allocara.ledger.rows import Row
 from allocara.ledger.search import looks_of
 from allocara.models import Notice, notices_due
 from allocara.schemas import views
-from allocara.schemas.batches import BatchReport
+from allocara.schemas.batches import BatchReport, Overwrite
 from allocara.schemas.requests import NewResponse
 from allocara.store.database import Database
 from allocara.text import fold, quoted
@@ -26,20 +28,37 @@ _CHANGES = ("corrected", "withdrawn")
 
 
 def respond(
-    database: Database, who: Principal, trial_id: str, request: NewResponse, dry_run: bool = False
+    database: Database,
+    who: Principal,
+    trial_id: str,
+    request: NewResponse,
+    dry_run: bool = False,
+    if_match: Container[str] | None = None,
 ) -> views.Receipt:
     with locked(database, who, trial_id) as trial:
         trial.dry_run = dry_run
-        row, effect = set_response(trial, trial.participant(request.participant_id), request)
+        old = trial.participant(request.participant_id)
+        row, effect = set_response(trial, old, request)
+        version = _version(trial, [old] * (effect in _CHANGES), if_match)
         notices = _about_final_look(trial) if effect in _CHANGES else []
     return views.Receipt(
         participant_id=row.participant_id,
         value=row.value,
         result=effect,
+        old=old.value if effect in _CHANGES else None,
+        version=version if dry_run else None,
         responded_at=row.responded_at,
         warnings=notices,
         test_trial=trial.test,
     )
+
+
+def _version(trial: LockedTrial, overwritten: list[Row], if_match: Container[str] | None) -> str:
+    """Of the responses that are to be overwritten. A retry overwrites none, and always passes."""
+    version = trial.version_of(repr([(row.key, row.value) for row in overwritten]))
+    if overwritten and if_match is not None and version not in if_match:
+        raise Stale("This would overwrite a response that has come or changed since the dry run.")
+    return version
 
 
 def _about_final_look(trial: LockedTrial) -> list[Notice]:
@@ -75,7 +94,11 @@ def set_response(trial: LockedTrial, row: Row, request: NewResponse) -> tuple[Ro
 
 
 def record_responses(
-    database: Database, who: Principal, trial_id: str, batch: Batch
+    database: Database,
+    who: Principal,
+    trial_id: str,
+    batch: Batch,
+    if_match: Container[str] | None = None,
 ) -> BatchReport:
     stored = read_trial(database, who, trial_id)
     definition = stored.definition
@@ -90,7 +113,8 @@ def record_responses(
         raw, understood = numbered(batch.source)
     rows = validated(NewResponse, raw, problems)
 
-    def enter(trial: LockedTrial) -> tuple[Counter[str], list[dict[str, Any]], list[Notice]]:
+    def enter(trial: LockedTrial) -> BatchReport:
+        overwritten, overwrites = list[Row](), list[Overwrite]()
         effects, preview = Counter[str](), list[dict[str, Any]]()
         first: dict[str, tuple[int, float | None]] = {}
         trial.dry_run = batch.dry_run
@@ -113,20 +137,28 @@ def record_responses(
                     elif response.value is not None:
                         definition.checked_value(response.value)
             effects[effect] += 1
+            if row is not None and row.value is not None and effect in _CHANGES:
+                overwritten.append(row)
+                if len(overwrites) < limits.PROBLEMS_LISTED:
+                    change = {"old": row.value, "new": known[key].value}
+                    overwrites.append(
+                        Overwrite(row=line, participant_id=row.participant_id, **change)
+                    )
             if len(preview) < PREVIEW:
                 read = response.model_dump(include={"participant_id", "value"})
                 preview.append({"row": line, **read, "result": effect})
         problems.refuse_if_any()
-        late = _about_final_look(trial) if effects.keys() & _CHANGES else []
-        return effects, preview, late
+        version = _version(trial, overwritten, if_match)
+        return BatchReport(
+            dry_run=batch.dry_run,
+            rows=len(rows),
+            preview=preview,
+            overwrites=overwrites,
+            version=version if batch.dry_run else None,
+            understood=understood,
+            warnings=notices + (_about_final_look(trial) if overwritten else []),
+            test_trial=stored.test,
+            **effects,
+        )
 
-    effects, preview, late = all_or_nothing(database, who, trial_id, enter)
-    return BatchReport(
-        dry_run=batch.dry_run,
-        rows=len(rows),
-        preview=preview,
-        understood=understood,
-        warnings=notices + late,
-        test_trial=stored.test,
-        **effects,
-    )
+    return all_or_nothing(database, who, trial_id, enter)

@@ -12,6 +12,7 @@ from allocara.api.bodies import is_json, parse_json
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.openapi import json_or_file, reference
+from allocara.api.preconditions import IfMatch
 from allocara.api.uploads import File
 from allocara.errors import Invalid, TooLarge
 from allocara.files.options import Upload
@@ -89,19 +90,20 @@ def respond(
     sent: Annotated[Sent, Depends(_sent)],
     body: File,
     response: Response,
+    if_match: IfMatch,
 ) -> views.Receipt | BatchReport:
     """EDC. One response; or a list or a file of them, all rows or none."""
     content, options = sent.content(body), sent.options
     if isinstance(content, Upload | list):
         batch = replace(options, source=content)
-        report = responses.record_responses(call.database, call.who, trial, batch)
+        report = responses.record_responses(call.database, call.who, trial, batch, if_match)
         response.status_code = 201 if report.recorded and not options.dry_run else 200
         return report
     if len(body.data) > limits.JSON_BYTES:
         raise TooLarge(f"One response is limited to {limits.JSON_BYTES >> 20} MiB.")
     one = parse(NewResponse, content)
     one.reason, one.actor = one.reason or options.reason, one.actor or options.actor
-    receipt = responses.respond(call.database, call.who, trial, one, options.dry_run)
+    receipt = responses.respond(call.database, call.who, trial, one, options.dry_run, if_match)
     response.status_code = 201 if receipt.result == "recorded" and not options.dry_run else 200
     return receipt
 

@@ -1,8 +1,8 @@
 """Reading participants, and what is done to one of them."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from fastapi import Path, Query
+from fastapi import Path, Query, Response
 
 from allocara.access.roles import Permission
 from allocara.api.examples import example
@@ -21,6 +21,13 @@ from allocara.trials import participants, unblinding
 router = guarded_router("participants")
 
 Reader = Annotated[Call, permit(Permission.READ_PARTICIPANTS)]
+_CHANGED = {"description": "False if all was so already.", "schema": {"type": "boolean"}}
+_CORRECTS: dict[int | str, dict[str, Any]] = {200: {"headers": {"Allocara-Changed": _CHANGED}}}
+
+
+def _told(reply: Response, correction: participants.Correction) -> views.Participant:
+    reply.headers["Allocara-Changed"] = str(correction.changed).lower()
+    return correction.participant
 
 
 @router.get("/trials/{trial}/participants")
@@ -46,44 +53,48 @@ def get_participant(
     return participants.get_participant(call.database, call.who, trial, participant_id)
 
 
-@router.post("/trials/{trial}/void")
+@router.post("/trials/{trial}/void", responses=_CORRECTS)
 def void(
     call: Annotated[Call, permit(Permission.VOID)],
     trial: TrialId,
     request: Annotated[AboutParticipant, example("void")],
+    reply: Response,
 ) -> views.Participant:
     """Admin. Randomized in error: out of the state and the estimate, still in log and export."""
-    return participants.void(call.database, call.who, trial, request)
+    return _told(reply, participants.void(call.database, call.who, trial, request))
 
 
-@router.post("/trials/{trial}/reinstate")
+@router.post("/trials/{trial}/reinstate", responses=_CORRECTS)
 def reinstate(
     call: Annotated[Call, permit(Permission.VOID)],
     trial: TrialId,
     request: Annotated[AboutParticipant, example("reinstate")],
+    reply: Response,
 ) -> views.Participant:
     """Admin. Undo a void. The arm, the code and any response are as they were."""
-    return participants.reinstate(call.database, call.who, trial, request)
+    return _told(reply, participants.reinstate(call.database, call.who, trial, request))
 
 
-@router.post("/trials/{trial}/transfer")
+@router.post("/trials/{trial}/transfer", responses=_CORRECTS)
 def transfer(
     call: Annotated[Call, permit(Permission.MANAGE_TRIALS)],
     trial: TrialId,
     request: Annotated[Transfer, example("transfer")],
+    reply: Response,
 ) -> views.Participant:
     """Admin. The new site's tokens reach them from now on. The arm and the stratum stay."""
-    return participants.transfer(call.database, call.who, trial, request)
+    return _told(reply, participants.transfer(call.database, call.who, trial, request))
 
 
-@router.post("/trials/{trial}/correct-factors")
+@router.post("/trials/{trial}/correct-factors", responses=_CORRECTS)
 def correct_factors(
     call: Annotated[Call, permit(Permission.CORRECT_FACTORS)],
     trial: TrialId,
     request: Annotated[FactorCorrection, example("correct")],
+    reply: Response,
 ) -> views.Participant:
     """Admin or EDC. Recorded beside the original; the arm and the stratum stay as randomized."""
-    return participants.correct_factors(call.database, call.who, trial, request)
+    return _told(reply, participants.correct_factors(call.database, call.who, trial, request))
 
 
 @router.post("/trials/{trial}/unblind")

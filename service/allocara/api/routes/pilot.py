@@ -9,9 +9,9 @@ from allocara.access.roles import Permission
 from allocara.api.guard import Call, guarded_router, permit
 from allocara.api.uploads import File
 from allocara.errors import Invalid
-from allocara.files.finished import Roles, finished_trial, open_finished
-from allocara.files.overview import describe, describe_columns
-from allocara.files.pilot import pilot_request
+from allocara.files.finished import Roles
+from allocara.files.overview import describe_columns
+from allocara.files.pilot import planned_pilot
 from allocara.models import Key
 from allocara.schemas.files import Pilot
 from allocara.schemas.outcome_types import OutcomeType
@@ -60,8 +60,4 @@ def pilot(
         outcome_type,
         id,
     )
-    table = open_finished(file, roles)
-    columns = describe(table)
-    trial = finished_trial(table, roles)
-    plan, notices = pilot_request(trial, n)
-    return Pilot(columns=columns, plan=plan, understood=trial.understood, warnings=notices)
+    return planned_pilot(file, roles, n)

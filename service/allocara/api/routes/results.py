@@ -12,6 +12,7 @@ from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.routes.service import PageSize, Position, Until
 from allocara.errors import Invalid
 from allocara.files.export import WRITERS, XLSX, XLSX_ROWS, Format
+from allocara.models import Key
 from allocara.schemas import views
 from allocara.schemas.looks import NextLook
 from allocara.schemas.planning import Level
@@ -103,9 +104,13 @@ def trial_audit(
     after: Position = 0,
     until: Until = None,
     limit: PageSize = 100,
+    newest_first: bool = False,
+    type: Annotated[list[Key] | None, Query(description="Only events of these types.")] = None,
+    participant_id: Annotated[Key | None, Query(description="Only this one's.")] = None,
 ) -> views.AuditPage:
     """Statistician. Every change, and every look at an arm or a result."""
-    return audit.trial_audit(call.database, call.who, trial, after, until, limit)
+    wanted = audit.Wanted(after, until, limit, newest_first, type or (), participant_id)
+    return audit.trial_audit(call.database, call.who, trial, wanted)
 
 
 @router.post("/trials/{trial}/verify")

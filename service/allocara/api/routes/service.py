@@ -87,10 +87,15 @@ def identify(call: Annotated[Call, permit(None)]) -> views.Identity:
 
 @router.get("/audit")
 def service_audit(
-    call: Admin, after: Position = 0, until: Until = None, limit: PageSize = 100
+    call: Admin,
+    after: Position = 0,
+    until: Until = None,
+    limit: PageSize = 100,
+    newest_first: bool = False,
 ) -> views.AuditPage:
     """Admin. Who issued, accepted and revoked which token or invitation."""
-    return audit.service_audit(call.database, call.who, after, until, limit)
+    wanted = audit.Wanted(after, until, limit, newest_first)
+    return audit.service_audit(call.database, call.who, wanted)
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

@@ -7,6 +7,7 @@ from fastapi import Query, Response
 from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
+from allocara.api.preconditions import IfMatch
 from allocara.schemas import views
 from allocara.schemas.requests import ArmClosure, NewAmendment, NewTrial, Reasoned, TrialSpec
 from allocara.trials import amendments, closures, lifecycle
@@ -57,9 +58,10 @@ def amend(
     trial: TrialId,
     request: Annotated[NewAmendment, example("amendment")],
     response: Response,
+    if_match: IfMatch,
 ) -> views.Amendment:
     """Admin. Change sites, levels, sizes, caps, the outcome's range or the analysis."""
-    result, new = amendments.amend(call.database, call.who, trial, request)
+    result, new = amendments.amend(call.database, call.who, trial, request, if_match)
     response.status_code = 201 if new else 200
     return result
 
