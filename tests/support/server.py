@@ -1,7 +1,9 @@
 """A real server process, and short ways to call it."""
 
 import contextlib
+import functools
 import os
+import re
 import secrets
 import signal
 import socket
@@ -11,6 +13,9 @@ import time
 from pathlib import Path
 
 import httpx
+
+from allocara.api.app import create_app
+from allocara.api.problems import MEDIA_TYPE
 
 ALLOCARA = Path(sys.executable).parent / "allocara"
 ADMIN = "admin-token-for-tests"
@@ -49,11 +54,34 @@ def run(*arguments, cwd=None, **settings):
     )
 
 
+@functools.cache
+def documented_refusals():
+    return [
+        (method.upper(), re.sub(r"\{\w+\}", "[^/]+", path) + "$", operation["responses"])
+        for path, operations in create_app().openapi()["paths"].items()
+        for method, operation in operations.items()
+    ]
+
+
+def hold_to_the_schema(reply):
+    """Every refusal that any test meets must be one that the schema gives for its route."""
+    if reply.headers.get("Content-Type") != MEDIA_TYPE or reply.status_code in (405, 500):
+        return
+    reply.read()
+    request, code = reply.request, reply.json()["code"] if reply.content else None
+    for method, path, responses in documented_refusals():
+        if method == request.method and re.match(path, request.url.path) and code != "not_found":
+            documented = responses.get(str(reply.status_code), {})
+            assert code in documented.get("x-codes", ()), f"{method} {path} does not list {code}"
+            assert ("Retry-After" in reply.headers) == ("headers" in documented)
+
+
 class Api(httpx.Client):
     def __init__(self, url, token):
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         super().__init__(base_url=url, headers=headers, timeout=200, verify=False, trust_env=False)
         self.token = token
+        self.event_hooks["response"].append(hold_to_the_schema)
 
     def call(self, path, body, status=None):
         reply = self.post(path, json=body)

@@ -17,7 +17,7 @@ from allocara.models import Result, refusal
 from allocara.store.database import cause_of
 
 MEDIA_TYPE = "application/problem+json"
-_HEADERS = {
+HEADERS = {
     401: {"WWW-Authenticate": "Bearer"},
     429: {"Retry-After": "10"},
     503: {"Retry-After": "2"},
@@ -48,7 +48,7 @@ def problem_response(
     )
     # As ASCII, so that whatever text a request held can be quoted back.
     body = json.dumps(dict(problem))
-    return Response(body, status, {**_HEADERS.get(status, {}), **(headers or {})}, MEDIA_TYPE)
+    return Response(body, status, {**HEADERS.get(status, {}), **(headers or {})}, MEDIA_TYPE)
 
 
 def add_handlers(app: FastAPI) -> None:
