@@ -118,7 +118,7 @@ def test_every_page_on_a_phone_keeps_users_text_as_text(browser, lite):
     for role in ("Pharmacist", "Investigator", "Manager", "Statistician", "Site staff"):
         tabs = visit.open(f"trials/{trial.id}").follow(role).page.get_by_label("Trial", exact=True)
         addresses.update(tabs.get_by_role("link").evaluate_all("all => all.map((a) => a.hash)"))
-    assert len(addresses) == 21
+    assert len(addresses) == 22
     for address in sorted(addresses):
         visit.open(address.removeprefix("#/")).hold_to_standards()
         assert page.locator("main :is(img, b, i, [href='/x'], .error), .chart a").count() == 0

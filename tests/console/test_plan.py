@@ -259,3 +259,46 @@ def test_from_a_pilots_spreadsheet_to_a_report_a_trial_and_a_participant(
     assert first["covariates"] == {"ldl_baseline": 141}
     visit.assert_clean(422)
     nurse.assert_clean()
+
+
+@pytest.mark.long
+def test_the_chosen_design_and_its_size_are_saved_and_created(visit):
+    visit.press("An example with strata")
+    choice = visit.page.get_by_label("Chosen design")
+    first = choice.locator("option").first.inner_text()
+    choice.select_option(index=0)
+    size, plan = needed(visit), saved(visit)
+    assert plan["n"] == size
+    visit.press("The paper, binary")
+    upload(visit, "A plan as JSON", "plan.json", json.dumps(plan))
+    expect(choice.locator("option:checked")).to_have_text(first)
+    assert needed(visit) == size
+    visit.press("Create this trial")
+    expect(visit.page.get_by_label("Planned participants")).to_have_value(str(size))
+
+
+@pytest.mark.long
+def test_a_pilots_page_shows_what_was_read_and_keeps_a_stratum_with_one_arm(visit):
+    rows = [f"{'ab'[i % 2]},big,{i % 5}" for i in range(30)] + ["a,rare,-99", "a,rare,"]
+    visit.fill({"Start from": "A pilot's file", "Difference worth finding": "1"})
+    upload(visit, "Pilot's file", "pilot.csv", "\n".join(["arm,kind,y", *rows]))
+    visit.fill({"Arm column": "arm", "Control": "a", "Outcome column": "y"})
+    group(visit, "Stratify by").get_by_label("kind").check()
+    visit.sees("They stay in the plan")
+    read = visit.page.get_by_role("region", name="What was read").get_by_role("row").nth(1)
+    cells = read.inner_text().split("\t")
+    assert cells[:3] == ["Outcome on a", "16", "1"] and cells[-1].startswith("−99")
+    strata = saved(visit)["scenario"]["strata"]
+    assert [stratum["factors"]["kind"] for stratum in strata] == ["big", "rare"]
+
+
+@pytest.mark.long
+def test_a_report_of_a_plan_that_was_edited_meanwhile_is_not_given(visit, compiled):
+    visit.fill(QUESTION)
+    needed(visit)
+    release = visit.hold("**/report")
+    with visit.page.expect_request("**/report"):
+        visit.press("Design report")
+    visit.fill({"SD on control": "11"})
+    release()
+    visit.sees("The plan changed meanwhile")

@@ -55,7 +55,7 @@ def test_from_the_form_to_an_invited_nurse_and_a_first_participant(browser, lite
     manager.press("Review the trial")
     manager.fill({"Difference worth finding": "10", "Standard deviation": "12"})
     manager.press("Check the power")
-    manager.sees("300 participants give over 99% power in each comparison for a difference of 10")
+    manager.sees("300 participants give over 99% power for at least one arm for a difference of 10")
     create(manager)
     made = lite.read("/trials/from-the-form")
     assert made["factors"] == {
@@ -166,3 +166,35 @@ def test_a_device_remembers_only_when_asked_and_until_signing_out(browser, lite)
     for page in (other, visit.page):
         expect(page.get_by_role("heading", level=1)).to_have_text("Sign in")
         assert page.evaluate("localStorage.length + sessionStorage.length") == 0
+
+
+def test_a_draft_outlives_its_page_and_a_lost_reply_to_create(lite, manager):
+    manager.follow("Create a trial")
+    for what in ("factor", "covariate"):
+        manager.press(f"Add {what}")
+    manager.fill({"It is": "A category"})
+    manager.fill(
+        {
+            "Short name": "reply-lost",
+            "Blinding": "Blinded: staff get a code",
+            "Planned participants": "400",
+            "Size limit (optional)": "60",
+            "Control arm": "placebo",
+            "Arm 2": "drug",
+            "Factor": "stage",
+            "Levels": 'early, "late, treated"',
+            "Covariate": "region",
+            "Its levels": "north, south",
+        }
+    )
+    manager.open("trials").follow("Create a trial")
+    manager.press("Review the trial")
+    manager.sees("nobody is randomized past the limit of 60")
+    manager.fill({"Difference worth finding": "10", "Standard deviation": "12"})
+    manager.press("Check the power")
+    manager.sees("60 participants give")
+    manager.lose_replies("**/trials", 1)
+    create(manager)
+    made = lite.read("/trials/reply-lost")
+    assert made["factors"] == {"stage": ["early", "late, treated"]}
+    assert made["covariates"]["region"]["levels"] == ["north", "south"]

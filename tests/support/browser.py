@@ -72,6 +72,22 @@ class Visit:
             else:
                 control.fill(value)
 
+    def hold(self, pattern):
+        """The next such request waits, as on a slow link. Returns what lets it go on."""
+        held = []
+        self.page.route(pattern, lambda route: held.append(route), times=1)
+
+        def release():
+            while not held:
+                self.page.wait_for_timeout(20)
+            held[0].continue_()
+
+        return release
+
+    def lose_replies(self, pattern, times):
+        """The server does the work, and the page never hears of it."""
+        self.page.route(pattern, lambda route: (route.fetch(), route.abort()), times=times)
+
     def sees(self, text):
         expect(self.page.locator("main")).to_contain_text(text)
 

@@ -3,6 +3,8 @@
 import { actions, fill, h, soft } from "./dom.js";
 import { button } from "./forms.js";
 import { plainly } from "./refusals.js";
+import { deliver, kindOf } from "./requests.js";
+import { whileSending } from "./sending.js";
 import { session } from "./session.js";
 
 export { session };
@@ -10,34 +12,39 @@ export const may = (permission) => session.me.permissions.includes(permission);
 export const mayCreate = () => may("manage_trials") && !session.me.trial;
 export const trialPath = (trial, rest = "") => `trials/${encodeURIComponent(trial.id)}${rest}`;
 
+/** Every request goes this way. The reply is `repeated` if an earlier one may have been lost. */
 export async function send(method, path, body, headers = {}) {
   const isFile = body instanceof Blob;
-  let reply;
-  try {
-    reply = await fetch(path, {
-      method,
-      body: isFile ? body : JSON.stringify(body),
-      headers: {
-        ...(session.token && { Authorization: `Bearer ${session.token}` }),
-        "Content-Type": isFile ? "text/csv" : "application/json", // the server goes by the content
-        ...headers,
-      },
-    });
-  } catch {
-    throw new Error("The server did not answer. Check the connection and try again.");
-  }
-  if (reply.ok) return reply;
+  const options = {
+    method,
+    body: isFile ? body : JSON.stringify(body),
+    headers: {
+      ...(session.token && { Authorization: `Bearer ${session.token}` }),
+      "Content-Type": isFile ? "text/csv" : "application/json", // the server goes by the content
+      ...headers,
+    },
+  };
+  const kind = kindOf(method, path, isFile);
+  const sent = () => deliver((signal) => fetch(path, { ...options, signal }), kind);
+  const { reply, repeated } = await (kind.writes ? whileSending(sent) : sent());
+  if (reply.ok) return Object.assign(reply, { repeated });
   const refusal = await reply
     .json()
     .catch(() => ({ detail: `The server answered ${reply.status}.` }));
-  const error = Object.assign(new Error(plainly(refusal)), refusal);
+  const errors = refusal.errors?.map((one) => ({
+    ...one,
+    said: plainly({ code: one.code, detail: one.message }),
+  }));
+  const uncertain = kind.writes && reply.status >= 500;
+  const error = Object.assign(new Error(plainly(refusal)), refusal, { errors, uncertain });
   if (reply.status === 401 && session.me && !refusal.code?.includes("invitation"))
     dispatchEvent(new CustomEvent("signed-out", { detail: error }));
   throw error;
 }
 
 export const get = async (path) => (await send("GET", path)).json();
-export const post = async (path, body = {}) => (await send("POST", path, body)).json();
+export const post = async (path, body = {}, version) =>
+  (await send("POST", path, body, version && { "If-Match": `"${version}"` })).json();
 
 /** Run a job to its end, with its progress and a Cancel button in `region`. */
 export async function runJob(path, body, region) {

@@ -1,11 +1,13 @@
 // Charts, drawn by Plotly. Series differ in shape or dash as well as in colour.
 
 import { fill, h, loading, problem } from "./dom.js";
+import { wrapped } from "./lists.js";
 
 export const BLUE = "#17607a";
 export const AMBER = "#b3590a";
 export const PALE = "#a9cfdc";
 const GRID = "#e6ecef";
+const LINE = 24; // letters of a label
 const PRINT_WIDTH = 660;
 
 let library;
@@ -23,10 +25,10 @@ function plotly() {
 }
 
 /** Plotly reads tags in its labels, so users' text must be escaped. */
-export function label(text, longest = 24) {
-  const short = text.length > longest ? `${text.slice(0, longest - 1)}…` : text;
-  return short.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
-}
+export const label = (text) =>
+  wrapped(text, LINE)
+    .map((line) => line.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;"))
+    .join("<br>");
 
 export function chart(description, traces, { x = {}, y = {}, height = 320, ...more }) {
   const axis = ({ title, ...rest }) => ({
@@ -75,7 +77,8 @@ export function rowChart(description, names, traces, x, more) {
     showgrid: false,
   };
   const placed = traces.map((trace) => ({ y: y.tickvals, hoverinfo: "x+name", ...trace }));
-  return chart(description, placed, { x, y, height: 120 + 36 * names.length, ...more });
+  const lines = Math.max(2, ...names.map((name) => wrapped(name, LINE).length));
+  return chart(description, placed, { x, y, height: 120 + 18 * lines * names.length, ...more });
 }
 
 export const bars = (name, x, errors) => ({

@@ -1,5 +1,7 @@
 // Building blocks. Text always enters the page as text nodes, never as HTML.
 
+import { fieldName } from "./refusals.js";
+
 export function h(tag, attributes = {}, ...children) {
   const element = document.createElement(tag);
   for (const [name, value] of Object.entries(attributes)) {
@@ -44,8 +46,9 @@ export function withClass(name, element) {
 }
 
 export function problem(error) {
-  const place = (e) => (e.row ? `Row ${e.row}${e.column ? `, column ${e.column}` : ""}` : e.field);
-  const lines = (error.errors ?? []).map((e) => h("li", {}, `${place(e)}: ${e.message}`));
+  const place = (e) =>
+    e.row ? `Row ${e.row}${e.column ? `, column ${e.column}` : ""}` : fieldName(e.field);
+  const lines = (error.errors ?? []).map((e) => h("li", {}, `${place(e)}: ${e.said ?? e.message}`));
   if (lines.length < 2) return note("error", error.message);
   return note("error", `${lines.length} things need changing:`, h("ul", { tabindex: 0 }, lines));
 }

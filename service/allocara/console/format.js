@@ -19,6 +19,9 @@ export const percent = (value, decimals = 0) =>
   value == null
     ? NONE
     : `${(100 * value).toFixed(decimals)}%`.replace(/^-(?=[0.]+%)/, "").replace("-", "−");
+/** In planning, rates are typed as percentages, so their differences are shown in points. */
+export const difference = (value, ofRates) =>
+  ofRates ? `${number(100 * value)} points` : number(value, 4);
 export const interval = (ends) => (ends ? `${number(ends[0])} to ${number(ends[1])}` : NONE);
 export const pValue = (p) => (p == null ? NONE : p < 0.001 ? "< 0.001" : p.toFixed(3));
 export const counted = (value, one, many = `${one}s`) =>

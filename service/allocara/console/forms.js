@@ -1,7 +1,8 @@
 // Labelled fields that read and write a plain object, and buttons that run one request at a time.
 
-import { actions, fill, h, problem } from "./dom.js";
+import { actions, badge, fill, h, problem } from "./dom.js";
 import { range } from "./format.js";
+import { joinList, splitList } from "./lists.js";
 
 let fields = 0;
 
@@ -51,13 +52,26 @@ export const headcount = (label, object, key, options) =>
 
 /** Several values in one field, between commas. */
 export function several(label, object, key, { each = String, ...options } = {}) {
-  const read = (typed) =>
-    typed
-      .split(",")
-      .map((part) => part.trim())
-      .filter(Boolean)
-      .map(each);
-  return text(label, object, key, { read, value: object[key]?.join(", "), ...options });
+  const read = (typed) => splitList(typed).map(each);
+  return text(label, object, key, {
+    read,
+    value: object[key] && joinList(object[key]),
+    ...options,
+  });
+}
+
+/** Names, shown back as they were understood. */
+export function levelList(label, object, key, options) {
+  const hint = 'With commas between them. Put one that has a comma in quotes: "mild, treated".';
+  const [field, echo] = [several(label, object, key, { hint, ...options }), h("small")];
+  const show = () =>
+    fill(
+      echo,
+      object[key]?.map((name) => [badge(name), " "]),
+    );
+  field.addEventListener("input", show);
+  field.append(show());
+  return field;
 }
 
 /** A number, with a decimal point or comma. What is not plainly one stays text, and is refused. */
@@ -117,7 +131,7 @@ async function once(control, outcome, work) {
   try {
     fill(outcome, await work(outcome));
   } catch (error) {
-    fill(outcome, problem(error));
+    fill(outcome, problem(error)).firstChild.scrollIntoView({ block: "nearest" });
   } finally {
     control.ariaDisabled = null;
   }
@@ -128,13 +142,32 @@ export function task(label, outcome, work, kind) {
   return control;
 }
 
-export function form(children, label, work, { kind, beside, outcome = h("div") } = {}) {
+/** With `again`, what was sent is cleared for the next entry, and what was typed since is kept. */
+export function form(children, label, work, { kind, beside, again, outcome = h("div") } = {}) {
   const submit = h("button", { type: "submit", class: kind }, label);
+  const typedSince = new Set();
+  const entry = async (region) => {
+    typedSince.clear();
+    const done = await work(region);
+    if (again && done) startClean(element, typedSince);
+    return done;
+  };
   const onsubmit = (event) => {
     event.preventDefault();
-    once(submit, outcome, work);
+    once(submit, outcome, entry);
   };
-  return h("div", {}, h("form", { onsubmit }, children, actions(submit, beside)), outcome);
+  const oninput = (event) => typedSince.add(event.target);
+  const element = h("form", { onsubmit, oninput }, children, actions(submit, beside));
+  return h("div", {}, element, outcome);
+}
+
+function startClean(element, typedSince) {
+  const controls = [...element.querySelectorAll("input, select")];
+  if (!typedSince.size) controls[0].focus();
+  for (const control of controls.filter((one) => !typedSince.has(one))) {
+    control[control.type === "checkbox" ? "checked" : "value"] = "";
+    control.dispatchEvent(new Event("input"));
+  }
 }
 
 /** A region that can be built again, with the keyboard's focus left at the same place in it. */

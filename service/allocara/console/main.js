@@ -1,7 +1,7 @@
 // The frame around every page, and which page an address shows.
 
 import { get, may, mayCreate, session } from "./api.js";
-import { card, empty, fill, h, later, note, soft } from "./dom.js";
+import { actions, card, empty, fill, h, later, note, soft } from "./dom.js";
 import { ask, button } from "./forms.js";
 import { invitation, signIn } from "./pages/sign-in.js";
 import { badges, trialName } from "./pages/trials.js";
@@ -43,6 +43,9 @@ function frame(current) {
       "div",
       { class: "who" },
       link("#/account", [me.name, me.site && ` at ${me.site}`], current === "account" && "page"),
+      session.others.map((other) =>
+        button(`Switch to ${other.trial ?? other.name}`, () => switchTo(other), "quiet"),
+      ),
       button("Sign out", signOut, "quiet"),
     );
   fill(top, h("div", {}, brand, me && links("Main", mainPages(), "#", current), who));
@@ -64,9 +67,22 @@ async function signOut() {
   location.reload(); // pages keep drafts in memory, which the next person must not find
 }
 
+function switchTo({ token }) {
+  session.setAside(session.me);
+  session.token = token;
+  history.replaceState(null, "", "#/");
+  location.reload();
+}
+
 function refused(error) {
+  session.drop(session.token);
   session.token = null;
-  outside(signIn(show, error));
+  const other = (one) =>
+    button(
+      `Go on with ${one.trial ?? one.name}`,
+      () => ((session.token = one.token), (location.hash = "#/"), show()),
+    );
+  outside([signIn(show, error), actions(session.others.map(other))]);
 }
 
 async function trialPage([id, tab, rest], message) {
@@ -98,7 +114,7 @@ async function trialPage([id, tab, rest], message) {
       held.length > 1 && h("nav", { class: "jobs", "aria-label": "Role" }, held.map(toJob)),
     ),
     links("Trial", job.pages, base, page.id),
-    message && note("success", message),
+    message && h("div", { class: "done screen-only" }, note("success", message)),
     page.view(trial, show, rest && decodeURIComponent(rest)),
   ];
 }

@@ -5,10 +5,10 @@ import { post } from "./api.js";
 const CURVE = { fewest: 10, most: 1_000_000 }; // the sizes for which /bound gives a power
 
 /** `control` and `treated` are distributions. Every arm but control has the second. */
-export function outlook({ arms, design, planned_size }, control, treated) {
+export function outlook({ arms, design, planned_size }, control, treated, size = planned_size) {
   const { ratio, interim, analysis } = design;
   const { method, better, margin, alpha } = analysis;
-  const n = Math.min(Math.max(planned_size, CURVE.fewest), CURVE.most);
+  const n = Math.min(Math.max(size, CURVE.fewest), CURVE.most);
   const outcomes = Object.fromEntries(arms.map((arm, i) => [arm, i ? treated : control]));
   return post("bound", {
     scenario: { arms, strata: [{ outcomes }] },

@@ -2,6 +2,7 @@
 
 import { bullets } from "./dom.js";
 import { count, percent, range, stratum, words } from "./format.js";
+import { joinList } from "./lists.js";
 
 export const SPENDING = {
   obrien_fleming: "O'Brien–Fleming",
@@ -96,7 +97,15 @@ export function fixedFacts(trial) {
   const { design, outcome } = trial;
   const strata = design.stratify_by ?? Object.keys(trial.factors);
   const covariate = ([name, own]) =>
-    joined([name, range(own), own.cuts && `cut at ${own.cuts.join(", ")}`], ", ");
+    joined(
+      [
+        name,
+        own.levels && `one of ${joinList(own.levels)}`,
+        range(own),
+        own.cuts && `cut at ${own.cuts.join(", ")}`,
+      ],
+      ", ",
+    );
   return [
     ["Arms", bullets(trial.arms.map((arm, i) => (i ? arm : `${arm} (control)`)))],
     [
@@ -114,9 +123,7 @@ export function fixedFacts(trial) {
     ],
     [
       "Factors",
-      listed(
-        Object.entries(trial.factors).map(([name, levels]) => `${name}: ${levels.join(", ")}`),
-      ),
+      listed(Object.entries(trial.factors).map(([name, levels]) => `${name}: ${joinList(levels)}`)),
     ],
     ["Covariates", listed(Object.entries(trial.covariates).map(covariate))],
     ["Allocation", allocation(design)],
@@ -172,7 +179,7 @@ export function changesInWords({
       .map(([key, value]) => `${NAMES[key]}: ${value ?? "none"}`),
     ...Object.entries(sites).map(site),
     ...Object.entries(add_levels).map(
-      ([name, levels]) => `New levels of ${name}: ${levels.join(", ")}`,
+      ([name, levels]) => `New levels of ${name}: ${joinList(levels)}`,
     ),
     caps && `Caps: ${joined(caps.map(capInWords)) || "none"}`,
     analysis && `Analysis: ${analysisInWords(analysis) || "as the design's"}`,

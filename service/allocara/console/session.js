@@ -2,6 +2,8 @@
 
 // Two services under different paths of one host share the browser's storage.
 const KEY = `allocara.token:${location.pathname}`;
+const OTHERS = `${KEY}:others`;
+const read = (store, key) => JSON.parse(store.getItem(key));
 
 export const session = {
   me: null,
@@ -22,9 +24,37 @@ export const session = {
     (wanted ? localStorage : sessionStorage).setItem(KEY, this.token);
     (wanted ? sessionStorage : localStorage).removeItem(KEY);
   },
+  /** This person's access to other trials, each as { token, name, trial }. */
+  get others() {
+    const kept = [sessionStorage, localStorage].flatMap((store) => read(store, OTHERS) ?? []);
+    return kept.filter(({ token }) => token !== this.token);
+  },
+  /** Keep today's access, wherever it is kept now, beside one that is to take its place. */
+  setAside({ name, trial }) {
+    const [store, token] = [this.remembered ? localStorage : sessionStorage, this.token];
+    const rest = (read(store, OTHERS) ?? []).filter((one) => one.token !== token);
+    store.setItem(OTHERS, JSON.stringify([...rest, { token, name, trial }]));
+  },
+  /** One that the service no longer takes. */
+  drop(token) {
+    for (const store of [sessionStorage, localStorage]) {
+      const rest = read(store, OTHERS)?.filter((one) => one.token !== token);
+      if (rest) store.setItem(OTHERS, JSON.stringify(rest));
+    }
+  },
+  draft(name) {
+    const kept = read(localStorage, `${KEY}:${name}`);
+    return kept?.author === this.me.id ? kept.draft : null;
+  },
+  keepDraft(name, draft) {
+    if (draft)
+      localStorage.setItem(`${KEY}:${name}`, JSON.stringify({ author: this.me.id, draft }));
+    else localStorage.removeItem(`${KEY}:${name}`);
+  },
   forget() {
     sessionStorage.clear();
-    localStorage.removeItem(KEY);
+    for (const key of Object.keys(localStorage))
+      if (key === KEY || key.startsWith(`${KEY}:`)) localStorage.removeItem(key);
     this.me = null;
   },
 };

@@ -1,6 +1,7 @@
 // The form's state, and how it maps to and from the body of POST /trials.
 
 import { isAdaptive } from "../protocol.js";
+import { session } from "../session.js";
 
 const HANDED_OVER = "allocara.new-trial"; // a part of a body, left by Plan
 const DRAFT = "allocara.new-trial.draft";
@@ -89,7 +90,10 @@ export function toBody(draft) {
     ...(siteIsFactor ? [{ ...site, levels: sites.map(({ name }) => name) }] : []),
     ...draft.factors,
     ...covariates
-      .filter(({ name, cuts }) => cuts?.length && !draft.factors.some((f) => f.name === name))
+      .filter(
+        ({ name, cuts, isCategory }) =>
+          !isCategory && cuts?.length && !draft.factors.some((f) => f.name === name),
+      )
       .map(({ name, cuts }) => ({ name, levels: bands(cuts), stratify: true })),
   ];
   return {
@@ -100,7 +104,9 @@ export function toBody(draft) {
     factors: byName("factors", factors, ({ levels }) => levels),
     site_factor: siteIsFactor ? site.name : undefined,
     sites: byName("sites", sites, ({ name, ...settings }) => settings),
-    covariates: byName("covariates", covariates, ({ name, adjust, ...own }) => own),
+    covariates: byName("covariates", covariates, ({ name, adjust, isCategory, levels, ...own }) =>
+      isCategory ? { levels } : own,
+    ),
     design: {
       ...ruleOf(draft),
       ratio: takesRatio(draft) ? draft.arms.map(({ ratio }) => ratio) : undefined,
@@ -117,12 +123,18 @@ export function toBody(draft) {
   };
 }
 
-export const keep = (draft) => sessionStorage.setItem(DRAFT, JSON.stringify(draft));
-export const discard = () => sessionStorage.removeItem(DRAFT);
+// A draft outlives its tab, but only for its author, and until they sign out.
+export const keep = (draft) => session.keepDraft(DRAFT, draft);
+export const discard = () => session.keepDraft(DRAFT, null);
 
 export function restore() {
-  const handed = sessionStorage.getItem(HANDED_OVER);
+  const [handed, kept] = [sessionStorage.getItem(HANDED_OVER), session.draft(DRAFT)];
   sessionStorage.removeItem(HANDED_OVER);
-  if (handed) keep(fromBody(JSON.parse(handed)));
-  return JSON.parse(sessionStorage.getItem(DRAFT)) ?? fromBody({});
+  if (!handed) return kept ?? fromBody({});
+  // What a plan knows nothing of stays as it was typed.
+  const planned = fromBody(JSON.parse(handed));
+  const sites = kept && !planned.sites.length && { sites: kept.sites };
+  const draft = { ...planned, ...sites, plain: { ...kept?.plain, ...planned.plain } };
+  keep(draft);
+  return draft;
 }

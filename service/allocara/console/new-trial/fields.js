@@ -5,6 +5,7 @@ import {
   button,
   checkbox,
   headcount,
+  levelList,
   measured,
   readNumber,
   REQUIRED,
@@ -124,9 +125,7 @@ function sites(draft, redraw) {
 function factors(draft, redraw) {
   const fields = (factor) => [
     text("Factor", factor, "name", NAME),
-    wide(
-      several("Levels", factor, "levels", { required: true, hint: "With commas between them." }),
-    ),
+    wide(levelList("Levels", factor, "levels", { required: true })),
     checkbox("Stratify by it", factor, "stratify"),
   ];
   return card(
@@ -139,21 +138,28 @@ function factors(draft, redraw) {
 }
 
 function covariates(draft, redraw) {
+  const kinds = [
+    [false, "A number"],
+    [true, "A category"],
+  ];
   const fields = (covariate) => [
     text("Covariate", covariate, "name", NAME),
-    measured("Lowest", covariate, "min"),
-    measured("Highest", covariate, "max"),
-    several("Stratify at (optional)", covariate, "cuts", {
-      ...RISING,
-      hint: "Cut points, such as 50, 65.",
-    }),
+    select("It is", covariate, "isCategory", kinds, { changed: redraw }),
+    covariate.isCategory
+      ? wide(levelList("Its levels", covariate, "levels", { required: true }))
+      : [
+          measured("Lowest", covariate, "min"),
+          measured("Highest", covariate, "max"),
+          several("Stratify at (optional)", covariate, "cuts", {
+            ...RISING,
+            hint: "Cut points, such as 50, 65.",
+          }),
+        ],
     checkbox("Adjust for it", covariate, "adjust"),
   ];
   return card(
     "Covariates",
-    soft(
-      "Numbers measured before randomization. Adjusting for one that predicts the outcome adds power.",
-    ),
+    soft("Known before randomization. Adjusting for one that predicts the outcome adds power."),
     rows("covariate", draft.covariates, redraw, fields, { fresh: { adjust: true }, most: 10 }),
   );
 }

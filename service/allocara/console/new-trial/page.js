@@ -1,6 +1,6 @@
 // A form, and then a review of what the service would store. Only the review creates a trial.
 
-import { post } from "../api.js";
+import { get, post, trialPath } from "../api.js";
 import { card, facts, fill, h, note, pair, soft, warnings } from "../dom.js";
 import { range } from "../format.js";
 import { ask, button, checkbox, form, redrawable, withoutDoubleClicks } from "../forms.js";
@@ -80,7 +80,16 @@ export function newTrial() {
 
   function review(body, trial) {
     const create = async () => {
-      const { id } = await post("trials", body);
+      // After a lost reply, a trial of this name that is the one reviewed is our own.
+      const isOurs = async () => {
+        const stored = await get(trialPath(trial)).catch(() => null);
+        const facts = ({ created_at, version, ...rest }) => JSON.stringify(rest);
+        return stored && facts(stored) === facts(trial);
+      };
+      const { id } = await post("trials", body).catch(async (error) => {
+        if ((error.uncertain || error.code === "trial_exists") && (await isOurs())) return trial;
+        throw error;
+      });
       discard();
       location.hash = `#/trials/${id}/people`;
     };

@@ -9,7 +9,8 @@ const ENOUGH = 0.8;
 const rates = (...percents) => percents.map((p) => ({ distribution: "bernoulli", p: p / 100 }));
 
 async function verdict(trial, distributions, what, proviso = "For that effect") {
-  const found = await outlook(trial, ...distributions);
+  const size = Math.min(trial.planned_size, trial.max_size ?? Infinity);
+  const found = await outlook(trial, ...distributions, size);
   const [point] = found.power_curve;
   const forAny = asksForAny(trial.arms, trial.design);
   const [n, power] = [point.n, forAny ? point.power_any : Math.min(...Object.values(point.powers))];
@@ -35,7 +36,7 @@ async function verdict(trial, distributions, what, proviso = "For that effect") 
           ? `${proviso}, this trial is likely too small. `
           : `${proviso}, the power is below the usual 80%. `,
       ),
-    `${n > trial.planned_size ? "Even " : ""}${count(n)} participants give ${shown} power${each} ${what}. `,
+    `${n > size ? "Even " : ""}${count(n)} participants give ${shown} power${each} ${what}. `,
     `${percent(ENOUGH)} takes ${count(Math.max(...sizes))}.`,
   );
 }

@@ -3,7 +3,7 @@ import { card, empty, paged, row, soft } from "../dom.js";
 import { redrawable, select } from "../forms.js";
 import { eventTable } from "./events.js";
 
-const KINDS = [
+export const KINDS = [
   [[], "Everything"],
   [["assigned", "imported", "recovered"], "Randomizations"],
   [["unblinded"], "Emergency unblindings"],

@@ -5,11 +5,11 @@ import {
   checkbox,
   choose,
   headcount,
+  levelList,
   measured,
   redrawable,
   REQUIRED,
   select,
-  several,
   text,
 } from "../forms.js";
 import { capInWords, DIRECTIONS, isAdaptive } from "../protocol.js";
@@ -45,13 +45,16 @@ function newSite(trial) {
         : "Once one site is listed, only listed sites can randomize.",
     ),
   ];
-  // Sites that have participants must be in a first list too.
+  // Sites that have participants or staff must be in a first list too, or they would be shut out.
   const others = (used) =>
-    known.length ? [] : used.filter((s) => s.site).map((s) => [s.site, {}]);
+    used.filter((name) => !known.length && name.toLowerCase() !== named.name.toLowerCase());
   return [
     fields,
-    ({ sites }) => ({
-      sites: Object.fromEntries([...others(sites), [named.name, JSON.parse(JSON.stringify(site))]]),
+    (used) => ({
+      sites: Object.fromEntries([
+        ...others(used).map((name) => [name, {}]),
+        [named.name, JSON.parse(JSON.stringify(site))],
+      ]),
     }),
   ];
 }
@@ -87,7 +90,7 @@ function levels(trial) {
   const entry = {};
   const fields = row(
     choose("Factor", entry, "name", plainFactors(trial)),
-    several("New levels", entry, "levels", { required: true, hint: "With commas between them." }),
+    levelList("New levels", entry, "levels", { required: true }),
   );
   return [fields, () => ({ add_levels: { [entry.name]: entry.levels } })];
 }
@@ -159,6 +162,8 @@ function analysis({ design, factors, covariates }) {
         required: true,
         hint: "0 for superiority.",
       }),
+      !design.interim &&
+        measured("Two-sided alpha", now, "alpha", { min: 1e-6, max: 0.5, required: true }),
     ),
     // An adaptive design's targets rest on both of these.
     !isAdaptive(design) && [

@@ -16,6 +16,7 @@ import { day } from "../format.js";
 import { ask, form, reason, redrawable, select } from "../forms.js";
 import { amendableFacts, changesInWords } from "../protocol.js";
 import { kinds } from "./amendment-forms.js";
+import { sitesInUse } from "./people.js";
 import { author } from "./events.js";
 
 export function amendmentTable(found) {
@@ -45,13 +46,17 @@ function amend(trial, reload) {
     const [fields, read] = kind(trial);
     const request = {};
     const submit = async () => {
-      const changes = read(await get(trialPath(trial, "/enrolment")));
+      const changes = read(await sitesInUse(trial));
       const effect = [
         bullets(changesInWords(changes)),
         soft("It holds at once, and stays on the record."),
       ];
       if (!(await ask("Amend the trial?", effect, "Amend"))) return;
-      const made = await post(trialPath(trial, "/amendments"), { ...changes, ...request });
+      const made = await post(
+        trialPath(trial, "/amendments"),
+        { ...changes, ...request },
+        trial.version,
+      );
       reload(
         [`Amendment ${made.number} is in force.`, ...made.warnings.map((w) => w.message)].join(" "),
       );

@@ -1,32 +1,35 @@
 // An audit trail, a page at a time, and the check of a trial's.
 
 import { get, post, trialPath } from "../api.js";
-import { actions, bullets, card, empty, h, later, note, soft } from "../dom.js";
+import { bullets, card, empty, fill, h, note, paged, row, soft } from "../dom.js";
 import { count } from "../format.js";
-import { button, form, text } from "../forms.js";
+import { form, select, text } from "../forms.js";
+import { KINDS } from "./activity.js";
 import { eventTable } from "./events.js";
 
-const PAGE = 15;
+const PAGE = 50;
 
-/** It opens at the newest events. */
-export function auditTrail(path) {
-  const region = h("div");
-  const show = (end) =>
-    later(async () => {
-      end ??= (await get(`${path}?limit=1`)).events;
-      if (!end) return empty("Nothing has been logged yet.");
-      const after = Math.max(0, end - PAGE);
-      const { items } = await get(`${path}?after=${after}&until=${end}&limit=${PAGE}`);
-      return [
-        eventTable("Audit trail", items.reverse()),
-        soft(`Events ${after + 1} to ${end}, the newest first.`),
-        actions(
-          after > 0 && button("Older", () => show(after)),
-          button("Newest", () => show()),
-        ),
-      ];
-    }, region);
-  return show();
+/** It opens at the newest events. `filter` is more of the query. */
+export function auditTrail(path, filter = "") {
+  const draw = (items) =>
+    items.length ? eventTable("Audit trail", items) : empty("Nothing like that has been logged.");
+  return paged((query) => get(path + query), `?newest_first=true&limit=${PAGE}${filter}`, draw);
+}
+
+function filtered(trial) {
+  const [wanted, trail] = [{}, h("div")];
+  const show = () => {
+    const whose = wanted.id ? `&participant_id=${encodeURIComponent(wanted.id.trim())}` : "";
+    const kinds = wanted.kinds.map((kind) => `&type=${kind}`).join("");
+    fill(trail, auditTrail(trialPath(trial, "/audit"), kinds + whose));
+  };
+  const responses = ["response_recorded", "response_corrected", "response_withdrawn"];
+  const fields = row(
+    select("Show", wanted, "kinds", [...KINDS, [responses, "Responses"]], { changed: show }),
+    text("Only this participant", wanted, "id"),
+  );
+  show();
+  return [form(fields, "Filter", show, { kind: "plain" }), trail];
 }
 
 export function verify(trial) {
@@ -56,7 +59,7 @@ export const audit = (trial) => [
   card(
     "Audit trail",
     soft("Every change, and every look at an arm or a result, this one too."),
-    auditTrail(trialPath(trial, "/audit")),
+    filtered(trial),
   ),
   verify(trial),
 ];

@@ -50,7 +50,7 @@ export function consort(trial, { flow }) {
   );
 }
 
-export function baseline(trial, { flow, factors, sites, covariates }) {
+export function baseline(trial, { flow, factors, sites, covariates, categories: own }) {
   const widest = ({ standardized_differences }) => {
     const known = Object.values(standardized_differences).filter((d) => d !== null);
     const most = known.sort((a, b) => Math.abs(b) - Math.abs(a))[0];
@@ -81,6 +81,7 @@ export function baseline(trial, { flow, factors, sites, covariates }) {
   const categories = [
     ...(!trial.site_factor && sites.some((s) => s.level) ? [["Site", sites]] : []),
     ...Object.entries(factors),
+    ...Object.entries(own),
   ];
   const rows = [...categories.flatMap(levels), ...Object.entries(covariates).map(measure)];
   const headers = [

@@ -19,6 +19,9 @@ export function baselineFields(trial, request, correcting = false) {
       correcting && { prompt: "No change", required: false },
     );
   const covariate = ([name, own]) => {
+    const prompt = correcting ? "No change" : "Not known";
+    if (own.levels)
+      return choose(name, request.covariates, name, own.levels, { prompt, required: false });
     const required = !correcting && Boolean(own.cuts);
     const blank = correcting ? "Blank for no change." : !required && "Blank if not known.";
     const hint = [range(own) && `${words(range(own))}.`, blank].filter(Boolean).join(" ");

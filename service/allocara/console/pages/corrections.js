@@ -1,9 +1,16 @@
 // What a manager does about one participant: void, reinstate, transfer or correct.
 
-import { may, post, trialPath } from "../api.js";
-import { card, empty, pair, soft } from "../dom.js";
-import { ask, choose, form, participantId, reason, REQUIRED, text } from "../forms.js";
+import { may, send, trialPath } from "../api.js";
+import { card, empty, later, note, pair, soft } from "../dom.js";
+import { ask, choose, form, participantId, reason } from "../forms.js";
 import { baselineFields, hasBaseline } from "./baseline.js";
+import { sitesInUse } from "./people.js";
+
+async function change(trial, route, request) {
+  const reply = await send("POST", trialPath(trial, `/${route}`), request);
+  const changed = reply.repeated || reply.headers.get("Allocara-Changed") === "true";
+  return { now: await reply.json(), changed };
+}
 
 /** Without `id`, the form asks for one. */
 export function correctionForm(trial, reload, id) {
@@ -15,7 +22,8 @@ export function correctionForm(trial, reload, id) {
       )
     )
       throw new Error("Give the right value of at least one detail.");
-    const now = await post(trialPath(trial, "/correct-factors"), request);
+    const { now, changed } = await change(trial, "correct-factors", request);
+    if (!changed) return note("info", `${now.participant_id} has these details already.`);
     reload(`The details of ${now.participant_id} are corrected. Their arm stays as it was.`);
   };
   return form(
@@ -27,9 +35,10 @@ export function correctionForm(trial, reload, id) {
 
 function siteField(trial, request) {
   const known = Object.keys(trial.sites);
-  return known.length
-    ? choose("New site", request, "site", known)
-    : text("New site", request, "site", REQUIRED);
+  if (known.length) return choose("New site", request, "site", known);
+  const hint =
+    "Those with participants or staff. For another, invite its staff or add it as a site.";
+  return later(async () => choose("New site", request, "site", await sitesInUse(trial), { hint }));
 }
 
 export function corrections(trial, reload) {
@@ -40,7 +49,9 @@ export function corrections(trial, reload) {
     const request = {};
     const submit = async () => {
       if (!(await ask(`${title} ${request.participant_id}?`, effect, title, kind))) return;
-      const now = await post(trialPath(trial, `/${route}`), request);
+      const { now, changed } = await change(trial, route, request);
+      if (!changed)
+        return note("info", `Nothing has changed: ${now.participant_id} is ${done(now, true)}.`);
       reload(`${now.participant_id} is ${done(now)}.`);
     };
     const fields = [participantId(request), more?.(trial, request), reason(request)];
@@ -52,21 +63,21 @@ export function corrections(trial, reload) {
       "void",
       "Void",
       "For someone randomized in error, not for a withdrawal. They leave the analysis, and the pharmacy's list says not to dispense.",
-      () => "voided",
+      (_, already) => (already ? "voided already" : "voided"),
       { kind: "danger" },
     ),
     action(
       "reinstate",
       "Reinstate",
       "Undoes a void. Their arm, code and response count again.",
-      () => "reinstated",
+      (_, already) => (already ? "not voided" : "reinstated"),
     ),
     may("manage_trials") &&
       action(
         "transfer",
         "Transfer",
         "The new site's staff take them over. Their arm stays as it was.",
-        (p) => `now at ${p.current_site}`,
+        (p, already) => `${already ? "already" : "now"} at ${p.current_site}`,
         { more: siteField },
       ),
     hasBaseline(trial) &&

@@ -44,6 +44,7 @@ export function finder(trial, { title, about, label, list, one }) {
     input.focus();
   }
   function show(work) {
+    document.querySelector(".done")?.remove(); // it is about someone else
     listing = false;
     fill(below, later(work));
   }

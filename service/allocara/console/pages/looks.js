@@ -137,8 +137,11 @@ export async function takeLook(trial, wantsFinal, reload) {
   const which = final ? "the final look" : `look ${next.number}`;
   if (!(await ask(`Take ${which}?`, effect, "Take the look"))) return;
   const look = await post(trialPath(trial, "/looks"), { final, interim_only: !final });
-  const refused = look.warnings.filter(({ code }) => code === "not_final");
-  if (refused.length) return warnings(refused);
+  if (final && !look.final)
+    return note(
+      "warning",
+      `The final look was not taken: no response has come since look ${look.number}, and more may. If none will, have the trial closed, and ask again.`,
+    );
   if (look.number < next.number)
     return note("info", `No look was taken: no response has come since look ${look.number}.`);
   reload(`Look ${look.number} is recorded.`);

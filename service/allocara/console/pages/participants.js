@@ -47,27 +47,33 @@ function list(trial, wanted, open) {
       () => open(p.participant_id),
       "quiet",
     ),
-    response(trial, p),
+    [
+      response(trial, p),
+      owes(p) &&
+        respondAt(trial, p) &&
+        h(
+          "div",
+          {},
+          h(
+            "a",
+            {
+              href: respondAt(trial, p),
+              class: "nowrap",
+              "aria-label": `Enter response of ${p.participant_id}`,
+            },
+            "Enter response",
+          ),
+        ),
+    ],
     p.voided ? "–" : nowrap(p.code),
     p.current_site ?? "–",
     nowrap(time(p.assigned_at)),
-    owes(p) &&
-      respondAt(trial, p) &&
-      h(
-        "a",
-        {
-          href: respondAt(trial, p),
-          class: "nowrap",
-          "aria-label": `Enter response of ${p.participant_id}`,
-        },
-        "Enter response",
-      ),
   ];
   const draw = (items) =>
     items.length
       ? table(
           "Participants",
-          ["Participant", "Response", "Code", "Site", "Randomized", ""],
+          ["Participant", "Response", "Code", "Site", "Randomized"],
           items.map(cells),
         )
       : empty(
@@ -97,7 +103,7 @@ function record(trial, p, back, reload) {
       "div",
       { class: "screen-only" },
       facts([
-        ["Corrected to", p.corrected_factors && stratum(withoutSite(trial, p.corrected_factors))],
+        ["Randomized as", p.corrected_factors && stratum(withoutSite(trial, p.factors))],
         ...measurements(trial, p.covariates),
         ["Response", response(trial, p)],
         [

@@ -1,6 +1,6 @@
 // Letting people and systems in, and taking their access away.
 
-import { get, post, send, session } from "../api.js";
+import { get, post, send, session, trialPath } from "../api.js";
 import { badge, card, empty, fill, h, later, note, nowrap, row, soft, table } from "../dom.js";
 import { day, time } from "../format.js";
 import {
@@ -128,6 +128,29 @@ const ended = (t) =>
       ? "Expired"
       : past(t.accept_by) && "Invitation lapsed";
 
+/** Where a trial that lists no sites has participants, or staff. */
+export async function sitesInUse(trial) {
+  const [{ sites }, tokens] = await Promise.all([
+    get(trialPath(trial, "/enrolment")),
+    get("tokens"),
+  ]);
+  const staff = tokens.filter((t) => t.trial === trial.id && !ended(t));
+  const names = [...staff, ...sites].map(({ site }) => site).filter(Boolean);
+  return [...new Map(names.map((name) => [name.toLowerCase(), name])).values()];
+}
+
+/** What revoking this token would do, beyond ending its access. */
+function loss(token, all) {
+  const manages = (t) =>
+    t.roles.includes("admin") && !ended(t) && !t.accept_by && [null, token.trial].includes(t.trial);
+  const isLast = manages(token) && !all.some((t) => t !== token && manages(t));
+  return [
+    token.id === session.me.id && "This is your own access: you will be signed out. ",
+    isLast &&
+      "No other manager is listed. Only the service's operator could then let anyone in, or change the trial. Invite another manager first. ",
+  ];
+}
+
 async function list(trial, changed) {
   const found = (await get("tokens"))
     .filter((t) => !trial || [trial, null].includes(t.trial))
@@ -138,7 +161,7 @@ async function list(trial, changed) {
       if (
         !(await ask(
           `Revoke ${token.name}?`,
-          "Their access ends at once, on every device.",
+          [loss(token, found), "The access ends at once, on every device."],
           "Revoke",
           "danger",
         ))

@@ -2,7 +2,7 @@
 
 import { send, session, trialPath } from "../api.js";
 import { actions, card, empty, facts, h, soft } from "../dom.js";
-import { button, choose, form, participantId, steps, task, text } from "../forms.js";
+import { ask, button, choose, form, participantId, steps, task, text } from "../forms.js";
 import { baselineFields, measurements } from "./baseline.js";
 import { slip } from "./slip.js";
 
@@ -44,9 +44,19 @@ export function randomize(trial) {
 
     function confirm(request) {
       const outcome = h("div");
+      let uncertain = false;
       const assign = async () => {
-        const reply = await send("POST", trialPath(trial, "/assign"), request);
-        result(await reply.json(), reply.status === 200, request);
+        const reply = await send("POST", trialPath(trial, "/assign"), request).catch((error) => {
+          uncertain ||= error.uncertain;
+          throw error;
+        });
+        const earlier = reply.status === 200 && !reply.repeated && !uncertain;
+        result(await reply.json(), earlier, request);
+      };
+      const back = async () => {
+        const doubt = `${request.participant_id} may have been randomized. Confirm again to get their slip, or look them up under Participants.`;
+        if (!uncertain || (await ask("Leave without a slip?", doubt, "Leave", "danger")))
+          enter(request);
       };
       step(
         "Is this right?",
@@ -59,10 +69,7 @@ export function randomize(trial) {
           ...Object.entries(request.factors),
           ...measurements(trial, request.covariates),
         ]),
-        actions(
-          task("Confirm and randomize", outcome, assign, "primary"),
-          button("Go back", () => enter(request)),
-        ),
+        actions(task("Confirm and randomize", outcome, assign, "primary"), button("Go back", back)),
         outcome,
       );
     }

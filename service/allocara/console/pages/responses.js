@@ -1,7 +1,7 @@
 import { post, trialPath } from "../api.js";
-import { card, empty, note, pair, soft } from "../dom.js";
+import { card, empty, note, pair, soft, warnings } from "../dom.js";
 import { range } from "../format.js";
-import { checkbox, form, measured, participantId, select, text } from "../forms.js";
+import { ask, checkbox, form, measured, participantId, select, text } from "../forms.js";
 import { upload } from "./upload.js";
 
 export function responses(trial, reload, id) {
@@ -9,6 +9,7 @@ export function responses(trial, reload, id) {
     return card(null, empty("The trial is locked, so responses cannot change."));
   const entry = { participant_id: id };
   const { type, name, min, max } = trial.outcome;
+  const said = (value) => (type === "binary" ? ["No", "Yes"][value] : value);
   const fields = [
     participantId(entry),
     type === "binary"
@@ -33,22 +34,28 @@ export function responses(trial, reload, id) {
   const submit = async () => {
     const { withdraw, value, ...rest } = entry;
     if (!withdraw && typeof value !== "number") throw new Error("Give the response.");
-    const receipt = await post(trialPath(trial, "/responses"), {
-      ...rest,
-      value: withdraw ? null : value,
-    });
-    // A reason left in the form would let the next slip of the hand overwrite a response.
-    one.querySelector("input").removeAttribute("value");
-    one.querySelector("form").reset();
-    for (const key of Object.keys(entry)) delete entry[key];
-    one.querySelector("input").focus();
-    const stands = receipt.value === null ? "" : `: ${receipt.value}`;
-    return note(
-      "success",
-      `The response of ${receipt.participant_id} is ${receipt.result}${stands}.`,
-    );
+    const [path, request] = [
+      trialPath(trial, "/responses"),
+      { ...rest, value: withdraw ? null : value },
+    ];
+    // Only with a reason can a response be overwritten.
+    const foreseen = request.reason ? await post(`${path}?dry_run=true`, request) : {};
+    if (foreseen.old != null) {
+      const question = `${withdraw ? "Withdraw" : "Overwrite"} the response of ${foreseen.participant_id}?`;
+      const effect = `It is ${said(foreseen.old)} now${withdraw ? "" : `, and will be ${said(value)}`}.`;
+      if (!(await ask(question, effect, withdraw ? "Withdraw" : "Overwrite", "danger"))) return;
+    }
+    const receipt = await post(path, request, foreseen.version);
+    const whose = `The response of ${receipt.participant_id}`;
+    const stands = receipt.value === null ? "" : `: ${said(receipt.value)}`;
+    return [
+      receipt.result === "unchanged"
+        ? note("info", `${whose} is stored as that already${stands}.`)
+        : note("success", `${whose} is ${receipt.result}${stands}.`),
+      warnings(receipt.warnings),
+    ];
   };
-  const one = form(fields, "Save response", submit);
+  const one = form(fields, "Save response", submit, { again: true });
   return pair(
     card(
       "One response",

@@ -1,7 +1,7 @@
 // The figures to report, and each arm's outcomes. Monitoring, close-out and the closed report share them.
 
 import { card, h, note, nowrap, soft, stats, table, warnings, withClass } from "../dom.js";
-import { count, counted, interval, number, percent, pValue } from "../format.js";
+import { count, counted, interval, number, pValue } from "../format.js";
 import { copyable } from "../forms.js";
 import { awaited, CONCLUSIONS, levelName } from "./conclusions.js";
 
@@ -92,7 +92,7 @@ export function outcomesByArm(trial, { arms }) {
   /** @param {Schemas["ArmSummary"]} arm */
   const outcome = ({ mean, sd, responded }) =>
     binary && mean != null
-      ? `${count(Math.round(mean * responded))} (${percent(mean, 1)})`
+      ? `${count(Math.round(mean * responded))} (${number(mean)})`
       : `${number(mean)} (${number(sd)})`;
   const rows = Object.entries(arms).map(([name, arm]) => [
     name,
@@ -107,7 +107,7 @@ export function outcomesByArm(trial, { arms }) {
     ),
     table(
       "Outcomes by arm",
-      ["Arm", "Randomized", "Responses", binary ? "Events" : "Mean (SD)"],
+      ["Arm", "Randomized", "Responses", binary ? "Events (rate)" : "Mean (SD)"],
       rows,
     ),
   );

@@ -44,9 +44,11 @@ export function signIn(done, error) {
 
 /** It is accepted by a button, or a mail scanner that opens the link would use it up. */
 export function invitation(secret, done) {
-  const wanted = {};
+  const wanted = { keep: true };
   const accept = async () => {
+    const before = session.token && (await get("me").catch(() => null));
     const issued = await post("invitations/accept", { invitation: secret });
+    if (before && wanted.keep) session.setAside(before);
     session.token = issued.token;
     if (wanted.remember) session.remembered = true;
     fill(
@@ -67,7 +69,22 @@ export function invitation(secret, done) {
   const region = panel(
     h("h1", {}, "You are invited"),
     soft("This link works once. Accept it on the device that you will use for the trial."),
-    form(remember(wanted, "remember"), "Accept the invitation", accept),
+    form(
+      [
+        session.token &&
+          checkbox("Keep the access that this browser has now: it is mine", wanted, "keep"),
+        remember(wanted, "remember"),
+      ],
+      "Accept the invitation",
+      accept,
+      {
+        beside: button(
+          session.token ? "Go on without it" : "Sign in with a token",
+          () => done(),
+          "quiet",
+        ),
+      },
+    ),
   );
   return region;
 }

@@ -27,7 +27,7 @@ export function slip(trial, told, arm = told.arm) {
       ["Trial", trial.id],
       ["Code", arm && !told.voided ? told.code : null],
       ["Site", told.current_site ?? told.site],
-      ...Object.entries(withoutSite(trial, told.factors ?? {})),
+      ...Object.entries(withoutSite(trial, told.corrected_factors ?? told.factors ?? {})),
       ["Randomized", time(told.assigned_at)],
     ]),
   );

@@ -94,6 +94,15 @@ function preview(report) {
   ];
 }
 
+function overwrites({ overwrites: changes, corrected, withdrawn }) {
+  if (!changes.length) return null;
+  const cells = (one) => [one.row, one.participant_id, one.old, one.new ?? "Withdrawn"];
+  return [
+    note("warning", `${counted(corrected + withdrawn, "stored response")} will be overwritten.`),
+    table("To be overwritten", ["Row", "Participant", "Now", "Will be"], changes.map(cells)),
+  ];
+}
+
 export function upload(trial, route) {
   const options = {};
   const outcome = h("div");
@@ -127,7 +136,9 @@ export function upload(trial, route) {
       lines("Other headers", options, "column", "participant_id=record_id"),
     ),
   ];
+  let edits = 0;
   const check = async () => {
+    const before = edits;
     const file = new Blob([await input.files[0].arrayBuffer()]); // what is stored is what was seen
     const query = new URLSearchParams(
       Object.entries(options).flatMap(([key, given]) =>
@@ -139,19 +150,31 @@ export function upload(trial, route) {
     );
     const path = trialPath(trial, `/${route}?${query}`);
     const report = await post(`${path}&dry_run=true`, file);
+    if (edits !== before)
+      throw new Error("The file or its options changed meanwhile. Check it again.");
     const failure = h("div");
-    const store = async () =>
-      void fill(outcome, note("success", `Stored. ${summary(await post(path, file))}`));
+    const store = async () => {
+      const stored = await post(path, file, report.version);
+      const late = stored.warnings.filter(({ code }) => code === "changed_after_look");
+      const fresh = upload(trial, route); // its reason must not serve the next file
+      fresh.append(note("success", `Stored. ${summary(stored)}`), ...warnings(late));
+      region.replaceWith(fresh);
+    };
     return [
       note("info", `Nothing is stored yet. ${summary(report)}`),
       understood(report.understood),
       warnings(report.warnings),
+      overwrites(report),
       preview(report),
       actions(task("Store these rows", failure, store, "primary")),
       failure,
     ];
   };
   const region = form(fields, "Check the file", check, { outcome });
-  region.addEventListener("input", () => fill(outcome)); // a preview is of one file and its options
+  // A preview is of one file and its options.
+  for (const type of ["input", "change"])
+    region.addEventListener(type, ({ target }) => {
+      if (type === "input" || target === input) (fill(outcome), (edits += 1));
+    });
   return region;
 }

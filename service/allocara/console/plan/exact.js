@@ -2,7 +2,8 @@
 
 import { AMBER, BLUE, chart, line } from "../charts.js";
 import { empty, soft, stats, table, warnings } from "../dom.js";
-import { count, number, percent, stratum } from "../format.js";
+import { count, difference, number, percent, stratum } from "../format.js";
+import { isBinary } from "./guided.js";
 import { bound, sizeIn } from "./sizing.js";
 
 export const saved = (variance, equal) => (equal && variance != null ? 1 - variance / equal : null);
@@ -42,7 +43,10 @@ export async function exactResults(plan) {
       `Exact for a large trial. Variances are of the estimate, at ${count(plan.n)} participants.`,
     ),
     stats([
-      ["Assumed difference", free.comparisons.map((c) => number(c.true_effect, 4)).join(", ")],
+      [
+        "Assumed difference",
+        free.comparisons.map((c) => difference(c.true_effect, isBinary(plan.scenario))).join(", "),
+      ],
       ["Bound", number(free.bound, 4), "the least variance of any allocation"],
       ["Variance at equal shares", number(free.equal_allocation_variance, 4)],
       [

@@ -29,7 +29,15 @@ function trialOf({ scenario, design, n, alpha }, draft) {
 }
 
 export function finish(draft, outcome, attempt) {
+  /** It throws, if the plan has been edited since this was called. */
+  const watch = (what) => {
+    const before = JSON.stringify(draft);
+    return () => {
+      if (JSON.stringify(draft) !== before) throw new Error(`The plan changed meanwhile. ${what}`);
+    };
+  };
   const report = async (region) => {
+    const unchanged = watch("Ask for the report again.");
     const { scenario, name, design, n, power, alpha } = await settled(draft);
     const { title, confidentiality, replicates, seed } = draft;
     const request = {
@@ -44,6 +52,7 @@ export function finish(draft, outcome, attempt) {
       seed,
     };
     const made = await runJob("report", request, region);
+    unchanged();
     const page = new Blob([made.html], { type: "text/html" });
     save(page, "design-report.html");
     const link = h("a", { href: URL.createObjectURL(page), target: "_blank" }, "Open it to print");
@@ -58,7 +67,9 @@ export function finish(draft, outcome, attempt) {
     ];
   };
   const create = async () => {
+    const unchanged = watch("Press the button again.");
     const trial = trialOf(await settled(draft), draft);
+    unchanged();
     sessionStorage.setItem("allocara.new-trial", JSON.stringify(trial));
     location.hash = "#/new-trial";
   };

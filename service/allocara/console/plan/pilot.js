@@ -1,8 +1,20 @@
 // A pilot's file, and which of its columns are what. The server reads it, and stores nothing.
 
 import { post } from "../api.js";
-import { actions, fill, h, loading, note, problem, row, soft, warnings } from "../dom.js";
-import { count, number } from "../format.js";
+import {
+  actions,
+  fill,
+  h,
+  loading,
+  note,
+  nowrap,
+  problem,
+  row,
+  soft,
+  table,
+  warnings,
+} from "../dom.js";
+import { count, difference, number, percent } from "../format.js";
 import { button, labelled, select, text } from "../forms.js";
 import { at, mark, refusal, unmark } from "./faults.js";
 import { ticks } from "./ticks.js";
@@ -134,9 +146,12 @@ function choices({ given, columns = [] }, redraw) {
 }
 
 function understanding({ name, read }) {
-  const { understood, differences, notices } = read;
+  const { understood, differences, notices, figures = [] } = read;
+  const binary = understood.outcome_type === "binary";
   const event = understood.event.length ? ` The event is ${understood.event.join(" or ")}.` : "";
-  const own = differences.map(({ arm, true_effect }) => `${number(true_effect)} on ${arm}`);
+  const own = differences.map(
+    ({ arm, true_effect }) => `${difference(true_effect, binary)} on ${arm}`,
+  );
   return [
     note(
       "success",
@@ -144,20 +159,38 @@ function understanding({ name, read }) {
       `The pilot gives the spreads and shapes. Its own difference (${own.join(", ")}) is partly `,
       "chance, and is replaced by the one worth finding.",
     ),
+    table(
+      "What was read",
+      ["", "Values", "Missing", "Mean", "SD", "Range"],
+      figures.map((one) => [
+        one.of === "outcome" ? `Outcome on ${one.name}` : one.name,
+        count(one.known),
+        count(one.missing),
+        binary && one.of === "outcome" ? percent(one.mean, 1) : number(one.mean, 4),
+        binary && one.of === "outcome" ? "–" : number(one.sd),
+        one.known ? nowrap(`${number(one.min, 4)} to ${number(one.max, 4)}`) : "–",
+      ]),
+    ),
     warnings(notices),
   ];
 }
 
 async function readPilot(file, given) {
   const withRoles = [given.arm, given.control, given.outcome].every((role) => role != null);
-  const { columns, plan, understood, warnings } = await post(
-    `pilot?${query(given, withRoles)}`,
-    file,
-  );
+  const {
+    columns,
+    plan,
+    understood,
+    warnings,
+    read: figures,
+  } = await post(`pilot?${query(given, withRoles)}`, file);
   if (!plan) return { columns };
   const { scenario, designs, n } = plan;
   const { comparisons } = await post("bound", { scenario, design: designs.equal, n });
-  return { columns, read: { scenario, understood, differences: comparisons, notices: warnings } };
+  return {
+    columns,
+    read: { scenario, understood, differences: comparisons, figures, notices: warnings },
+  };
 }
 
 /** `changed` is called when the outcome turns out to be of the other kind. */

@@ -209,17 +209,15 @@ function listOrObject(label, { anyOf: [list, other], ...shared }, owner, key, pa
     context.redraw();
   });
   const fields = state.on
-    ? fieldsOf(kind, owner[key], path, context)
+    ? h("div", {}, fieldsOf(kind, owner[key], path, context))
     : control(label, { ...list, ...shared }, owner, key, path, context);
-  return h("div", { class: "wide" }, fields, toggle);
+  return h("div", { class: "wide" }, at(path, fields), toggle);
 }
 
 /** `context` has the `names` of arms, factors and covariates, and `redraw`. */
 export function field(label, schema, owner, key, path, context) {
   const own = resolved(schema);
   const given = [owner, key, path, context];
-  return at(
-    path,
-    own.forms ? listOrObject(label, own.forms, ...given) : control(label, own, ...given),
-  );
+  if (own.forms) return listOrObject(label, own.forms, ...given);
+  return at(path, control(label, own, ...given));
 }

@@ -39,7 +39,7 @@ export function starters(draft, restart, attempt) {
     await start({ ...plan, designs: byName(designs), seed: draft.seed }, designs[chosen].name);
   };
   const download = async () => {
-    const { scenario, designs, n, power, alpha } = await settled(draft);
+    const { scenario, designs, chosen, n, power, alpha } = await settled(draft);
     const { title, confidentiality, replicates, seed } = draft;
     const plan = {
       title,
@@ -49,7 +49,7 @@ export function starters(draft, restart, attempt) {
       alpha,
       replicates,
       seed,
-      designs: byName(designs),
+      designs: byName([...designs.toSpliced(chosen, 1), designs[chosen]]), // the last is the chosen
       scenario,
     };
     save(new Blob([JSON.stringify(plan, null, 2)]), "plan.json");
@@ -57,7 +57,9 @@ export function starters(draft, restart, attempt) {
   return [
     actions(
       draft.source !== "full" && task("Edit this plan in full", outcome, attempt(editThis)),
-      Object.entries(PRESETS).map(([name, request]) => button(name, () => start(request))),
+      Object.entries(PRESETS).map(([name, request]) =>
+        button(name, () => start({ ...request, n: undefined })),
+      ),
       button("Open a plan", () => file.click(), "quiet"),
       task("Save this plan", outcome, attempt(download), "quiet"),
     ),
