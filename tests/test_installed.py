@@ -59,7 +59,8 @@ def test_from_the_wheel_the_console_and_every_help_example_work(tmp_path, browse
             ALLOCARA_TOKEN=token,
             REDCAP_TOKEN=TOKEN,
         )
-        for command in commands(typer.main.get_command(app)):
+        every = commands(typer.main.get_command(app))
+        for command in sorted(every, key=("declare-rollback",).__eq__):  # which pauses the trials
             shown = subprocess.check_output([program, *command, "--help"], text=True)
             lines = shown.partition("Example:")[2].strip().splitlines()
             assert lines and all(f"allocara {' '.join(command)}" in line for line in lines), command
