@@ -70,6 +70,20 @@ def test_the_clients_batches_take_frames_and_its_results_give_them(lite, client,
     assert len(client.history(trial).plot().axes) == 1
 
 
+def test_text_in_a_frame_is_read_as_a_files_is():
+    text, roles = ["1,500", "2,250", "2,500", "3,250"], {"arm": 0, "control": "a"}
+    frame = pandas.DataFrame({0: list("aabb"), 1: text, 2: [1.125, 2, 4.125, 5], 3: "\ud800"})
+    with pytest.raises(errors.Invalid, match=r"could be 1\.5 or 1500"):
+        allocara.analyze(frame, outcome=1, **roles)
+    for outcome, effect in ((1, 1), (2, 3)):
+        assert allocara.analyze(frame, outcome=outcome, decimal="comma", **roles).estimate == effect
+    waited = frame.assign(wait=pandas.to_timedelta([1, 2, 1, 2], "D"))
+    with pytest.raises(errors.Invalid, match="has no numbers"):
+        allocara.analyze(waited, outcome=2, adjust_for="wait", **roles)
+    with pytest.raises(errors.Invalid, match="two columns of one name"):
+        allocara.analyze(pandas.concat([frame, frame[1]], axis=1), outcome=2, **roles)
+
+
 def test_a_result_is_a_table_in_a_notebook_and_names_stay_text():
     name = "<b>$x^</b>"
     frame = pandas.DataFrame({"arm": ["a", "a", name, name], "y": [1, 2, 4, 7]})

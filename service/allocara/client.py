@@ -398,8 +398,8 @@ class Client:
     def _batch(
         self, path: str, rows: _Rows, options: BatchOptions, repeatable: bool
     ) -> BatchReport:
-        if frame := as_file(rows):
-            rows, options = frame.data, options | {"decimal": "point", "encoding": "utf-8"}
+        if frame := as_file(rows, options.get("decimal")):
+            rows, options = frame.data, options | {"encoding": "utf-8"}
         if isinstance(rows, str | PathLike):
             is_json = Path(rows).suffix.lower() == ".json"  # the server tells xlsx by its content
             headers = {"Content-Type": "application/json" if is_json else "text/csv"}

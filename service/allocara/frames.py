@@ -1,13 +1,17 @@
 """Data frames in and out, of pandas or Polars. Neither is needed until a frame is."""
 
 import csv
+import datetime
 import html
 import importlib.util
 import io
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Number
 from typing import Any, Literal, NamedTuple, TypeVar
 
 from pydantic import BaseModel
+
+from allocara.errors import Invalid
 
 Library = Literal["pandas", "polars"]
 Row = dict[str, Any]
@@ -19,7 +23,11 @@ _SHOWN = 50  # rows, in a notebook
 def _as_frame(given: object) -> Any:
     import narwhals
 
-    frame = narwhals.from_native(given, pass_through=True)
+    try:
+        frame = narwhals.from_native(given, pass_through=True)
+    except narwhals.exceptions.DuplicateError as error:
+        message = f"The frame has two columns of one name. {' '.join(str(error).split())}"
+        raise Invalid(message, "duplicate_column") from None
     if isinstance(frame, narwhals.LazyFrame):
         return frame.collect()
     if not isinstance(frame, narwhals.DataFrame):
@@ -36,12 +44,15 @@ def is_missing(value: object) -> bool:
 
 
 class FrameFile(NamedTuple):
-    data: bytes  # CSV in UTF-8, with decimal points
+    data: bytes  # CSV in UTF-8
     categorical: list[str]
 
 
-def as_file(given: object) -> FrameFile | None:
-    """A frame then goes the way of every file. None for anything else."""
+def as_file(given: object, decimal: str | None) -> FrameFile | None:
+    """A frame then goes the way of every file. None for anything else.
+
+    Its numbers get the `decimal` mark that its text is said to have.
+    """
     if isinstance(given, str | bytes | Sequence) or (frame := _as_frame(given)) is None:
         return None
     import narwhals
@@ -50,28 +61,32 @@ def as_file(given: object) -> FrameFile | None:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(frame.columns)
-    columns = [_cells(frame.get_column(name)) for name in frame.columns]
+    columns = [
+        _cells(frame.get_column(name), "," if decimal == "comma" else ".") for name in frame.columns
+    ]
     writer.writerows(zip(*columns, strict=True))
     categories = [str(name) for name, kind in frame.schema.items() if isinstance(kind, kinds)]
-    return FrameFile(text.getvalue().encode(), categories)
+    return FrameFile(text.getvalue().encode(errors="backslashreplace"), categories)
 
 
-def _cells(column: Any) -> list[str]:
+def _cells(column: Any, mark: str) -> list[str]:
     import narwhals
 
     # What was typed as 0.1 is not 0.100000001.
     values = column.to_numpy() if column.dtype == narwhals.Float32 else column.to_list()
     return [
-        "" if not hasattr(value, "__len__") and is_missing(value) else _written(value)
+        "" if not hasattr(value, "__len__") and is_missing(value) else _written(value, mark)
         for value in values
     ]
 
 
-def _written(value: Any) -> str:
+def _written(value: Any, mark: str) -> str:
     """A gap makes floats of whole numbers, such as ids. Those are written whole again."""
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
         return str(int(value))
-    return str(value.isoformat() if hasattr(value, "isoformat") else value)
+    if isinstance(value, Number):
+        return str(value).replace(".", mark)
+    return value.isoformat() if isinstance(value, datetime.date) else str(value)
 
 
 def flat(row: Mapping[str, Any], prefix: str = "") -> Row:

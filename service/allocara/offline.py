@@ -105,9 +105,9 @@ def _upload(
     file: Any, decimal: DecimalMark | None, encoding: str | None, sheet: str | None, *lists: object
 ) -> Upload:
     missing, where, recode = map(_several, lists)
-    if frame := as_file(file):
+    if frame := as_file(file, decimal):
         return Upload(
-            frame.data, "point", "utf-8", None, missing, where, recode, (), frame.categorical
+            frame.data, decimal, "utf-8", None, missing, where, recode, (), frame.categorical
         )
     if not isinstance(file, str | PathLike | bytes):
         raise Invalid(f"Give a file's path or bytes, or a data frame, not a {type(file).__name__}.")
@@ -130,15 +130,15 @@ def _roles(
     if outcome_type not in (None, *OUTCOME_TYPES):
         raise Invalid(f"outcome_type must be {' or '.join(OUTCOME_TYPES)}.")
     return Roles(
-        arm,
+        str(arm),
         str(control),
-        outcome,
+        str(outcome),
         _several(strata),
         _several(adjust_for),
         None if treatment is None else str(treatment),
         _several(() if event is None else event),
         outcome_type,
-        id,
+        None if id is None else str(id),
         _several(categorical),
     )
 

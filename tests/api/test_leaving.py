@@ -49,6 +49,7 @@ def test_bound_is_a_job_for_a_client_that_asks(lite):
     assert lite.post("/bound", json=misfit, headers={"Prefer": "respond-async"}).status_code == 422
 
 
+@pytest.mark.long
 def test_work_stops_when_its_client_has_gone(tmp_path):
     long = {"scenario": CONTINUOUS, "designs": DESIGNS, "n": 100, "replicates": 10**7}
     with Server(tmp_path) as server, server.everyone() as api:

@@ -192,6 +192,7 @@ def test_a_target_that_the_console_has_never_met_gets_its_fields(browser, lite):
 @pytest.mark.long
 def test_the_papers_population_gives_its_bound_and_a_simulation(visit, compiled):
     visit.press("The paper, continuous")
+    visit.fill({"Plan for another number": "500"})
     visit.page.get_by_text("The bound and the targets").click()
     for figure in ("0.1360", "0.1613", "33%, 75%, 20%"):
         visit.sees(figure)

@@ -161,3 +161,38 @@ def test_an_invisible_character_is_shown():
         [*ROWS, ["b", "3\x001"]]
     )
     assert "3\\xa0mg" in refusal([*ROWS, ["b", "3\xa0mg"]])
+
+
+@pytest.mark.parametrize("code", [9, 99])
+def test_a_code_beside_a_scale_that_is_labelled_throughout_is_named(tmp_path, code):
+    rows = [["arm", "y"], *(["ab"[i % 2], [1, 2, 3, 4, code][i % 5]] for i in range(20))]
+    labels = {"y": {1: "Never", 2: "Seldom", 3: "Often", 4: "Always", code: "Ohne Angabe"}}
+    result = analyze(statistical(rows, "sav", tmp_path, variable_value_labels=labels))
+    assert f"{code}, labelled" in message(result, "possible_missing_code")
+
+
+def test_a_scale_stays_a_number_and_so_does_what_finds_no_room(tmp_path):
+    header = ["arm", "y", "twins", "score", "p", "q"]
+    rows = [["ab"[i % 2], i % 13, i % 3, i % 5, i % 11, i // 11] for i in range(121)]
+    data = statistical(
+        [header, *rows],
+        "sav",
+        tmp_path,
+        variable_value_labels={
+            "twins": {0: "Other", 1: "One", 2: "Other"},
+            "score": dict(enumerate("vwxyz")),
+        },
+        variable_measure={"score": "scale", "p": "nominal", "q": "nominal"},
+    )
+    result = analyze(data, adjust_for=header[2:], id="none")
+    assert list(result.understood.categories) == ["twins", "p"]
+    assert "'q' is marked as categories" in message(result, "taken_as_number")
+
+
+def test_bands_and_spellings_that_differ_in_case_are_named():
+    def with_column(*cells):
+        return [[*row, cell] for row, cell in zip(ROWS, ["z", *cells * 4], strict=True)]
+
+    assert "option categorical" in refusal(with_column("<18", "18-40"), adjust_for="z")
+    result = analyze(with_column("AA", "Aa"), adjust_for="z")
+    assert "'Aa' joined another" in message(result, "categories_merged")

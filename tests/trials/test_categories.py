@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import allocara
+from tests.support.files import codes
 
 LEVELS = ["north", "east", "south, far"]
 
@@ -64,3 +65,19 @@ def test_a_rerandomization_test_adjusts_for_a_category(lite, compiled):
         trial.respond(i, 10 * (i % 3 == 1) + i % 7)
     tested = trial.send("rerandomization-test", replicates=200, seed=1)
     assert tested["estimate"] == pytest.approx(trial.read("estimate")["estimate"])
+
+
+def test_an_export_keeps_the_level_na_and_is_doubted_where_levels_are_numbers(lite):
+    trial = adjusted_for(lite, {"zone": {"levels": ["EU", "NA"]}, "grade": {"levels": [1, 2, 10]}})
+    own = [{"zone": ["EU", "NA", None][i % 3], "grade": [1, 2, 10][i % 7 % 3]} for i in range(40)]
+    arms = ["control", "treatment"]
+    rows = [
+        {"participant_id": i, "arm": arms[i % 2], "value": i * i % 17, "covariates": own[i]}
+        for i in range(40)
+    ]
+    lite.call(f"{trial.path}/import", rows)
+    export = lite.get(f"{trial.path}/export?format=csv").content
+    roles = {"arm": "arm", "control": "control", "outcome": "value", "adjust_for": list(own[0])}
+    assert "taken_as_number" in codes(allocara.analyze(export, **roles))
+    stated = allocara.analyze(export, categorical="grade", **roles)
+    assert stated.estimate == pytest.approx(trial.read("estimate")["estimate"], abs=1e-9)

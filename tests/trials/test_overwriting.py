@@ -78,3 +78,12 @@ def test_the_audit_trail_is_filtered_and_paged_from_its_end(lite):
     assert (found, rest["next"]) == (["C", "B", "A"], None)
     own = trial.read("audit", participant_id="b")["items"]
     assert [event["type"] for event in own] == ["assigned", "response_recorded"]
+
+
+def test_a_late_retry_does_not_bring_back_what_was_withdrawn(lite):
+    trial, entry = lite.new_trial(), {"participant_id": "P", "value": 5, "reason": "late"}
+    trial.assign("P")
+    seen = trial.send("responses?dry_run=true", **entry)["version"]
+    assert send(trial, "responses", seen, **entry).status_code == 201
+    trial.respond("P", None, reason="another patient's")
+    assert send(trial, "responses", seen, **entry).status_code == 412

@@ -35,6 +35,7 @@ def arms_of(trial, prefix):
     return [row["arm"] for row in trial.read("export") if row["participant_id"][0] == prefix]
 
 
+@pytest.mark.long
 def test_the_lost_come_back_with_their_arms_and_codes_and_nobody_is_unblinded(
     request, tmp_path, database_url
 ):

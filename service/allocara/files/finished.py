@@ -14,7 +14,7 @@ from allocara.design.layout import Layout, Profile
 from allocara.errors import Invalid, RowProblems
 from allocara.files import columns
 from allocara.files.columns import key
-from allocara.files.covariates import read_covariate
+from allocara.files.covariates import read_covariates
 from allocara.files.export import closed_header, corrected_header, factor_header
 from allocara.files.grid import places
 from allocara.files.options import Upload
@@ -97,9 +97,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     outcome = read_outcome(table, place, roles.event, roles.outcome_type, arms)
     levels = [_levels(table, name) for name in roles.strata]
     stated = {table.header_place(name) for name in (*roles.categorical, *table.upload.categorical)}
-    covariates = [
-        read_covariate(table, own, own in stated) for own in map(table.find, roles.adjust_for)
-    ]
+    covariates = read_covariates(table, roles.adjust_for, stated)
     table.problems.refuse_if_any()
 
     spelled = [sorted(_distinct(column).values(), key=columns.natural) for column in levels]

@@ -58,7 +58,12 @@ class Source:
     assumed_encoding: bool = False
     labels: dict[int, dict[Cell, str]] = field(default_factory=dict)  # by column and code
     nominal: frozenset[int] = frozenset()  # the columns that SPSS marks as categories
+    coded: dict[int, set[Cell]] = field(default_factory=dict)  # labelled, in columns of no order
     hidden: set[int] = field(default_factory=set)  # complete once the lines are read
+
+    def marks_as_categories(self, place: int | None, values: set[Cell]) -> bool:
+        labelled = place is not None and len(values) > 1 and values <= self.coded.get(place, set())
+        return labelled or place in self.nominal
 
 
 def at(line: Line, place: int | None) -> Cell:

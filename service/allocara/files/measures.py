@@ -24,8 +24,10 @@ from allocara.text import listed, quoted
 
 UNKNOWN = re.compile(
     r"\?+|-+|\.[a-z_]|nan|nk|nd|unk|(unknown|missing|lost|refused|pending|don.t know)\b.*"
-    r"|not (known|done|asked|answered|assessed|available|applicable|recorded|evaluable)"
+    r"|no answer|n\.a\.?|not (known|done|asked|answered|assessed|available|applicable|"
+    r"recorded|evaluable)"
 )
+_NINES = re.compile(r"-?(9+|9+[78]|88+)")
 
 
 def check_codings(table: Table, place: int | None) -> None:
@@ -84,7 +86,10 @@ def _doubt_labelled(table: Table, place: int, values: Sequence[float | None]) ->
     codes = [
         f"{value:g}, labelled {quoted(labels[value])},"
         for value in sorted(found - plain)
-        if UNKNOWN.fullmatch(key(labels[value])) or not low <= value <= high or value < 0 <= low + 1
+        if UNKNOWN.fullmatch(key(labels[value]))
+        or not low <= value <= high
+        or value < 0 <= low + 1
+        or (_NINES.fullmatch(f"{value:g}") and found.isdisjoint((value - 1, value + 1)))
     ]
     if codes:
         message = (

@@ -196,8 +196,9 @@ def _doubt_numbers(column: _Column, values: list[float | None], arms: Sequence[o
                 "as continuous. If they are categories, give the option event."
             )
             column.table.warn("few_values", message)
-    labels = column.table.labels(column.place)
-    if suspects := sorted(set(codes) - labels.keys()) if total >= _ENOUGH else []:
+    doubted = any(notice.code == "possible_missing_code" for notice in column.table.notices)
+    by_label = column.table.labels(column.place) if doubted else {}
+    if suspects := sorted(set(codes) - by_label.keys()) if total >= _ENOUGH else []:
         message = (
             f"In {column.name}, {listed(f'{value:g}' for value in suspects)} was taken as a "
             "response. If it stands for a missing value, name it with the option missing."

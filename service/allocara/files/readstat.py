@@ -128,9 +128,7 @@ def _table(data: bytes, kind: str, encoding: str | None) -> dict[str, Any]:
     return found | {
         "assumed": bool(guessed)
         or (assumed and not json.dumps(found, ensure_ascii=False).isascii()),
-        "nominal": [
-            p for p, name in enumerate(columns) if about.variable_measure.get(name) == "nominal"
-        ],
+        "measures": [about.variable_measure.get(name) for name in columns],
         "weight": None if weight is None else numeric[weight],
     }
 

@@ -56,7 +56,12 @@ def read_statistical(upload: Upload, kind: str, required: Wanted, notices: list[
         _FORMATS[kind][0],
         itertools.chain([(0, header)], lines),
         labels={place: _labels(pairs) for place, pairs in enumerate(found["labels"]) if pairs},
-        nominal=frozenset(found["nominal"]),
+        nominal=frozenset(p for p, own in enumerate(found["measures"]) if own == "nominal"),
+        coded={
+            place: {_cell(code) for code, _ in pairs}
+            for place, pairs in enumerate(found["labels"])
+            if found["measures"][place] not in ("scale", "ordinal")
+        },
         assumed_encoding=found["assumed"],
     )
 

@@ -39,7 +39,7 @@ def respond(
         trial.dry_run = dry_run
         old = trial.participant(request.participant_id)
         row, effect = set_response(trial, old, request)
-        version = _version(trial, [old] * (effect in _CHANGES), if_match)
+        version = _version(trial, [old] * _overwrites(old, effect), if_match)
         notices = _about_final_look(trial) if effect in _CHANGES else []
     return views.Receipt(
         participant_id=row.participant_id,
@@ -53,9 +53,16 @@ def respond(
     )
 
 
+def _overwrites(row: Row, effect: str) -> bool:
+    """A response, or the withdrawal of one."""
+    return effect in _CHANGES or (effect == "recorded" and row.withdrawn_value is not None)
+
+
 def _version(trial: LockedTrial, overwritten: list[Row], if_match: Container[str] | None) -> str:
     """Of the responses that are to be overwritten. A retry overwrites none, and always passes."""
-    version = trial.version_of(repr([(row.key, row.value) for row in overwritten]))
+    version = trial.version_of(
+        repr([(row.key, row.value, row.withdrawn_value) for row in overwritten])
+    )
     if overwritten and if_match is not None and version not in if_match:
         raise Stale("This would overwrite a response that has come or changed since the dry run.")
     return version
@@ -137,9 +144,9 @@ def record_responses(
                     elif response.value is not None:
                         definition.checked_value(response.value)
             effects[effect] += 1
-            if row is not None and row.value is not None and effect in _CHANGES:
+            if row is not None and _overwrites(row, effect):
                 overwritten.append(row)
-                if len(overwrites) < limits.PROBLEMS_LISTED:
+                if row.value is not None and len(overwrites) < limits.PROBLEMS_LISTED:
                     change = {"old": row.value, "new": known[key].value}
                     overwrites.append(
                         Overwrite(row=line, participant_id=row.participant_id, **change)
@@ -156,7 +163,7 @@ def record_responses(
             overwrites=overwrites,
             version=version if batch.dry_run else None,
             understood=understood,
-            warnings=notices + (_about_final_look(trial) if overwritten else []),
+            warnings=notices + (_about_final_look(trial) if effects.keys() & _CHANGES else []),
             test_trial=stored.test,
             **effects,
         )
