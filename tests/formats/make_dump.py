@@ -27,11 +27,12 @@ def fill_several_arms(api, rng):
             id=f"format-{name}",
             arms=["control", "low", "high"],
             factors={"age": ["young", "old"]},
-            covariates={"age": {"cuts": [65]}},
+            covariates={"age": {"cuts": [65]}, "sex": {"levels": ["F", "M"]}},
             design=design,
         )
         for i in range(16):
-            trial.send("assign", participant_id=i, covariates={"age": rng.randrange(50, 80)})
+            covariates = {"age": rng.randrange(50, 80), "sex": ["F", "M", None][i % 3]}
+            trial.send("assign", participant_id=i, covariates=covariates)
             trial.respond(i, round(rng.gauss(15, 5), 1))
             if i == 11:
                 trial.send("close-arm", arm="low", reason="For the dump.")
