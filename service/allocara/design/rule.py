@@ -118,6 +118,27 @@ def new_state(rule: Rule, columns: int = 0, margins: int = 0, *trials: int) -> S
 
 
 @jitable
+def state_of(states: State, trial: int) -> State:
+    kept = states.targets
+    return State(
+        states.cells[trial],
+        states.joint[trial],
+        states.pool[trial],
+        states.pool_joint[trial],
+        states.open[trial],
+        states.blocks[trial],
+        states.margins[trial],
+        Targets(
+            kept.estimates[trial],
+            kept.strata[trial],
+            kept.arm_fits[trial],
+            kept.swept[trial],
+            kept.multipliers[trial],
+        ),
+    )
+
+
+@jitable
 def is_adaptive(rule: Rule) -> bool:
     return rule.method <= ERADE
 

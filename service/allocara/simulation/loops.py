@@ -9,9 +9,17 @@ from numpy.typing import NDArray
 from allocara.design.allocation import prepare_strata
 from allocara.design.estimates import fit_pools
 from allocara.design.jitable import Floats, Ints, Records, jitable, jitable_apart
-from allocara.design.rule import DBCD, Rule, State, Workspace, has_trial_wide_constraint, uses_pools
+from allocara.design.rule import (
+    DBCD,
+    Rule,
+    State,
+    Workspace,
+    has_trial_wide_constraint,
+    state_of,
+    uses_pools,
+)
 from allocara.simulation.sampling import Sources, sample
-from allocara.simulation.steps import Slots, arm_of, count, draw, respond, state_of
+from allocara.simulation.steps import Slots, arm_of, count, draw, respond
 
 Groups = NDArray[np.uint16]
 

@@ -5,7 +5,7 @@ import math
 from allocara.design.allocation import prepare
 from allocara.design.cells import add_columns, add_response, count_in_pool
 from allocara.design.jitable import Flags, Floats, Ints, Records, jitable, jitable_apart
-from allocara.design.rule import Rule, State, Workspace
+from allocara.design.rule import Rule, State, Workspace, state_of
 from allocara.simulation.course import (
     CLOSE,
     ENROL,
@@ -17,7 +17,7 @@ from allocara.simulation.course import (
     Course,
     Ending,
 )
-from allocara.simulation.steps import Slots, count, draw, respond, state_of
+from allocara.simulation.steps import Slots, count, draw, respond
 
 
 @jitable_apart

@@ -8,31 +8,10 @@ from numpy.typing import NDArray
 from allocara.design.allocation import draw_slot, set_probabilities
 from allocara.design.cells import add_columns, add_response, count_in_pool
 from allocara.design.jitable import Floats, Ints, jitable
-from allocara.design.rule import MINIMIZATION, Rule, State, Targets, Workspace, uses_pools
+from allocara.design.rule import MINIMIZATION, Rule, State, Workspace, uses_pools
 
 # Unsigned indices spare compiled code a check for counting from the end.
 Slots = NDArray[np.uint8]
-
-
-@jitable
-def state_of(states: State, trial: int) -> State:
-    kept = states.targets
-    return State(
-        states.cells[trial],
-        states.joint[trial],
-        states.pool[trial],
-        states.pool_joint[trial],
-        states.open[trial],
-        states.blocks[trial],
-        states.margins[trial],
-        Targets(
-            kept.estimates[trial],
-            kept.strata[trial],
-            kept.arm_fits[trial],
-            kept.swept[trial],
-            kept.multipliers[trial],
-        ),
-    )
 
 
 @jitable
