@@ -188,3 +188,75 @@ TAILOR: Json = BLOCKS | {
         "dropped_places": "unused",
     },
 }
+
+
+def toward_best(power: float = 0.5, better: str = "higher", **more: object) -> Json:
+    return {"rule": "probability_best", "better": better, "power": power} | more
+
+
+def staged(stages: object, target: Json | None = None, **more: object) -> Json:
+    return {"method": "staged", "stages": stages} | ({"target": target} if target else {}) | more
+
+
+def in_stages(n: int, count: int = 5) -> list[int]:
+    return [n * stage // count for stage in range(1, count)]
+
+
+# ARREST (Yannopoulos et al. 2020): at most 150, with survival as the event.
+ARREST: Json = staged(
+    "looks",
+    toward_best(1),
+    target_limits=[0.25, 0.75],
+    posterior={"model": "conjugate"},
+    analysis={"better": "higher"},
+    interim={
+        "looks": {"first": 30, "every": 30},
+        "decisions": {"against": "all", "superiority": 0.986},
+    },
+)
+
+# The example of the R package adaptr (Granholm et al. 2022): at most 2,000 in three arms.
+ADAPTR: Json = staged(
+    "looks",
+    toward_best(1, "lower"),
+    target_limits=[0.2, 1],
+    posterior={"model": "conjugate"},
+    analysis={"better": "lower"},
+    interim={
+        "looks": {"first": 300, "every": 100},
+        "decisions": {
+            "against": "all",
+            "superiority": 0.9814318,
+            "equivalence": {"within": 0.05, "probability": 0.9},
+        },
+    },
+)
+
+
+def adaptr_population(*chances: float) -> Json:
+    """At each look, 100 more have been randomized than have responded."""
+    return rates(*chances, count=1) | {"accrual_rate": 1, "delay": normal(100, 0)}
+
+
+# EMPRESS's schedule and its margin for equivalence, to 14,000. The thresholds are our own.
+EMPRESS: Json = ADAPTR | {
+    "target_limits": [0.4, 0.6],
+    "interim": {
+        "looks": {"first": 400, "every": 300},
+        "decisions": {
+            "against": "all",
+            "superiority": 0.996,
+            "equivalence": {"within": 0.025, "probability": 0.9},
+        },
+    },
+}
+
+# ESETT's three arms with no control, and its weights of √(P(best) × variance/n). The rest is ours.
+ESETT: Json = ARREST | {
+    "target": toward_best(0.5, variance_power=0.5),
+    "target_limits": [0.05, 1],
+    "interim": {
+        "looks": {"first": 400, "every": 100},
+        "decisions": {"against": "all", "superiority": 0.975},
+    },
+}

@@ -75,7 +75,7 @@ LIMITS = {
     "A page": "PAGE HISTORY_POINTS",
     "Strata": "SCENARIO_STRATA EMPIRICAL_VALUES DESIGNS",
     "A simulation": "SIMULATED_SIZE REPLICATES SIMULATED_PARTICIPANTS",
-    "Interim looks": "LOOKS CURVE_POINTS",
+    "Interim looks": "LOOKS STAGES CURVE_POINTS",
     "Unfinished jobs": "UNFINISHED_JOBS",
 }
 

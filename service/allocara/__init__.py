@@ -10,9 +10,9 @@ from allocara.version import __version__
 
 if TYPE_CHECKING:
     from allocara.client import Client
-    from allocara.offline import analyze, bound, plan_from_pilot, simulate
+    from allocara.offline import analyze, bound, calibrate, plan_from_pilot, simulate
 
-__all__ = ["Client", "__version__", "analyze", "bound", "plan_from_pilot", "simulate"]
+__all__ = ["Client", "__version__", "analyze", "bound", "calibrate", "plan_from_pilot", "simulate"]
 
 
 def __getattr__(name: str) -> Any:

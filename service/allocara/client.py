@@ -13,16 +13,18 @@ from typing import Any, Literal, Self, Unpack
 from urllib.parse import quote
 
 import httpx
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 
 from allocara import errors
 from allocara.errors import AllocaraError, Unavailable, Unreachable
 from allocara.frames import Rows, as_file, is_missing
 from allocara.schemas.batches import BatchOptions, BatchReport
+from allocara.schemas.calibration import Calibration
 from allocara.schemas.looks import NextLook
 from allocara.schemas.planning import Bound, Rerandomization, Simulation
 from allocara.schemas.progress import Awaited, Balance, Progress
 from allocara.schemas.results import Estimate
+from allocara.schemas.stages import Stage
 from allocara.schemas.views import (
     Activity,
     Amendment,
@@ -54,6 +56,7 @@ __all__ = [
     "BatchOptions",
     "BatchReport",
     "Bound",
+    "Calibration",
     "Client",
     "Estimate",
     "ExportRow",
@@ -66,6 +69,7 @@ __all__ = [
     "Receipt",
     "Rerandomization",
     "Simulation",
+    "Stage",
     "TakenLook",
     "Token",
     "Trial",
@@ -337,6 +341,16 @@ class Client:
     def looks(self, trial: str) -> Rows[TakenLook]:
         return Rows(TakenLook(**look) for look in self._get(_path(trial, "looks")))
 
+    def stages(self, trial: str) -> Rows[Stage]:
+        return Rows(Stage(**stage) for stage in self._get(_path(trial, "stages")))
+
+    def begin_stage(
+        self, trial: str, shares: Mapping[str, float], reason: str, *, actor: str | None = None
+    ) -> Stage:
+        """With shares that were worked out elsewhere. A share of 0 suspends an arm."""
+        body = _given(shares=dict(shares), reason=reason, actor=actor)
+        return Stage(**self._post(_path(trial, "stages"), body, False))
+
     def history(self, trial: str, points: int = 50, level: float | None = None) -> History:
         return History(**self._get(_path(trial, "history"), **_given(points=points, level=level)))
 
@@ -370,6 +384,18 @@ class Client:
         """Waits for the result, however long it takes."""
         result = self._job("/simulate", {**(request or {}), **fields}, progress)
         return Simulation.model_validate(result, extra="ignore")
+
+    def calibrate(
+        self,
+        request: Mapping[str, Any] | None = None,
+        /,
+        *,
+        progress: Callable[[float], None] | None = None,
+        **fields: Any,
+    ) -> Calibration:
+        """Waits for the result, however long it takes."""
+        result = self._job("/calibrate", {**(request or {}), **fields}, progress)
+        return Calibration.model_validate(result, extra="ignore")
 
     def rerandomization_test(
         self,
@@ -432,7 +458,9 @@ class Client:
         if job.status == "cancelled":
             raise errors.Conflict("The job was cancelled.", "cancelled")
         if job.error:
-            raise Unavailable(job.error.message, job.error.code)
+            raise (errors.Invalid if job.error.code == "error_out_of_reach" else Unavailable)(
+                job.error.message, job.error.code
+            )
         return job.result
 
     def _send(
@@ -494,8 +522,12 @@ def _row(row: Any) -> Any:
     return {**row, "covariates": _known(covariates)} if isinstance(covariates, Mapping) else row
 
 
-def _trial(data: object) -> Trial:
-    return Trial.model_validate(data, extra="ignore")  # a newer server's design may have more
+def _trial(data: dict[str, Any]) -> Trial:
+    """A newer server's design may have more fields, or be of a kind that this release lacks."""
+    try:
+        return Trial.model_validate(data, extra="ignore")
+    except ValidationError:
+        return Trial.model_validate(data | {"design": None}, extra="ignore")
 
 
 def _given(**fields: Any) -> dict[str, Any]:

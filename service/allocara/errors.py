@@ -115,3 +115,9 @@ def describe_problem(problem: dict[str, Any]) -> str:
         return f"{problem['field']}: {problem['message']}"
     column = f", column {problem['column']}" if problem.get("column") else ""
     return f"Row {problem['row']}{column}: {problem['message']}"
+
+
+def of_failed_job(message: str, code: str) -> AllocaraError:
+    """What the request itself would have raised."""
+    kinds = {AllocaraError.code: AllocaraError, "error_out_of_reach": Invalid}
+    return kinds.get(code, Unavailable)(message, code)

@@ -17,6 +17,7 @@ COVARIATES = 10
 COVARIATE_COLUMNS = 20  # a number has one, and categories one less than their levels
 MINIMIZATION_RATIO = 100
 LOOKS = 100
+STAGES = 100  # planned changes of the shares
 FACTORS = 20
 LEVELS = 500
 STRATA = 10_000

@@ -15,6 +15,7 @@ from pydantic import (
     Discriminator,
     Field,
     Tag,
+    TypeAdapter,
     ValidationError,
     WithJsonSchema,
     WrapValidator,
@@ -121,6 +122,19 @@ def one_of(kinds: Sequence[type[Spec]], field: str, default: str) -> Any:
     ]
     chooser = Discriminator(tag, custom_error_type=f"unknown_{field}", custom_error_message=message)
     return Annotated[reduce(or_, tagged), chooser]
+
+
+def list_or_by_arm(one: Any) -> WrapValidator:
+    """For a list, or one by arm, so that a refusal speaks only of the form that was meant."""
+    by_arm = Annotated[dict[Key, one], Field(max_length=limits.ARMS)]
+    single, each = (TypeAdapter[Any](form, config=Spec.model_config) for form in (one, by_arm))
+
+    def validate(given: object, otherwise: Callable[[object], object]) -> object:
+        if given is None:
+            return otherwise(given)
+        return (each if isinstance(given, dict) else single).validate_python(given)
+
+    return WrapValidator(validate)
 
 
 _PLAINER = {"extra_forbidden": "is not a known field here", "missing": "is required"}

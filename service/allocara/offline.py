@@ -1,6 +1,7 @@
 """Planning and analysis without a server."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -14,12 +15,13 @@ from allocara.files.options import DecimalMark, Upload
 from allocara.files.pilot import planned_pilot
 from allocara.frames import as_file
 from allocara.models import Better, parse
+from allocara.schemas.calibration import Calibration, CalibrationRequest
 from allocara.schemas.files import FileEstimate, Pilot
 from allocara.schemas.outcome_types import OUTCOME_TYPES, OutcomeType
 from allocara.schemas.planning import Bound, BoundRequest, Simulation, SimulationRequest
 from allocara.settings import load_settings
 from allocara.simulation.exact import compute_bound
-from allocara.simulation.executors import Dask, Progress, Threads
+from allocara.simulation.executors import Dask, Executor, Progress, Threads
 
 _threads = cache(Threads)
 
@@ -36,10 +38,29 @@ def simulate(
     checked = parse(SimulationRequest, {**(request or {}), **fields})
     from allocara.simulation.run import run_simulation  # loads Numba
 
+    return run_simulation(checked, executor(threads), progress)
+
+
+def calibrate(
+    request: Mapping[str, Any] | None = None,
+    /,
+    *,
+    threads: int | None = None,
+    progress: Progress | None = None,
+    **fields: Any,
+) -> Calibration:
+    """`POST /calibrate`. Give the request as a mapping, as keywords, or both."""
+    checked = parse(CalibrationRequest, {**(request or {}), **fields})
+    from allocara.simulation.calibration import run_calibration  # loads Numba
+
+    return run_calibration(checked, executor(threads), progress)
+
+
+def executor(threads: int | None) -> Executor:
     settings = load_settings()
     if settings.dask_scheduler and threads is None:
-        return run_simulation(checked, Dask(settings.dask_scheduler), progress)
-    return run_simulation(checked, _threads(threads or settings.threads), progress)
+        return Dask(settings.dask_scheduler)
+    return _threads(threads or settings.threads)
 
 
 def bound(request: Mapping[str, Any] | None = None, /, **fields: Any) -> Bound:
@@ -60,6 +81,7 @@ def analyze(
     id: str | None = None,
     adjust_for: str | Sequence[str] = (),
     categorical: str | Sequence[str] = (),
+    stage: str | None = None,
     level: float = 0.95,
     method: AnalysisMethod = "finite_sample",
     better: Better | None = None,
@@ -77,7 +99,8 @@ def analyze(
         arm, control, outcome, strata, adjust_for, treatment, event, outcome_type, id, categorical
     )
     analysis = parse(Analysis, {"method": method, "better": better, "margin": margin})
-    return analyze_trial(read_finished(upload, roles), analysis, level)
+    roles = replace(roles, stage=None if stage is None else str(stage))
+    return analyze_trial(read_finished(upload, roles, by_stage=True), analysis, level)
 
 
 def plan_from_pilot(

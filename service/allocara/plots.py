@@ -114,7 +114,7 @@ def of_estimate(result: "Estimate") -> Figure:
     for place, whole in enumerate(result.comparisons):
         for own in result.strata if len(result.strata) > 1 else ():
             c = own.comparisons[place]
-            name = _label(stratum(own.factors), c.arm, result.comparisons)
+            name = _label(stratum(own.factors, own.stage), c.arm, result.comparisons)
             rows.append((name, c.effect, c.confidence_interval, "s"))
         name = _label("Overall", whole.arm, result.comparisons)
         rows.append((name, whole.estimate, whole.confidence_interval, "D"))

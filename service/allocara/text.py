@@ -84,5 +84,6 @@ def listed(values: Iterable[object], most: int = 30) -> str:
     return ", ".join(shown[:most]) + more if shown else "none"
 
 
-def stratum(factors: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} = {level}" for name, level in factors.items()) or "all"
+def stratum(factors: Mapping[str, str], stage: int | None = None) -> str:
+    levels = ", ".join(f"{name} = {level}" for name, level in factors.items()) or "all"
+    return f"{levels} in stage {stage}" if stage else levels

@@ -55,6 +55,7 @@ ALLOWED = {
         f"get /trials/{{trial}}/{what}": {"statistician"}
         for what in ("estimate", "history", "balance", "looks", "looks/next", "export", "audit")
     },
+    **{f"{method} /trials/{{trial}}/stages": {"statistician"} for method in ("get", "post")},
     **{
         f"post /trials/{{trial}}/{what}": {"statistician"}
         for what in ("verify", "looks", "rerandomization-test")
@@ -67,6 +68,7 @@ ALLOWED = {
             "post /pilot",
             "post /bound",
             "post /simulate",
+            "post /calibrate",
             "post /report",
             "get /simulations/{job}",
             "delete /simulations/{job}",
@@ -168,6 +170,8 @@ def test_the_examples_in_the_docs_work_in_order(tmp_path, compiled):
             reply = api.request(method, filled, **body)
             if (method, path) == ("post", "/trials/{trial}/looks"):
                 assert reply.json()["code"] == "too_little_data"
+            elif (method, path) == ("post", "/trials/{trial}/stages"):
+                assert reply.json()["code"] == "no_stages"
             else:
                 assert reply.is_success, (path, reply.text)
 

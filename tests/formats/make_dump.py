@@ -86,6 +86,52 @@ def fill_conclusions(api):
     trial.load([(i % 2, int(i % 4 > 0)) for i in range(12)]).send("looks", 201)
 
 
+def fill_stages(api, rng):
+    toward_best = {"rule": "probability_best", "better": "lower"}
+    decisions = {
+        "against": "all",
+        "superiority": 0.99,
+        "equivalence": {"within": 1, "probability": 0.9},
+    }
+    designs = {
+        "scheduled": {"stages": [12, 24], "estimates": "stratum", "control_share": "best"},
+        "decided": {
+            "stages": "looks",
+            "target": toward_best,
+            "analysis": {"better": "lower"},
+            "interim": {"looks": [0.3, 0.6], "decisions": decisions},
+        },
+    }
+    for name, design in designs.items():
+        trial = api.new_trial(
+            id=f"format-{name}",
+            arms=["a", "b", "c"],
+            factors={"stage": ["I", "II"]},
+            design={"method": "staged"} | design,
+            planned_size=60,
+        )
+        for i in range(32):
+            trial.assign(i, stage="II" if i % 9 == 8 else "I")
+            trial.respond(i, round(rng.gauss(15, 5), 1))
+            if i == 17 and "interim" in design:
+                trial.send("looks", 201)
+            if i == 26:
+                trial.send("stages", shares={"a": 0.4, "b": 0.3, "c": 0.3}, reason="For the dump.")
+        trial.send("close-arm", arm="a" if "interim" in design else "c", reason="For the dump.")
+    interim = {
+        "looks": [0.5],
+        "decisions": {"superiority": 0.9, "futility": {"gain": 0.1, "probability": 0.9}},
+    }
+    design = {
+        "method": "complete",
+        "analysis": {"better": "higher"},
+        "interim": interim,
+        "posterior": {"model": "conjugate"},
+    }
+    trial = api.new_trial(id="format-beta", outcome={"type": "binary"}, design=design, max_size=20)
+    trial.load([(i % 2, int(i % 3 > 0)) for i in range(10)]).send("looks", 201)
+
+
 def fill_real(api):
     """Its draws have nonces."""
     trial = api.new_trial(id="format-real", test_seed=None)
@@ -132,6 +178,7 @@ def fill(api):
     fill_changes(api)
     fill_looks(api)
     fill_conclusions(api)
+    fill_stages(api, rng)
     fill_real(api)
     api.delete(f"/tokens/{api.read('/me')['id']}")
 

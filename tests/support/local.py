@@ -12,9 +12,11 @@ from allocara.trials import (
     closures,
     imports,
     lifecycle,
+    looks,
     participants,
     responses,
     results,
+    stages,
     verification,
 )
 
@@ -49,9 +51,10 @@ class LocalTrial:
     def load(self, rows):
         """Import (arm, value), then optionally factors, then covariates."""
         fields = ("value", "factors", "covariates")
+        first = lifecycle.get_trial(*self.place).randomized
         body = [
             {
-                "participant_id": f"I{i}",
+                "participant_id": f"I{first + i}",
                 "arm": self.arms[arm],
                 **dict(zip(fields, rest, strict=False)),
             }
@@ -72,6 +75,16 @@ class LocalTrial:
 
     def close_arm(self, arm):
         self._do(closures.close_arm, requests.ArmClosure, arm=self.arms[arm], **WHY)
+
+    def set_shares(self, *shares):
+        body = {"shares": dict(zip(self.arms, shares, strict=True))} | WHY
+        return self._do(stages.set_shares, requests.NewStage, **body)[0]
+
+    def stages(self):
+        return stages.list_stages(*self.place)
+
+    def look(self, **body):
+        return self._do(looks.take, requests.LookRequest, **body)[0]
 
     def estimate(self):
         return results.estimate(*self.place, 0.95)

@@ -61,6 +61,7 @@ def everything(trial: StoredTrial, row: Row) -> dict[str, Any]:
         "probabilities": _by_arm(trial.layout, row.probability, row.probabilities),
         "targets": _by_arm(trial.layout, row.target, row.targets),
         "closed": {names[arm]: row.number > last for arm, last in trial.totals.closed.items()},
+        "stage": row.stage,
         "covariates": unpacked(trial.layout.covariates, row.covariates),
         "factors": trial.layout.named(decode(row.profile)),
         "corrected_factors": None if corrected is None else trial.layout.named(decode(corrected)),
@@ -107,7 +108,8 @@ _HARMLESS: dict[type[events.Change], tuple[str, ...]] = {
     events.Transferred: ("old", "new"),
 }
 _SHOWN = {kind: fields for change, fields in _HARMLESS.items() for kind in change.kinds()}
-_UNEXPLAINED = frozenset(events.ResponseChange.kinds())  # their reasons often quote the value
+# Their reasons often quote the value, or a share.
+_UNEXPLAINED = frozenset((*events.ResponseChange.kinds(), events.StageBegun.kind))
 
 
 def activity_view(event: Event) -> views.Activity:

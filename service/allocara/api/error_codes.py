@@ -35,10 +35,17 @@ _BASELINE = _LEVELS + _invalid("unknown_covariate duplicate_covariate out_of_ran
 _NEWCOMER = _BASELINE + _SITE + _invalid("missing_factor missing_site site_mismatch")
 _DESIGN = _LEVELS + _invalid(
     "unknown_arm unknown_covariate duplicate_arm duplicate_level "
-    "duplicate_covariate too_many_levels too_many_strata needs_two_arms needs_binary"
+    "duplicate_covariate too_many_levels too_many_strata needs_two_arms needs_binary "
+    "needs_stages limits_conflict prior_does_not_fit"
 )
-_DEFINITION = _DESIGN + _SITE + _invalid("duplicate_site directions_differ looks_do_not_fit")
-_SCENARIO = _DESIGN + _invalid("missing_factor duplicate_stratum difference_out_of_range")
+_DEFINITION = (
+    _DESIGN
+    + _SITE
+    + _invalid("duplicate_site directions_differ looks_do_not_fit stages_do_not_fit")
+)
+_SCENARIO = _DESIGN + _invalid(
+    "missing_factor duplicate_stratum difference_out_of_range stages_do_not_fit"
+)
 _FILE = _invalid(
     "unreadable_file bad_encoding empty_file ambiguous_sheet unknown_sheet missing_column "
     "duplicate_column unknown_field unknown_value invalid_rows ambiguous_number not_binary "
@@ -67,7 +74,8 @@ _OWN: dict[str, Codes] = {
     + _STOPPED
     + _FULL
     + _of(errors.Forbidden, "other_site")
-    + _conflict("site_paused site_differs factors_differ covariates_differ participant_voided"),
+    + _conflict("site_paused site_differs factors_differ covariates_differ participant_voided")
+    + _conflict("stage_needed"),
     "respond": _BATCH
     + _PERSON
     + _STALE
@@ -92,11 +100,15 @@ _OWN: dict[str, Codes] = {
     + _LOCKED
     + _conflict("would_be_final look_out_of_order too_many_looks too_little_data"),
     "next_look": _LOOK,
+    "begin_stage": _STOPPED
+    + _invalid("unknown_arm duplicate_arm shares_do_not_add_up no_control one_arm")
+    + _conflict("no_stages arm_closed"),
     "pilot": _FILE
     + _DESIGN
     + _invalid("no_estimate similar_values lone_arm missing_arm missing_level"),
     "bound": _SCENARIO + _JOB + _invalid("too_slow"),
     "simulate": _SCENARIO + _JOB,
+    "calibrate": _SCENARIO + _JOB + _invalid("error_out_of_reach"),
     "report": _SCENARIO + _JOB + _invalid("no_null_scenario"),
     "rerandomization_test": _JOB,
     "get_job": _UNKNOWN_JOB,

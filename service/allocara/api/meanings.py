@@ -49,6 +49,13 @@ MEANINGS = {
     "designs": "By a name of your choice.",
     "every": "Responses between looks.",
     "first": "Responses at the first look.",
+    "StageCounts.every": "Participants in each later stage.",
+    "StageCounts.first": "Participants in the first stage.",
+    "equivalence": "A rule to stop where the arms hardly differ.",
+    "futility": "A rule to drop an arm that gains too little.",
+    **{f"{rule}.probability": "The rule holds above it." for rule in ("Equivalence", "Futility")},
+    "on_best_arm": "The share of the participants who get the arm that is really best.",
+    "stages": "Each planned stage, as it begins.",
     "gamma": "How hard the coin pulls toward the target. At 0 it is the target itself.",
     "if_infeasible": "The target where no shares meet the constraints.",
     "interim": "The interim analyses and their boundaries.",
@@ -62,7 +69,7 @@ MEANINGS = {
     "where": "The level that each of these factors must have.",
     **{
         f"{method}.target": "The rule for the share that each arm should have."
-        for method in ("Cadbcd", "Dbcd", "Erade")
+        for method in ("Cadbcd", "Dbcd", "Erade", "Staged")
     },
     "target": "The second arm's target share. " + _ONE,
     "targets": "Each arm's target share.",
@@ -111,7 +118,7 @@ MEANINGS = {
     "bound": "The least variance that any design can reach within the constraints, times n.",
     "boundaries": "For efficacy, on the z scale.",
     "comparisons": "Each arm against control.",
-    "conclusion": "What the boundaries say.",
+    "conclusion": "What the boundaries, or the thresholds for posterior probabilities, say.",
     "confidence_interval": "The lower and the upper limit.",
     "confidence_sequence": "An interval that holds however often it is looked at.",
     "effect": "The arm's mean less control's, in this stratum.",
@@ -162,6 +169,7 @@ MEANINGS = {
     "true_effect": "In the scenario: the arm's mean less control's.",
     "understood": "How the file was read.",
     "unstratified": "Of the plain difference in means.",
+    "Calibration.version": "The release that made these figures.",
     "Simulation.version": "The release that made these figures.",
     "Rerandomization.version": "The release that made these figures.",
 }

@@ -14,7 +14,7 @@ from allocara.cli.file_options import Reading, grouped, repeatable
 from allocara.cli.options import Size
 from allocara.cli.output import AsJson, emit, err, example, progress_bar, safe, say, warn
 from allocara.cli.planning import Difference
-from allocara.files.finished import FinishedTrial, Roles, read_finished
+from allocara.files.finished import Roles, read_finished
 from allocara.models import Better, parse
 from allocara.schemas.outcome_types import OutcomeType
 
@@ -42,9 +42,9 @@ class Columns:
         str | None, typer.Option(metavar="COLUMN", help="The ids, or none. Default: by its name.")
     ] = None
 
-    def read(self, file: Path, reading: Reading) -> FinishedTrial:
-        roles = Roles(**{name: value for name, value in vars(self).items() if value is not None})
-        return read_finished(reading.upload(file), roles)
+    def roles(self, stage: str | None = None) -> Roles:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return Roles(**given, stage=stage)
 
 
 @app.command(epilog=example(f"allocara analyze {_PILOT} --adjust-for ldl_baseline"))
@@ -53,6 +53,10 @@ def analyze(
     file: options.File,
     columns: Columns,
     *,
+    stage: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Periods with fixed shares. Default: an export's own."),
+    ] = None,
     level: options.Level = 0.95,
     method: Annotated[
         Literal["finite_sample", "asymptotic"], typer.Option(help="asymptotic needs large strata.")
@@ -68,7 +72,8 @@ def analyze(
 
     analysis = parse(Analysis, {"method": method, "better": better, "margin": margin})
     with progress_bar("Reading"):
-        result = analyze_trial(columns.read(file, reading), analysis, level)
+        trial = read_finished(reading.upload(file), columns.roles(stage), by_stage=True)
+        result = analyze_trial(trial, analysis, level)
     if not as_json:
         say(f"{as_understood(result.understood)}\n")
     emit(result, as_json, reports.show_estimate)
@@ -97,7 +102,7 @@ def scenario(
     from allocara.files.pilot import pilot_request
 
     with progress_bar("Reading"):
-        trial = columns.read(file, reading)
+        trial = read_finished(reading.upload(file), columns.roles())
         request, notices = pilot_request(trial, n)
     if difference is not None:
         request["scenario"]["difference"] = difference

@@ -16,6 +16,7 @@ from allocara.cli import (
     redcap,
     remote,
     serve,
+    stages,
     tokens,
 )
 from allocara.cli.output import err, safe
@@ -28,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # it would print local variables, secrets among them
     rich_markup_mode=None,
 )
-for _group in (serve, planning, finished, intake, participants, remote, operations):
+for _group in (serve, planning, finished, intake, participants, remote, stages, operations):
     app.add_typer(_group.app)
 app.add_typer(administration.trials, name="trials")
 app.add_typer(tokens.tokens, name="tokens")

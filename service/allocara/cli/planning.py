@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from allocara.cli import options, reports
-from allocara.cli.documents import read_document, write_private
+from allocara.cli.documents import read_document, write_document, write_private
 from allocara.cli.options import Size
 from allocara.cli.output import AsJson, emit, example, progress_bar, say, warn
 from allocara.errors import Invalid
@@ -23,6 +23,7 @@ _SIMULATING = "Simulating (the first run after installing compiles, for a minute
 Sizes = Annotated[list[int] | None, typer.Option("--size", help="For a power curve. Repeatable.")]
 Replicates = Annotated[int | None, typer.Option(help="Trials for each design.")]
 Seed = Annotated[int | None, typer.Option(help="Makes the numbers repeatable.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Default: every core.")]
 Power = Annotated[float | None, typer.Option(help="For the sample size. Default: 0.8.")]
 Alpha = Annotated[float | None, typer.Option(help="Two-sided. Default: 0.05.")]
 Difference = Annotated[
@@ -57,7 +58,7 @@ def simulate(
     n: Size = None,
     replicates: Replicates = None,
     seed: Seed = None,
-    threads: Annotated[int | None, typer.Option(min=1, help="Default: every core.")] = None,
+    threads: Threads = None,
     sizes: Sizes = None,
     plot: Plot = None,
     as_json: AsJson = False,
@@ -105,6 +106,49 @@ def bound(
         of_bounds(results).savefig(plot, dpi=150)
 
 
+@app.command(epilog=example("allocara calibrate decisions.yaml --replicates 2000 -o ready.yaml"))
+def calibrate(
+    file: options.File,
+    error: Annotated[
+        float | None, typer.Option(help="The chance of ending with superiority. Default: 0.05.")
+    ] = None,
+    design: Annotated[str | None, typer.Option(help="Which of the designs, if several.")] = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the plan with that threshold.")
+    ] = None,
+    difference: Annotated[
+        float | None, typer.Option(help="0 gives every arm control's mean, for this run.")
+    ] = None,
+    n: Size = None,
+    replicates: Replicates = None,
+    seed: Seed = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find the threshold for superiority that gives an error. FILE is a plan, as for simulate."""
+    from allocara import offline
+
+    plan, named = _request(file, None, n=n)
+    designs = plan["designs"]
+    if not isinstance(designs, dict) or (design not in designs if design else len(designs) != 1):
+        raise Invalid(f"Name one of the designs in {file} with --design.")
+    name = design or next(iter(designs))
+    request = {
+        key: plan[key] for key in plan.keys() & {"scenario", "n", "error", "replicates", "seed"}
+    }
+    given = {"error": error, "replicates": replicates, "seed": seed, "design": designs[name]}
+    request |= {key: value for key, value in given.items() if value is not None}
+    if difference is not None and isinstance(request.get("scenario"), dict):
+        request["scenario"] = request["scenario"] | {"difference": difference}
+    with progress_bar(_SIMULATING) as progress:
+        result = offline.calibrate(request, threads=threads, progress=progress)
+    emit(result, as_json, reports.show_calibration)
+    if output:
+        designs[name]["interim"]["decisions"]["superiority"] = result.superiority
+        plain = _without(plan, "designs") | {"design": designs[name]}
+        write_document(_without(plan if named else plain, "error"), output)
+
+
 @app.command(epilog=example("allocara report plan.yaml --design adaptive --output report.html"))
 def report(
     file: options.File,
@@ -120,10 +164,9 @@ def report(
     as_json: AsJson = False,
 ) -> None:
     """A design report for the protocol, as one page of HTML. FILE is a plan, as for simulate."""
+    from allocara.offline import executor
     from allocara.protocol.page import write_report
     from allocara.schemas.protocol import ReportRequest
-    from allocara.settings import load_settings
-    from allocara.simulation.executors import Dask, Threads
 
     if output.suffix.lower() not in (".html", ".htm") or not output.parent.is_dir():
         raise Invalid("--output needs an .html file in a folder that exists.")
@@ -138,12 +181,8 @@ def report(
         if design not in checked.designs:
             raise Invalid(f"--design must be one of those in {file}: {listed(checked.designs)}.")
         checked.designs = {design: checked.designs[design]}
-    settings = load_settings()
-    cluster = settings.dask_scheduler
     with progress_bar(_SIMULATING) as progress:
-        made = write_report(
-            checked, Dask(cluster) if cluster else Threads(settings.threads), progress
-        )
+        made = write_report(checked, executor(None), progress)
     write_private(output, made.html.encode())  # it may hold a pilot's responses
     told = {"output": str(output), "seed": made.seed, "warnings": made.warnings}
     emit(told, as_json, lambda _: say(f"Wrote {output}, with the seed {made.seed}."))

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from allocara.cli.output import number, percent, say, table, warn
-from allocara.schemas.looks import AfterStopping, Look, StageWise
+from allocara.schemas.calibration import Calibration
+from allocara.schemas.looks import AfterStopping, Look, LookArm, StageWise
 from allocara.schemas.planning import (
     Bound,
     ComparisonBound,
@@ -92,12 +93,31 @@ def _in_words(conclusion: str | None) -> str:
     return (conclusion or "–").replace("_", " ")
 
 
+def _posterior_figures(arm: LookArm) -> dict[str, str]:
+    chances = {
+        "best": arm.probability_best,
+        "better than the first arm": arm.probability_better,
+        "equivalent": arm.probability_equivalent,
+        "futile": arm.probability_futile,
+    }
+    return {
+        "Responses": str(arm.responded),
+        "Posterior mean": number(arm.posterior_mean),
+        "95% credible interval": _interval(arm.credible_interval),
+        "Conclusion": _in_words(arm.conclusion),
+    } | {f"P({what})": f"{chance:.4f}" for what, chance in chances.items() if chance is not None}
+
+
 def show_look(look: Look) -> None:
     say(
         f"Look {look.number}{' (final)' * look.final}: {look.responded} responses, "
         f"{percent(look.information_fraction)} of those planned\n"
         f"Conclusion: {_in_words(look.conclusion)}\n"
     )
+    if look.arms:
+        say(f"Superiority above {look.superiority:.7g}; inferiority below {look.inferiority:.7g}\n")
+        _side_by_side({own.arm: _posterior_figures(own) for own in look.arms})
+        return
     _side_by_side(
         {
             c.arm: {
@@ -138,7 +158,7 @@ def show_estimate(result: Estimate) -> None:
         ["Stratum", "Weight", "Effect", "Share", "Target", result.versus, *arms],
         (
             [
-                stratum(s.factors),
+                stratum(s.factors, s.stage),
                 percent(s.weight),
                 ", ".join(number(c.effect) for c in s.comparisons),
                 ", ".join(percent(s.shares[arm]) for arm in arms),
@@ -165,6 +185,21 @@ def saved(design: float, equal: float) -> str:
 
 def _of(arm: str, several: bool) -> str:
     return f", {arm}" if several else ""
+
+
+def _stage_figures(design: DesignSummary) -> dict[str, str]:
+    figures = {
+        f"Shares in stage {stage.number}": " : ".join(
+            percent(own.value) for own in stage.shares.values()
+        )
+        for stage in design.stages
+    }
+    if equal := design.equal_shares:
+        figures["On the best arm"] = _with_error(design.on_best_arm, True)
+        figures["… at equal shares"] = _with_error(equal.on_best_arm, True)
+        figures["Power for some arm"] = _with_error(design.power_any, True)
+        figures["… with equal shares"] = _with_error(equal.power_any, True)
+    return figures
 
 
 def _figures(design: DesignSummary) -> dict[str, str]:
@@ -194,11 +229,23 @@ def _figures(design: DesignSummary) -> dict[str, str]:
     if several:
         figures["Power for some arm"] = _with_error(design.power_any, True)
         figures["Family-wise error"] = _with_error(design.familywise_error, True)
+    figures |= _stage_figures(design)
+    if design.design.decisions:
+        for arm, chance in design.selected.items():
+            figures[f"Chooses {arm}"] = _with_error(chance, True)
+        figures["Outcomes in all"] = _with_error(design.total_outcome)
     if design.looks:
         figures["Participants on average"] = _with_error(design.size)
+        figures["… quartiles"] = ", ".join(map(str, design.size_quartiles))
         for conclusion, chance in design.conclusions.items():
             figures[f"Ends with {_in_words(conclusion)}"] = _with_error(chance, True)
     for place, look in enumerate(design.looks[:-1], 1):
+        if design.design.decisions:
+            ends = (
+                f"{_in_words(c)} {percent(p.value)}" for c, p in look.conclusions.items() if p.value
+            )
+            figures[f"Stops at look {place}"] = ", ".join(ends) or "–"
+            continue
         figures[f"Stops at look {place} for efficacy"] = _with_error(look.efficacy, True)
         figures[f"Stops at look {place} for futility"] = _with_error(look.futility, True)
         if design.design.interim and design.design.interim.harm:
@@ -222,6 +269,16 @@ def show_simulation(result: Simulation) -> None:
     _side_by_side({name: _figures(design) for name, design in result.designs.items()})
     for name, design in result.designs.items():
         warn(design.warnings, f" for {name}")
+
+
+def show_calibration(result: Calibration) -> None:
+    each = result.superiority if isinstance(result.superiority, list) else [result.superiority]
+    say(f"Superiority: {', '.join(map(str, each))}")
+    say(
+        f"Error: {_with_error(result.error, True)}, for {percent(result.wanted)}, in "
+        f"{result.replicates} fresh trials of at most {result.n}; seed {result.seed}"
+    )
+    warn(result.warnings)
 
 
 def _exact_figures(r: Bound) -> dict[str, str]:
@@ -261,6 +318,8 @@ def _exact_figures(r: Bound) -> dict[str, str]:
             if any(z is not None for z in own_limits):
                 figures[name] = ", ".join(number(z, 4) for z in own_limits)
         figures["One-sided alpha spent"] = number(looks.alpha_spent[-1])
+    for stage in r.stages:
+        figures[f"Shares in stage {stage.number}"] = " : ".join(map(percent, stage.shares.values()))
     for point in r.power_curve:
         for arm, power in point.powers.items():
             figures[f"Power at n = {point.n}{_of(arm, len(point.powers) > 1)}"] = percent(power)

@@ -10,6 +10,7 @@ from allocara.design.methods import (
     erade,
     minimization,
     permuted_block,
+    staged,
 )
 from allocara.design.rule import (
     CADBCD,
@@ -18,6 +19,7 @@ from allocara.design.rule import (
     EFRON,
     MINIMIZATION,
     PERMUTED_BLOCK,
+    STAGED,
     Rule,
     State,
     Workspace,
@@ -29,7 +31,7 @@ from allocara.design.target_allocation import update_strata
 
 @jitable
 def reads_all_strata(rule: Rule) -> bool:
-    return rule.method == CADBCD or has_trial_wide_constraint(rule.target)
+    return rule.method == CADBCD or (is_adaptive(rule) and has_trial_wide_constraint(rule.target))
 
 
 @jitable
@@ -80,6 +82,8 @@ def set_probabilities(
             cadbcd.weigh(own, state.cells, estimates, state.open, x, weights)
         else:
             erade.weigh(own, cells, estimates[x], state.open, weights)
+    elif rule.method == STAGED:
+        staged.weigh(cells, estimates[x], state.blocks[x], weights)
     elif rule.method == COMPLETE:
         complete.weigh(rule.ratio, state.open, weights)
     elif rule.method == PERMUTED_BLOCK:
@@ -121,6 +125,9 @@ def draw_slot(rule: Rule, state: State, workspace: Workspace, x: int, uniform: f
     if rule.method == PERMUTED_BLOCK:
         rest = (uniform - start) / probabilities[arm]
         permuted_block.take(rule.parameters, rule.ratio, state.blocks[x], state.open, arm, rest)
+    elif rule.method == STAGED:
+        rest = (uniform - start) / probabilities[arm]
+        staged.take(state.cells[x], state.targets.estimates[x], state.blocks[x], arm, rest)
     elif rule.method == MINIMIZATION:
         return minimization.take(rule.slots, workspace.slot_probabilities, arm, uniform - start)
     return arm

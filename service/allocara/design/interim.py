@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from allocara import limits
+from allocara.design.decisions import Decisions
 from allocara.models import WHOLE, Spec
 
 Responses = Annotated[int, Field(ge=1, le=limits.TRIAL_SIZE), WHOLE]
@@ -62,7 +63,7 @@ class Interim(Spec):
     )
     spending: Spending | None = Field(
         None,
-        description="Default: obrien_fleming, unless boundaries are given.",
+        description="Default: obrien_fleming, unless there are boundaries or decisions.",
         exclude_if=lambda spending: spending is None,
     )
     gamma: float | None = Field(None, ge=-40, le=40, description="For hwang_shih_decani.")
@@ -84,6 +85,11 @@ class Interim(Spec):
         "shared", description="Whether the open arms fill the places of one that is closed."
     )
     boundaries: Boundaries | None = Field(None, description="In place of spending.")
+    decisions: Decisions | None = Field(
+        None,
+        description="By posterior probabilities, in place of spending.",
+        exclude_if=lambda decisions: decisions is None,
+    )
 
     @field_validator("looks", mode="wrap")
     @classmethod
@@ -107,21 +113,44 @@ class Interim(Spec):
             raise ValueError("looks must rise")
         if (self.spending == "hwang_shih_decani") != (self.gamma is not None):
             raise ValueError("gamma must be given with hwang_shih_decani, and only then")
-        if self.boundaries is None:
+        if self.decisions:
+            self._check_beside_decisions(self.decisions)
+        elif self.boundaries is None:
             vars(self)["spending"] = self.spending or "obrien_fleming"  # and it stays unset
         elif self.spending is not None:
             raise ValueError("boundaries take the place of spending, so give only one of them")
         elif self.boundaries.futility and self.futility:
             raise ValueError("give futility as z values in boundaries, or as a floor, not both")
-        elif fractions and (misfit := self._misfit(len(fractions))):
+        if fractions and (misfit := self._misfit(len(fractions))):
             raise ValueError(misfit)
         return self
 
+    def _check_beside_decisions(self, decisions: Decisions) -> None:
+        for name in ("spending", "boundaries", "futility", "harm"):
+            if getattr(self, name) is not None:
+                raise ValueError(
+                    f"decisions take the place of {name}, so give only one of them. They have "
+                    "their own thresholds for superiority, inferiority and futility"
+                )
+        if self.dropped_places == "unused":
+            raise ValueError("under decisions, a dropped arm's places go to the open arms")
+        if self.stop == "each" and decisions.against == "all":
+            raise ValueError('"against": "all" ends with one best arm, so stop cannot be each')
+
+    @property
+    def _by_look(self) -> tuple[str, int] | None:
+        """The field that has a value for each look, and how many."""
+        if self.boundaries:
+            return "boundaries.efficacy", len(self.boundaries.efficacy)
+        if self.decisions and isinstance(self.decisions.superiority, list):
+            return "decisions.superiority", len(self.decisions.superiority)
+        return None
+
     def _misfit(self, looks: int) -> str | None:
-        if self.boundaries is None or len(self.boundaries.efficacy) == looks + 1:
+        if self._by_look is None or self._by_look[1] == looks + 1:
             return None
         return (
-            f"boundaries.efficacy has {len(self.boundaries.efficacy)} values, and needs "
+            f"{self._by_look[0]} has {self._by_look[1]} values, and needs "
             f"{looks + 1}: one for each look, and one for the final analysis"
         )
 
@@ -140,7 +169,7 @@ class Interim(Spec):
         """The planned interim looks, as fractions of the information."""
         if isinstance(self.looks, list):
             return tuple(self.looks)
-        most = len(self.boundaries.efficacy) - 1 if self.boundaries else limits.LOOKS
+        most = self._by_look[1] - 1 if self._by_look else limits.LOOKS
         counts = range(self.looks.first, math.ceil(size), self.looks.every)[:most]
         return tuple(count / size for count in counts)
 

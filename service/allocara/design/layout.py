@@ -58,8 +58,10 @@ class Layout:
         covariates: Iterable[str] = (),
         site_factor: str | None = None,
         categories: Mapping[str, Sequence[str]] | None = None,
+        staged: bool = False,
     ) -> None:
         """`categories` are the levels of those covariates that are no numbers."""
+        self.staged = staged  # each participant has a stage
         self.covariates = Choices(covariates, "covariate")
         self.categories = {
             name: Choices(levels, "level", name) for name, levels in (categories or {}).items()
@@ -96,6 +98,10 @@ class Layout:
             which = "both arms" if len(self.arms) == 2 else "every arm"
             raise Invalid(f"{what} must name {which}: {listed(self.arms.names)}.")
         return [found[arm] for arm in range(len(found))]
+
+    def for_some_arms(self, given: Mapping[str, T], otherwise: T) -> list[T]:
+        found = dict(zip(self.arms.find_all(given), given.values(), strict=True))
+        return [found.get(arm, otherwise) for arm in range(len(self.arms))]
 
     def by_arm(self, values: Iterable[T]) -> dict[str, T]:
         return dict(zip(self.arms.names, values, strict=True))

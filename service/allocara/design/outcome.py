@@ -13,5 +13,9 @@ class OutcomeModel:
     is_proportion: ClassVar[bool] = False
     analyses: ClassVar[Mapping[str, Any]]  # for each `analysis.method`, its `estimator.Fit`
 
+    def conjugate(self, totals: Any, priors: Sequence[Sequence[float]]) -> Any:
+        """Each arm's `inference.posterior.Posterior`, from its `cells.Totals` and its prior."""
+        raise NotImplementedError
+
     def check_design(self, analysis: Analysis, constraints: Sequence[Constraint]) -> None:
         """Refuse what makes no sense on this outcome's scale."""

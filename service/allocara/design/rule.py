@@ -16,7 +16,7 @@ from allocara.design.solver.workspace import Solver
 # Two numbers this close, relative to their size, are a tie: rounding must not choose an arm.
 TIE = 1e-12
 
-DBCD, CADBCD, ERADE, COMPLETE, PERMUTED_BLOCK, EFRON, MINIMIZATION = range(7)
+DBCD, CADBCD, ERADE, COMPLETE, PERMUTED_BLOCK, EFRON, MINIMIZATION, STAGED = range(8)
 
 # A constraint reads: sign × (expected outcome or cost − limit) ≤ 0.
 CONSTRAINT = np.dtype(
@@ -34,6 +34,7 @@ class TargetRule(NamedTuple):
     min_responses: Floats = np.zeros(0)  # [stratum]: the responses that each arm needs for a target
     low: float = 0.0  # the limits: on treatment's share, or with more arms on each one's
     high: float = 1.0
+    limits: Floats = np.zeros((0, 2))  # [arm, end]: the same for each arm, where there are more
     ignore_infeasible: bool = False
     per_stratum: int = 0  # so many constraints hold by stratum, the rest over the trial
     constraints: Records = np.zeros(0, CONSTRAINT)
@@ -50,6 +51,7 @@ class Rule(NamedTuple):
     target: TargetRule
 
 
+# In a staged trial, each stage of a stratum is a stratum here, and its targets are its shares.
 # A cell's θ̂, which is its mean and variance as the target sees them, and its target ρ̂.
 ESTIMATE = np.dtype([(name, float) for name in ("mean", "variance", "target")])
 # A stratum is `up_to_date` while its estimates reflect every response, and `ready` once they give a

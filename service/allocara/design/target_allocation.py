@@ -4,7 +4,7 @@ import numpy as np
 
 from allocara.design import targets
 from allocara.design.estimates import estimate_stratum, fit_pools
-from allocara.design.jitable import Flags, Records, jitable, jitable_apart
+from allocara.design.jitable import Flags, Floats, Numbers, Records, jitable, jitable_apart
 from allocara.design.rule import (
     Rule,
     State,
@@ -16,6 +16,7 @@ from allocara.design.rule import (
     has_trial_wide_constraint,
     needs_solver,
     size,
+    state_of,
     uses_pools,
 )
 from allocara.design.solver import problem
@@ -36,6 +37,12 @@ def update_targets(rule: Rule, state: State, workspace: Workspace, first: int, l
     """Bring these strata's targets up to date. False if that met an infeasible constraint."""
     fit_pools(rule, state)
     return update_strata(rule, state, workspace, first, last)
+
+
+def update_trials(rule: Rule, states: State, workspace: Workspace) -> None:
+    """`update_targets`, in every stratum of many trials. `simulation.kernels` compiles it."""
+    for trial in range(len(states.cells)):
+        update_targets(rule, state_of(states, trial), workspace, 0, states.cells.shape[1])
 
 
 @jitable
@@ -79,7 +86,8 @@ def set_targets(
         weight = targets.weight(target.kind, target.parameters, estimates, arm, comparisons)
         estimates[arm]["target"] = weight * open_arms[arm]
     if len(estimates) > 2:
-        _scale_to_limits(target.low, max(target.high, 1 / (comparisons + 1)), open_arms, estimates)
+        stretch = max(1.0, 1 / (target.high * (comparisons + 1)))
+        _scale_to_limits(target.limits, stretch, open_arms, estimates)
         return True
     low, high, met = allowed_range(target, estimates, x)
     total = estimates[0]["target"] + estimates[1]["target"]
@@ -90,28 +98,41 @@ def set_targets(
 
 
 @jitable_apart
-def _scale_to_limits(low: float, high: float, open_arms: Flags, estimates: Records) -> None:
-    """Turn the weights in the targets' place into shares: in proportion, but for the limits.
-
-    Each turn fixes the side that is further out in all (Bitran and Hax).
-    """
-    arms, left, free = len(estimates), 1.0, 0
-    for arm in range(arms):
+def _scale_to_limits(limits: Floats, stretch: float, open_arms: Flags, estimates: Records) -> None:
+    left, free, excess = 1.0, 0, 1.0
+    for arm in range(len(estimates)):
         free |= int(open_arms[arm]) << arm
-    while free:
-        total, count, over, under = 0.0, 0, 0.0, 0.0
-        for arm in range(arms):
-            if free >> arm & 1:
-                total, count = total + estimates[arm]["target"], count + 1
-        for arm in range(arms):
-            if free >> arm & 1:
-                share = left * (estimates[arm]["target"] / total) if total > 0 else left / count
-                estimates[arm]["target"] = share
-                over, under = over + max(share - high, 0.0), under + max(low - share, 0.0)
-        if over + under == 0:
-            return
-        for arm in range(arms):
-            share = estimates[arm]["target"]
-            if free >> arm & 1 and (share > high if over > under else share < low):
-                estimates[arm]["target"] = high if over > under else low
-                left, free = left - estimates[arm]["target"], free ^ 1 << arm
+    while excess > 0:
+        left, free, excess = turn_toward_limits(limits, stretch, estimates, left, free)
+
+
+@jitable
+def turn_toward_limits(
+    limits: Floats, stretch: Numbers, estimates: Records, left: Numbers, free: Numbers
+) -> tuple[Numbers, Numbers, Numbers]:
+    """The `free` arms, a bit for each, share what is `left` in proportion to their targets.
+
+    Those on the side that is further out in all are then fixed at their limits (Bitran and Hax).
+    Returns what is left, which arms are free, and how far out they were: at 0, the work is done.
+    Upper limits are `stretch` times as high, so that fewer open arms can still make up the whole.
+    """
+    total, count, over, under = 0.0 * left, 0 * free, 0.0 * left, 0.0 * left
+    for arm in range(len(limits)):
+        own = free >> arm & 1
+        total, count = total + estimates[arm]["target"] * own, count + own
+    nothing = total <= 0
+    total = total + nothing * np.maximum(count, 1)
+    for arm in range(len(limits)):
+        own, weight = free >> arm & 1, estimates[arm]["target"]
+        share = left * ((weight * own + nothing) / total)
+        estimates[arm]["target"] = share * own + weight * (1 - own)
+        over = over + np.maximum(share - limits[arm, 1] * stretch, 0.0) * own
+        under = under + np.maximum(limits[arm, 0] - share, 0.0) * own
+    for arm in range(len(limits)):
+        own, share, high = free >> arm & 1, estimates[arm]["target"], limits[arm, 1] * stretch
+        above = own * ((over > under) & (share > high))
+        below = own * ((over <= under) & (share < limits[arm, 0]))
+        limit = above * high + below * limits[arm, 0]
+        estimates[arm]["target"] = share * (1 - above - below) + limit
+        left, free = left - limit, free ^ (above + below) << arm
+    return left, free, over + under

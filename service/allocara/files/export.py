@@ -23,11 +23,16 @@ FIXED_COLUMNS = _BEFORE + _AFTER
 _OWN = (*FIXED_COLUMNS, "current_site", "looks_taken")  # which an export may lack
 _PREFIXES = ("factor.", "corrected.", "covariate.", "probability.", "target.", "closed.")
 _PIECE = 1_000
+STAGE = "stage"
 
 
-def factor_header(name: str) -> str:
+def _own(layout: Layout | None) -> tuple[str, ...]:
+    return (*_OWN, STAGE) if layout and layout.staged else _OWN
+
+
+def factor_header(name: str, layout: Layout | None = None) -> str:
     """A factor's name, with a prefix where it could be taken for another column."""
-    taken = loosely(name) in map(loosely, _OWN) and fold(name) != "site"
+    taken = loosely(name) in map(loosely, _own(layout)) and fold(name) != "site"
     return (
         f"factor.{name}"
         if taken or fold(name).startswith(("factor.", "corrected.", "closed."))
@@ -45,7 +50,7 @@ def closed_header(arm: str) -> str:
 
 def covariate_header(name: str, layout: Layout) -> str:
     """Likewise for a covariate, whose name may also be a factor's."""
-    others = map(loosely, (*_OWN, *layout.factors.names))
+    others = map(loosely, (*_own(layout), *layout.factors.names))
     return (
         f"covariate.{name}" if loosely(name) in others or fold(name).startswith(_PREFIXES) else name
     )
@@ -66,14 +71,16 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
     rows = iter(rows)
     first = list(itertools.islice(rows, 1))  # it says which arms are closed
     looks = ["looks_taken" for row in first if row["looks_taken"]]
+    stage = [STAGE] * layout.staged
     yield [
         *_BEFORE,
-        *map(factor_header, factors),
+        *(factor_header(name, layout) for name in factors),
         *after,
         *map(corrected_header, factors),
         *(covariate_header(name, layout) for name in layout.covariates.names),
         *(header for headers in shares.values() for header in headers),
         "current_site",
+        *stage,
         *(closed_header(arm) for row in first for arm in row["closed"]),
         *looks,
     ]
@@ -87,6 +94,7 @@ def _flat(rows: Rows, layout: Layout) -> Iterator[list[Any]]:
             *(row["covariates"][name] for name in layout.covariates.names),
             *((row[field] or {}).get(arm) for field in shares for arm in arms),
             row["current_site"],
+            *(row[name] for name in stage),
             *row["closed"].values(),
             *(row[name] for name in looks),
         ]

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from allocara import limits
@@ -15,12 +15,13 @@ from allocara.errors import Invalid, RowProblems
 from allocara.files import columns
 from allocara.files.columns import key
 from allocara.files.covariates import read_covariates
-from allocara.files.export import closed_header, corrected_header, factor_header
+from allocara.files.export import closed_header, corrected_header
 from allocara.files.grid import places
 from allocara.files.options import Upload
 from allocara.files.outcome import read_outcome
 from allocara.files.repeats import identities
 from allocara.files.selection import select
+from allocara.files.stages import exported_stage, stage_numbers
 from allocara.files.table import Table
 from allocara.models import Notice
 from allocara.outcomes.base import OutcomeKind
@@ -46,10 +47,11 @@ class Roles:
     outcome_type: OutcomeType | None = None
     id: str | None = None
     categorical: Sequence[str] = ()  # of the covariates
+    stage: str | None = None
 
     @property
     def columns(self) -> list[str]:
-        return [self.arm, self.outcome, *self.strata, *self.adjust_for]
+        return [self.arm, self.outcome, *self.strata, *self.adjust_for, *filter(None, [self.stage])]
 
 
 class Person(NamedTuple):
@@ -63,7 +65,7 @@ class Person(NamedTuple):
 class FinishedTrial:
     layout: Layout
     outcome: OutcomeKind
-    cells: dict[Profile, list[list[Person]]]  # by stratum and arm
+    cells: dict[Profile, list[list[Person]]]  # by stratum, which ends with any stage, and arm
     late: dict[int, set[int]]  # for each closed arm, the other arms' rows from after its time
     understood: Understood
     notices: list[Notice]
@@ -79,14 +81,20 @@ def open_finished(upload: Upload, roles: Roles) -> Table:
     return Table(upload, {f"role {name}": [name] for name in roles.columns}, RowProblems(), [])
 
 
-def read_finished(upload: Upload, roles: Roles) -> FinishedTrial:
-    return finished_trial(open_finished(upload, roles), roles)
+def read_finished(upload: Upload, roles: Roles, by_stage: bool = False) -> FinishedTrial:
+    """With `by_stage`, a staged trial's export need not be told where its stages are."""
+    table = open_finished(upload, roles)
+    if by_stage and roles.stage is None:
+        roles = replace(roles, stage=exported_stage(table, list(map(table.place, roles.columns))))
+    return finished_trial(table, roles)
 
 
 def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     taken = [table.place(name) for name in roles.columns]
     if len(set(taken)) < len(taken):
-        raise Invalid("The arm, the outcome, strata and covariates must be different columns.")
+        raise Invalid(
+            "The arm, the outcome, strata, covariates and the stage must be different columns."
+        )
     select(table, [roles.outcome])
     _leave_out_voided(table, taken)
     _note_looks(table, taken)
@@ -96,6 +104,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     place = table.find(roles.outcome, field="outcome")
     outcome = read_outcome(table, place, roles.event, roles.outcome_type, arms)
     levels = [_levels(table, name) for name in roles.strata]
+    stages = stage_numbers(table, roles.stage) if roles.stage else None
     stated = {table.header_place(name) for name in (*roles.categorical, *table.upload.categorical)}
     covariates = read_covariates(table, roles.adjust_for, stated)
     table.problems.refuse_if_any()
@@ -108,6 +117,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
     cells: dict[Profile, list[list[Person]]] = defaultdict(lambda: [[] for _ in names])
     for row, ((line, _), arm) in enumerate(zip(table.rows, arms, strict=True)):
         profile = tuple(p[key(column[row])] for p, column in zip(places, levels, strict=True))
+        profile += (stages[row],) if stages else ()
         person = Person(
             line, ids[row], outcome.values[row], [own.values[row] for own in covariates]
         )
@@ -117,7 +127,7 @@ def finished_trial(table: Table, roles: Roles) -> FinishedTrial:
         zip(roles.adjust_for, covariates, strict=True),
     )
     categories = {name: own.levels for name, own in named if own.levels}
-    layout = Layout(names, factors, roles.adjust_for, categories=categories)
+    layout = Layout(names, factors, roles.adjust_for, categories=categories, staged=bool(stages))
     understood = table.conclude(outcome.kind.name, outcome.events)
     understood.categories = categories
     return FinishedTrial(
@@ -220,15 +230,15 @@ def _closures(
     """An export says who came after an arm had closed. They are not compared with it."""
     late = {}
     for arm, name in enumerate(names):
-        if arm and table.place(closed_header(name)) is not None:
+        if table.place(closed_header(name)) is not None:
             marks = columns.flags(table, table.find(closed_header(name)))
             marked = zip(table.rows, marks, arms, strict=True)
             late[arm] = {line for (line, _), mark, own in marked if mark and own != arm}
     if len(late) < len(names) - 1:
-        return arms, late
-    if len(late) > 1:
+        return arms, dict(sorted(late.items(), key=lambda own: -len(own[1])))  # as they closed
+    if len(names) > 2:
         raise Invalid("Every arm but control is closed. Name one with treatment.", "unknown_arm")
-    kept = [line not in late[1] for line, _ in table.rows]
+    kept = [not any(line in own for own in late.values()) for line, _ in table.rows]
     table.keep(kept, "after_closure")
     return list(itertools.compress(arms, kept)), {}
 
@@ -262,7 +272,8 @@ def _levels(table: Table, name: str) -> list[str]:
     place, factor = table.find(name), fold(name).removeprefix(corrected_header(""))
     levels = columns.names(table, place)
     if table.is_export and factor != fold(name):  # a row that was never corrected is blank
-        first = columns.names(table, table.place(factor_header(factor)))
+        guarded = table.place(f"factor.{factor}")
+        first = columns.names(table, table.place(factor) if guarded is None else guarded)
         levels = [new or old for new, old in zip(levels, first, strict=True)]
     if table.is_export and None not in levels:
         return [level or "" for level in levels]

@@ -7,6 +7,7 @@ from allocara.design.layout import Layout
 from allocara.errors import RowProblems
 from allocara.files import columns, measures
 from allocara.files.export import (
+    STAGE,
     closed_header,
     corrected_header,
     covariate_header,
@@ -16,6 +17,7 @@ from allocara.files.export import (
 from allocara.files.grid import ID, loosely
 from allocara.files.options import Upload
 from allocara.files.selection import select
+from allocara.files.stages import exported_stage
 from allocara.files.table import Table
 from allocara.models import Notice
 from allocara.outcomes import kind_named
@@ -71,7 +73,7 @@ def response_rows(
 def _factor_headers(layout: Layout) -> dict[str, list[str]]:
     core = ("participantid", "arm", "value", "voided")
     headers = {
-        name: [factor_header(name)] + ([] if loosely(name) in core else [name])
+        name: [factor_header(name, layout)] + ([] if loosely(name) in core else [name])
         for name in layout.factors.names
     }
     if layout.site_factor is not None and layout.factors.get("site") is None:
@@ -226,12 +228,14 @@ def _exported_fields(table: Table, layout: Layout) -> dict[str, Sequence[Any]]:
     }
     if table.place("looks_taken") is not None:
         table.find("looks_taken")  # it is known, and about the whole trial
+    stage = table.find(STAGE) if exported_stage(table, list(table.read.values())) else None
     moved = table.place("current_site")
     moved = None if moved in table.read.values() else table.find("current_site")
     return {field: _by_row(by_arm, len(table.rows)) for field, by_arm in shares.items()} | {
         "probability": measures.responses(table, table.find("probability"), "number"),
         "target": measures.responses(table, table.find("target"), "number"),
         "closed": _by_row(closed, len(table.rows)),
+        "stage": measures.responses(table, stage, "number"),
         "current_site": columns.names(table, moved),
         "corrected_factors": _by_row(corrected, len(table.rows)),
         "assigned_at": columns.texts(table, table.find("assigned_at")),

@@ -16,6 +16,8 @@ from allocara.models import Notice, notices_due
 
 Names = Sequence[Mapping[str, str]]
 
+_FOR_EACH_ARM = 3  # participants, in a stage of a stratum
+
 
 def labels(names: Names, chosen: Flags | np.bool_) -> str:
     shown = [
@@ -75,6 +77,52 @@ def about_strata_size(plan: Plan, size: int, weights: Floats | None = None) -> l
     return notices_due((small, "small_strata", message))
 
 
+def about_stages(plan: Plan, size: int, weights: Floats | None = None) -> list[Notice]:
+    """Whether over a tenth of the participants are where a stage of a stratum is too small."""
+    if plan.staged is None:
+        return []
+    count = plan.count_strata(plan.analyse_by) if weights is None else len(weights)
+    sizes = np.diff([0, *plan.staged.counts(size), size])
+    cells = np.outer(sizes, np.full(count, 1 / count) if weights is None else weights)
+    needed = _FOR_EACH_ARM * len(plan.layout.arms)
+    fewer = "stratify_by" if plan.staged.differs_by_stratum else "analysis.stratify_by"
+    message = (
+        f"Stages of as few as {sizes.min()} participants, in {count} "
+        f"{'strata' if count > 1 else 'stratum'}, leave some strata under {needed} in a stage. "
+        "Those often lack an arm, and are then merged or left out, which costs power. Plan fewer "
+        f"stages{f', or name fewer factors in {fewer}' * (count > 1)}."
+    )
+    return notices_due(
+        (cells[cells < needed].sum() > 0.1 * size, "small_stages", message),
+        (misfit := plan.staged.misfit_at(size), "stages_do_not_fit", misfit or ""),
+    )
+
+
+def about_posterior(plan: Plan) -> list[Notice]:
+    design, model = plan.design, plan.design.posterior
+    pooled = design.uses_posterior and model and model.model == "conjugate"
+    return notices_due(
+        (
+            design.decisions,
+            "error_by_simulation",
+            "Thresholds for posterior probabilities have no error rate of their own: it is known "
+            "only by simulation. Calibrate the design with no effect, or simulate it.",
+        ),
+        (
+            pooled,
+            "drift_unprotected",
+            "The conjugate model pools each arm's responses. If outcomes drift while the shares "
+            'change, its probabilities are biased. "model": "stratified" is not.',
+        ),
+        (
+            design.decisions and plan.adaptive and not pooled,
+            "drift_unprotected",
+            "The shares change at every draw, so drift can bias the posterior probabilities. "
+            'With "method": "staged" it does not.',
+        ),
+    )
+
+
 def about_looks(plan: Plan, size: int) -> list[Notice]:
     design, interim = plan.adaptive, plan.design.interim
     if interim is None:
@@ -84,7 +132,7 @@ def about_looks(plan: Plan, size: int) -> list[Notice]:
     spent = _spent_by_own_boundaries(plan, interim, size) if interim.boundaries else 0.0
     return notices_due(
         (
-            chases,
+            chases and not interim.decisions,
             "looks_with_steep_target",
             "The targets follow the arms' means. If they do so steeply, the looks' boundaries are "
             "crossed too often. Simulate the design with no effect, and check its error.",
@@ -110,7 +158,7 @@ def _spent_by_own_boundaries(plan: Plan, interim: Interim, size: int) -> float:
 
 
 def about_directions(plan: Plan) -> list[Notice]:
-    steered = dict(plan.adaptive.target).get("better") if plan.adaptive else None
+    steered = dict(plan.targeted.target).get("better") if plan.targeted else None
     judged = plan.design.analysis.better
     message = (
         f"target.better is {steered} and analysis.better is {judged}, so participants are steered "
@@ -123,6 +171,8 @@ def about_design(plan: Plan, size: int, weights: Floats | None = None) -> list[N
     """What can be said before there are responses."""
     return [
         *about_strata_size(plan, size, weights),
+        *about_stages(plan, size, weights),
+        *about_posterior(plan),
         *about_directions(plan),
         *about_looks(plan, size),
         *about_costs(plan),
@@ -130,7 +180,7 @@ def about_design(plan: Plan, size: int, weights: Floats | None = None) -> list[N
 
 
 def about_tails(plan: Plan, heavy: bool) -> list[Notice]:
-    design = plan.adaptive
+    design = plan.targeted
     at_risk = design and design.estimates == "stratum" and design.target.uses_variances
     message = (
         "The outcome is skewed or heavy-tailed, and the targets follow each stratum's own "

@@ -24,15 +24,16 @@ from allocara.text import listed
 
 _REPEATED = ("p_value", "estimate", "confidence_interval", "risk_ratio", "odds_ratio")
 _FINDINGS = ("efficacy", "harm")
+_CONCLUSIVE = (*_FINDINGS, "superiority", "inferiority", "equivalence")
 
 Stop = tuple[Look, LookComparison]
 
 
 def stopping_look(looks: Sequence[Look], responded: int, ended: bool) -> Look | None:
     """`ended` says that the trial takes no more participants."""
-    crossings = (look for own in _FINDINGS for look in looks if look.conclusion == own)
+    crossings = (look for own in _CONCLUSIVE for look in looks if look.conclusion == own)
     stop = next(crossings, looks[-1] if looks else None)
-    if stop is None or stop.final or stop.conclusion in _FINDINGS:
+    if stop is None or stop.final or stop.conclusion in _CONCLUSIVE:
         return stop
     # Advice to stop for futility does not bind, so only closing the trial shows that it was taken.
     return (

@@ -63,7 +63,11 @@ def neyman(rule: Rule, moments: Moments) -> Floats:
 
 def _ideal(rule: Rule, **changes: object) -> Rule:
     target = rule.target._replace(
-        kind=TARGETS.index(Optimal), low=0.0, high=1.0, ignore_infeasible=False
+        kind=TARGETS.index(Optimal),
+        low=0.0,
+        high=1.0,
+        limits=np.tile([0.0, 1.0], (len(rule.ratio), 1)),
+        ignore_infeasible=False,
     )
     return rule._replace(target=target._replace(**changes))  # type: ignore[arg-type]
 

@@ -2,11 +2,42 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from allocara.design.cells import CELL
-from allocara.design.jitable import Flags, Floats, Records
+from allocara.design.jitable import Flags, Floats, Ints, Records
+
+
+class Totals(NamedTuple):
+    """Each [arm, trial]'s responses, pooled over the strata."""
+
+    responded: Floats
+    mean: Floats
+    squares: Floats
+
+
+class Stages:
+    """The stage of each stratum. Without stages, all strata are of one."""
+
+    def __init__(self, numbers: Ints | None) -> None:
+        self.places = None if numbers is None else np.unique(numbers, return_inverse=True)[1]
+
+    def total(self, values: Floats) -> Floats:
+        """From […, stratum, trial] to […, stage, trial]."""
+        if self.places is None or not len(self.places):
+            return np.asarray(values.sum(axis=-2, keepdims=True))
+        order = np.argsort(self.places, kind="stable")
+        starts = np.flatnonzero(np.diff(self.places[order], prepend=-1))
+        if len(starts) == len(order):
+            return values[..., order, :] + 0.0
+        return np.asarray(np.add.reduceat(values[..., order, :] + 0.0, starts, axis=-2))
+
+    def of_own_stage(self, values: Floats) -> Floats:
+        """For each stratum, the total of its stage."""
+        totals = self.total(values)
+        return totals if self.places is None else totals[..., self.places, :]
 
 
 @dataclass(frozen=True)
@@ -23,9 +54,11 @@ class Cells:
     products: Floats  # [column, column, …]
 
     @classmethod
-    def of(cls, records: Records, joint: Floats) -> "Cells":
-        """From the `cells` and `joint` of states that lie along a first axis."""
-        plain = {name: np.ascontiguousarray(records[name].T) for name in CELL.names or ()}
+    def of(cls, records: Records, joint: Floats, trials: Ints | slice = slice(None)) -> "Cells":
+        """From the `cells` and `joint` of states that lie along a first axis, or of some."""
+        numbers = records[..., None].view(float)[trials]  # far quicker to pick than records
+        plain = dict(zip(CELL.names or (), np.ascontiguousarray(numbers.T), strict=True))
+        joint = joint[trials]
         turned = joint.transpose(3, 4, 2, 1, 0)
         turned = np.ascontiguousarray(turned) if len(joint) > 1 else turned
         return cls(**plain, centres=turned[-1], products=turned[:-1])
@@ -33,13 +66,33 @@ class Cells:
     def each(self, change: Callable[[Floats], Floats]) -> "Cells":
         return Cells(*(change(getattr(self, field.name)) for field in fields(self)))
 
-    def with_merged(self, strata: Flags) -> "Cells":
-        """With these strata emptied, and added as one more after the last."""
-        merged = self.whole(strata)
+    def totals(self) -> Totals:
+        responded = self.responded.sum(axis=1)
+        mean = (self.responded * self.mean).sum(axis=1) / np.maximum(responded, 1)
+        squares = self.squares + self.responded * (self.mean - mean[:, None]) ** 2
+        return Totals(responded, mean, squares.sum(axis=1))
+
+    def stratified_means(self) -> Floats:
+        """[arm, trial]: over the strata in which the arm has responses, weighted by their sizes."""
+        sizes = self.randomized.sum(axis=0) * (self.responded > 0)
+        return weighted_mean(self.mean, sizes / np.maximum(sizes.sum(axis=1, keepdims=True), 1))
+
+    def concurrent(self, arm: int, stages: Stages) -> "Cells":
+        """Without the stages in which this arm or control had nobody."""
+        present = stages.of_own_stage(self.randomized) > 0
+        both = present[0] & present[arm]
+        return self if (both == present.any(axis=0)).all() else self.each(lambda own: own * both)
+
+    def with_merged(self, strata: Flags, stages: Stages) -> "Cells":
+        """With these strata emptied, and added after the last, as one for each stage."""
+        if stages.places is None:
+            merged = self.whole(strata)
+        else:
+            merged = self.each(lambda values: values * strata)._merged(stages.places)
         pairs = ((getattr(self, f.name), getattr(merged, f.name)) for f in fields(self))
         longer = Cells(*(np.concatenate(pair, axis=-2) for pair in pairs))
         for field in fields(self):
-            getattr(longer, field.name)[..., :-1, :] *= ~strata
+            getattr(longer, field.name)[..., : len(strata), :] *= ~strata
         return longer
 
     def scaled(self, randomized: Floats, responded: Floats) -> "Cells":
@@ -99,7 +152,7 @@ class Cells:
             centres,
             total(self.products + gaps[:, None] * gaps * m)
             if len(self.products)
-            else self.products,
+            else self.products[..., : len(starts), :],
         )
 
 

@@ -9,7 +9,7 @@ from allocara.design import shrinkage
 from allocara.design.cells import pool_weights
 from allocara.design.jitable import Flags, Floats
 from allocara.inference.adjustment import Shifts, Slopes
-from allocara.inference.cells import Cells
+from allocara.inference.cells import Cells, Stages
 from allocara.inference.version import AnalysisVersion
 
 # An arm with fewer degrees of freedom within its cells makes up the rest from the paired strata.
@@ -20,7 +20,7 @@ _FEWEST_TO_MERGE = 3
 
 @dataclass(frozen=True)
 class Contrast:
-    """Its two arms are control and the other. Strata that were merged come last, as one."""
+    """Its two arms are control and the other. Strata that were merged come last, as one a stage."""
 
     weight: Floats  # [stratum, trial]; 0 for a stratum that does not count
     size: Floats  # [trial]: participants randomized in those that do
@@ -48,7 +48,9 @@ class Contrast:
         return self.weight**2 * self.variance / self.responded
 
 
-def contrast(slopes: Slopes, arm: int, finite: bool, version: AnalysisVersion) -> Contrast:
+def contrast(
+    slopes: Slopes, arm: int, finite: bool, version: AnalysisVersion, stages: Stages
+) -> Contrast:
     cells, pair = slopes.cells, [0, arm]
     m, squares = cells.responded[pair], slopes.squares(cells)[pair]
     complete = m.min(axis=0) > 0
@@ -59,10 +61,10 @@ def contrast(slopes: Slopes, arm: int, finite: bool, version: AnalysisVersion) -
     if merged.any() and version.merges_any_strata:
         merged = _with_smallest(cells, m, merged, complete)
     elif merged.any():
-        merged &= ((m > 0) & merged).sum(axis=1).min(axis=0) >= _FEWEST_TO_MERGE
+        merged &= stages.of_own_stage((m > 0) & merged).min(axis=0) >= _FEWEST_TO_MERGE
     original, clusters = cells, 0.0
     if merged.any():
-        cells = cells.with_merged(merged)
+        cells = cells.with_merged(merged, stages)
         m, squares = cells.responded[pair], slopes.squares(cells)[pair]
 
     used = (m > 0).all(axis=0)
@@ -81,8 +83,8 @@ def contrast(slopes: Slopes, arm: int, finite: bool, version: AnalysisVersion) -
         padded = (taken > 0).any(axis=0)
         borrowed_df = np.where(padded, extra + 2 * own_df.min(axis=0), borrowed_df)
     if merged.any():
-        excess = _cluster_variance(original, slopes, pair, merged, np.nan_to_num(borrowed))
-        clusters = weight[-1] ** 2 * excess
+        excess = _cluster_variance(original, slopes, pair, merged, np.nan_to_num(borrowed), stages)
+        clusters = (weight[len(merged) :] ** 2 * excess).sum(axis=0)
 
     tails = [cells.squares[pair] * used, cells.quartics[pair] * used, *pool_weights(m * used)]
     return Contrast(
@@ -125,9 +127,9 @@ def _from_pairs(m: Floats, mean: Floats) -> tuple[Floats, Floats]:
 
 
 def _cluster_variance(
-    cells: Cells, slopes: Slopes, pair: list[int], merged: Flags, variance: Floats
+    cells: Cells, slopes: Slopes, pair: list[int], merged: Flags, variance: Floats, stages: Stages
 ) -> Floats:
-    """What the merged strata's own levels add to their difference, beyond its cells' variances.
+    """What the merged strata's own levels add to a stage's difference, beyond its cells' variances.
 
     The levels' variance comes from all strata, by a one-way analysis of variance in each arm: a
     few merged strata could not tell it.
@@ -135,14 +137,16 @@ def _cluster_variance(
     m = cells.responded[pair]
     among = (slopes.squares(cells.whole())[:, 0] - slopes.squares(cells).sum(axis=1))[pair]
     chance = np.maximum((m > 0).sum(axis=1) - 1, 0) * variance
-    levels = np.maximum(among - chance, 0).sum(axis=0) / np.maximum(_apart(m).sum(axis=0), 1)
+    levels = np.maximum(among - chance, 0).sum(axis=0) / np.maximum(
+        _apart(m, Stages(None)).sum(axis=(0, 1)), 1
+    )
     own = m * merged
-    total = np.maximum(own.sum(axis=1), 1)
-    parts = own / total[:, None]
-    counted = (_apart(own) / (total * np.maximum(total - 1, 1))).sum(axis=0)
-    return np.asarray(levels * np.maximum(((parts[1] - parts[0]) ** 2).sum(axis=0) - counted, 0))
+    total = np.maximum(stages.total(own), 1)
+    parts = own / np.maximum(stages.of_own_stage(own), 1)
+    counted = (_apart(own, stages) / (total * np.maximum(total - 1, 1))).sum(axis=0)
+    return np.asarray(levels * np.maximum(stages.total((parts[1] - parts[0]) ** 2) - counted, 0))
 
 
-def _apart(m: Floats) -> Floats:
-    """How many times the levels' variance is in an arm's sum of squares across these strata."""
-    return np.asarray(m.sum(axis=1) - (m * m).sum(axis=1) / np.maximum(m.sum(axis=1), 1))
+def _apart(m: Floats, stages: Stages) -> Floats:
+    """How many times the levels' variance is in an arm's squares across a stage's strata."""
+    return np.asarray(stages.total(m) - stages.total(m * m) / np.maximum(stages.total(m), 1))

@@ -12,11 +12,12 @@ Row = tuple[tuple[float, ...], float]  # Σ cost × share ≤ limit
 
 def about_costs(plan: Plan) -> list[Notice]:
     """The mean shares of a constraint's strata must meet it, and all that hold in each of them."""
-    if plan.adaptive is None:
+    if plan.targeted is None:
         return []
-    limited = [c for c in plan.adaptive.target.constrained_by()[0] if c.costs is not None]
+    limited = [c for c in plan.targeted.target.constrained_by()[0] if c.costs is not None]
     wheres = [plan.layout.some_levels(constraint.where) for constraint in limited]
-    arms, (low, high) = len(plan.layout.arms), plan.adaptive.target_limits
+    target = plan.rule([]).target
+    arms, low, high = len(plan.layout.arms), target.low, target.high
     ranges = ((0.0, 1.0), (low, high)) if arms == 2 else ((low, high),) * arms
 
     def rows(where: dict[int, int]) -> tuple[Row, ...]:

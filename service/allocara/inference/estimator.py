@@ -14,10 +14,10 @@ from typing import ClassVar, Literal, NamedTuple
 import numpy as np
 from scipy import special
 
-from allocara.design.jitable import Flags, Floats
+from allocara.design.jitable import Flags, Floats, Ints
 from allocara.design.plan import Plan
 from allocara.inference.adjustment import Slopes
-from allocara.inference.cells import Cells, weighted_mean
+from allocara.inference.cells import Cells, Stages, weighted_mean
 from allocara.inference.contrast import Contrast, contrast
 from allocara.inference.version import CURRENT, AnalysisVersion
 from allocara.interruption import checkpoint
@@ -44,6 +44,7 @@ class AnalysisSettings:
     start: int  # the responses that each arm needs before the sequence starts
     directed: bool = False  # only benefit counts, as at interim looks
     version: AnalysisVersion = CURRENT
+    stages: Ints | None = None  # [stratum], where participants have stages
 
     @classmethod
     def of(
@@ -220,13 +221,15 @@ def compare(
     cells: Cells, settings: AnalysisSettings, closed: Mapping[int, Cells] | None = None
 ) -> list[Fit]:
     """Each arm against control. `closed` has each closed arm's own time's participants."""
+    stages, fits = Stages(settings.stages), []
     everyone = Slopes.of(cells, settings.flagged)
-    own = {arm: Slopes.of(window, settings.flagged) for arm, window in (closed or {}).items()}
-    contrasts = (
-        contrast(own.get(arm, everyone), arm, settings.finite, settings.version)
-        for arm in range(1, len(cells.mean))
-    )
-    return [settings.analysis(one, settings) for one in contrasts]
+    for arm in range(1, len(cells.mean)):
+        own = (closed or {}).get(arm, cells)
+        own = own if settings.stages is None else own.concurrent(arm, stages)
+        slopes = everyone if own is cells else Slopes.of(own, settings.flagged)
+        one = contrast(slopes, arm, settings.finite, settings.version, stages)
+        fits.append(settings.analysis(one, settings))
+    return fits
 
 
 @quietly

@@ -19,7 +19,9 @@ def about_look(design: Method, look: Look, earlier: Sequence[Look]) -> list[Noti
     worrying = [
         c.arm
         for c in comparisons
-        if c.conclusion not in ("harm", "efficacy") and _against_control(design, c) < _POSSIBLE_HARM
+        if c.conclusion not in ("harm", "efficacy", "inferiority")
+        and design.has_control
+        and _against_control(design, c) < _POSSIBLE_HARM
     ]
     crossed = [
         f"{quoted(c.arm)} crossed the boundary for {c.conclusion} at look {before.number}"
@@ -27,7 +29,8 @@ def about_look(design: Method, look: Look, earlier: Sequence[Look]) -> list[Noti
         for c in before.comparisons
         if c.conclusion in ("harm", "efficacy") and any(c.arm == own.arm for own in comparisons)
     ]
-    unknown = [c.arm for c in comparisons if c.statistic is None]
+    unknown = [c.arm for c in comparisons if c.statistic is None and not look.arms]
+    undecided = [own.arm for own in look.arms if own.posterior_mean is None]
     rule = "The design has no boundary for harm" if interim.harm is None else "That is no crossing"
     return notices_due(
         (
@@ -63,6 +66,12 @@ def about_look(design: Method, look: Look, earlier: Sequence[Look]) -> list[Noti
             unknown,
             "no_statistic",
             f"{listed(unknown)} has too few responses, or too little spread, for a statistic.",
+        ),
+        (
+            undecided,
+            "no_posterior",
+            f"{listed(undecided)} has too few responses, or too little spread, for a posterior. "
+            "Nothing that rests on it is decided.",
         ),
     )
 

@@ -10,8 +10,9 @@ import numpy as np
 from allocara import limits
 from allocara.design.interim import Interim
 from allocara.errors import Conflict
-from allocara.inference import stopping_rule
+from allocara.inference import posterior_looks, stopping_rule
 from allocara.inference.crossing import Statistics
+from allocara.inference.decisions import Thresholds
 from allocara.inference.estimator import Fit
 from allocara.inference.look_schedule import LookSchedule
 from allocara.inference.report import as_ratios, known, known_pair
@@ -92,20 +93,42 @@ def take_look(
     if is_stale(data, earlier) and (earlier[-1].final or not final):
         return earlier[-1]
     final = final or information >= data.planned_size
-    analysis, responded = TrialAnalysis(data, 0.95, version), data.responded[:, None]
-    fits, is_open, last = analysis.fits, analysis.open[1:, None], np.array([final])
+    analysis = TrialAnalysis(data, 0.95, version)
     if earlier and earlier[-1].final:
         message = f"Look {len(earlier)} was the final one. /estimate reports later responses."
         raise Conflict(message, "after_final_look")
     if not (ended and final and information):
         _check_order(earlier, information, final)
         _check_data(analysis, final)
-    before = schedule_of(data, earlier, version)
+    before, time = schedule_of(data, earlier, version), information / data.planned_size
+    if interim.decisions:
+        thresholds = Thresholds.at(interim.decisions, before.reached(time), np.array([final]))
+        found = posterior_looks.judged(analysis, analysis.open, earlier, thresholds)
+    else:
+        found = _by_boundaries(analysis, before, earlier, time, final)
+    return Look(
+        number=len(earlier) + 1,
+        final=final,
+        randomized=int(analysis.cells.randomized.sum()),
+        responded=int(data.responded.sum()),
+        information=information,
+        information_fraction=time,
+        planned_look=None if final else before.then(time).places[-1] or None,
+        **found,
+    )
+
+
+def _by_boundaries(
+    analysis: TrialAnalysis, before: LookSchedule, earlier: Sequence[Look], time: float, final: bool
+) -> dict[str, Any]:
+    """The fields of a `Look` that say what it found."""
+    data, interim, version = analysis.data, before.interim, analysis.settings.version
+    fits, is_open, responded = analysis.fits, analysis.open[1:, None], data.responded[:, None]
     in_open = stopping_rule.in_open_arms(responded, is_open)
     gain = stopping_rule.information_gain(interim, responded.sum(axis=0), in_open)
     now = stopping_rule.Moment(
-        np.array([information / data.planned_size]),
-        last,
+        np.array([time]),
+        np.array([final]),
         stopping_rule.common_correlation(fits, is_open, np.array([before.statistics.correlation])),
         gain if version.counts_closed_places else np.ones(1),
     )
@@ -114,22 +137,15 @@ def take_look(
     # An arm that has been shown to work has its answer, whether or not it has been closed.
     shown = np.array([[interim.stop == "each" and _has_crossed(earlier, arm)] for arm in names])
     whole = stopping_rule.of_trial(interim, verdict.conclusions, is_open & ~shown, shown)
-    return Look(
-        number=len(earlier) + 1,
-        final=final,
-        conclusion=CONCLUSIONS[whole.item()],
-        randomized=int(analysis.cells.randomized.sum()),
-        responded=int(responded.sum()),
-        information=information,
-        information_fraction=now.time.item(),
-        planned_look=None if final else schedule.places[-1] or None,
-        alpha_spent=schedule.alpha_spent[-1],
-        correlation=now.correlation.item(),
-        comparisons=[
+    return {
+        "conclusion": CONCLUSIONS[whole.item()],
+        "alpha_spent": schedule.alpha_spent[-1],
+        "correlation": now.correlation.item(),
+        "comparisons": [
             _comparison(verdict, now, k, names[k], fits[k])
             for k in np.flatnonzero(is_open).tolist()
         ],
-    )
+    }
 
 
 def _has_crossed(looks: Sequence[Look], arm: str) -> bool:
@@ -149,10 +165,19 @@ def _check_order(earlier: Sequence[Look], information: float, final: bool) -> No
 
 
 def _check_data(analysis: TrialAnalysis, final: bool) -> None:
+    if analysis.plan.design.decisions:  # an arm that has too few decides nothing
+        if not analysis.data.responded.any():
+            raise Conflict("There are no responses yet.", "too_little_data")
+        return
     fits, is_open = analysis.fits, analysis.open[1:, None]
     if not stopping_rule.has_enough(fits, is_open, np.array([final])).item():
         fewest = stopping_rule.FEWEST_AT_THE_END if final else stopping_rule.FEWEST
-        raise Conflict(f"This look needs {fewest} responses in each open arm.", "too_little_data")
+        where = (
+            "control and some other arm, within stages that have both"
+            if analysis.plan.by_stage
+            else "each open arm"
+        )
+        raise Conflict(f"This look needs {fewest} responses in {where}.", "too_little_data")
     if any(
         fit.within == 0 and np.isnan(fit.z) and fit.estimate != 0 for fit in compress(fits, is_open)
     ):

@@ -17,21 +17,30 @@ _WEIGHTS = np.exp(-(_NODES[:, 0] ** 2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _MOST = 0.99  # past this, the nodes would be too far apart
 
 
-def _through_control(fits: Sequence[Fit]) -> Floats:
+def through_control(fits: Sequence[Fit]) -> Floats:
+    """Control's part of each standard error."""
     return np.nan_to_num(
         [np.sqrt(f.variance.cells[0].sum(axis=0)) / f.error for f in fits], posinf=0
     )
 
 
+def _overlap(one: Fit, other: Fit) -> Floats:
+    """The correlation of their controls' means: they share only those of the time they shared."""
+    if one.settings.stages is None:
+        controls = np.sort([fit.contrast.analysed[0] for fit in (one, other)], axis=0)
+        return np.asarray(np.sqrt(controls[0] / controls[1]))
+    own, its = one.variance.cells[0], other.variance.cells[0]
+    both = np.sqrt(own[: len(its)] * its[: len(own)]).sum(axis=0)
+    return np.asarray(both / np.sqrt(own.sum(axis=0) * its.sum(axis=0)))
+
+
 @quietly
 def correlations(fits: Sequence[Fit]) -> Floats:
     """[comparison, comparison, trial], with 0 on the diagonal and where there is no error yet."""
-    shared = _through_control(fits)
+    shared = through_control(fits)
     matrix = np.zeros((len(fits), *shared.shape))
     for j, one in enumerate(fits):
         for k, other in enumerate(fits[:j]):
-            # A closed arm shares only the controls of its own time.
-            controls = np.sort([fit.contrast.analysed[0] for fit in (one, other)], axis=0)
             strata = len(one.contrast.merged)
             rest = (one.variance.deviations[:strata] * other.variance.deviations[:strata]).sum(
                 axis=0
@@ -39,7 +48,7 @@ def correlations(fits: Sequence[Fit]) -> Floats:
             rest = rest + (one.contrast.shifts.gap * other.contrast.shifts.covariance_gap).sum(
                 axis=0
             )
-            found = shared[j] * shared[k] * np.sqrt(controls[0] / controls[1])
+            found = shared[j] * shared[k] * _overlap(one, other)
             found = found + rest / (one.error * other.error)
             matrix[j, k] = matrix[k, j] = np.nan_to_num(found, posinf=0, neginf=0)
     return matrix
@@ -48,7 +57,7 @@ def correlations(fits: Sequence[Fit]) -> Floats:
 @quietly
 def loadings(fits: Sequence[Fit]) -> Floats:
     """Each comparison's λ, [comparison, trial]."""
-    shared, matrix = _through_control(fits), correlations(fits)
+    shared, matrix = through_control(fits), correlations(fits)
     for _ in range(20 if len(fits) > 1 else 0):  # least squares, one λ at a time
         for j in range(len(fits)):
             others = np.maximum((shared**2).sum(axis=0) - shared[j] ** 2, 1e-12)

@@ -36,7 +36,7 @@ class PowerFunction:
         m, rest = vast.responded * (sizes / VAST), fit.variance.rest * VAST / sizes
         plain = (vast.weight**2 * vast.variance / m).sum(axis=(0, 1))
         if settings.finite:
-            stratum = vast.weight * sizes
+            stratum = np.where(vast.weight > 0, vast.weight * sizes, m)
             spread = self._unevenness(stratum) * (1 - m / stratum)
             m = m / np.minimum(1 + spread / m, _MOST_UNEVEN)
             by_arm = (vast.weight**2 * vast.variance / m).sum(axis=1)

@@ -141,7 +141,8 @@ def _shares(analysis: TrialAnalysis) -> list[dict[str, Any]]:
     shares = (randomized / randomized.sum(axis=1, keepdims=True)).tolist()
     return [
         {
-            "factors": layout.named(stratum, analysis.plan.analyse_by),
+            "factors": analysis.named(stratum),
+            "stage": stratum[-1] if analysis.plan.by_stage else None,
             "share": the_one(share[1:]),
             "target": the_one(target[1:]),
             "shares": layout.by_arm(share),
@@ -164,7 +165,7 @@ def _strata(analysis: TrialAnalysis) -> list[results.StratumEstimate]:
         return []
     cells, layout = analysis.cells, analysis.plan.layout
     windows = {arm: _apart(window) for arm, window in analysis.windows.items()}
-    fits = compare(_apart(cells), analysis.settings, windows)
+    fits = compare(_apart(cells), replace(analysis.settings, stages=None), windows)
     intervals = [fit.interval(analysis.settings.z) for fit in fits]
     sizes = cells.randomized.sum(axis=0)[:, 0] * warnings.counted(analysis).any(axis=0)
     weights, found = sizes / max(sizes.sum(), 1), []

@@ -17,14 +17,22 @@ from allocara.schemas.looks import Conclusion
 FEWEST, FEWEST_AT_THE_END = 5, 2
 
 CONCLUSIONS: tuple[Conclusion, ...] = get_args(Conclusion)
-CONTINUE, EFFICACY, FUTILITY, HARM, NOT_SHOWN = range(len(CONCLUSIONS))
+CONTINUE, EFFICACY, FUTILITY, HARM, NOT_SHOWN, SUPERIORITY, INFERIORITY, EQUIVALENCE = range(
+    len(CONCLUSIONS)
+)
+
+
+def _enough(fits: Sequence[Fit], final: Flags) -> Flags:
+    fewest = np.array([fit.contrast.analysed.min(axis=0) for fit in fits])
+    return np.asarray(fewest >= np.where(final, FEWEST_AT_THE_END, FEWEST))
 
 
 def has_enough(fits: Sequence[Fit], is_open: Flags, final: Flags) -> Flags:
-    fewest = np.array([fit.contrast.analysed.min(axis=0) for fit in fits])
-    return np.asarray(
-        ((fewest >= np.where(final, FEWEST_AT_THE_END, FEWEST)) | ~is_open).all(axis=0)
-    )
+    """An arm that opens late holds no look up: it is judged once it has as many responses."""
+    enough = _enough(fits, final)
+    if fits[0].settings.stages is not None:
+        return np.asarray((enough & is_open).any(axis=0))
+    return np.asarray((enough | ~is_open).all(axis=0))
 
 
 @quietly
@@ -115,6 +123,8 @@ def judge(
         futility = -np.inf if final else own.futility_boundary(gain)
         limits.append((own.boundaries[-1], futility, own.harm_boundaries[-1]))
     statistic = np.array([fit.settings.benefit * fit.z for fit in fits])
+    if fits[0].settings.stages is not None:
+        statistic[~_enough(fits, now.final)] = np.nan
     high, low, harm = np.array(limits)[which.ravel()].T
     # A trend that lacks its covariates as yet says too little to give up on.
     lows = np.where([fit.contrast.unadjusted for fit in fits], -np.inf, low)

@@ -9,12 +9,12 @@ import numpy as np
 from allocara.design.cells import count_in_pool
 from allocara.design.jitable import Flags, Floats
 from allocara.design.moments import CellSums, columns_of, summaries
-from allocara.design.plan import Plan, Stratum
+from allocara.design.plan import Plan, Stratum, compared_in
 from allocara.design.rule import is_adaptive, new_state
 from allocara.design.target_allocation import new_workspace, update_targets
 from allocara.inference import bound
 from allocara.inference.adjustment import Slopes
-from allocara.inference.cells import Cells
+from allocara.inference.cells import Cells, Stages
 from allocara.inference.estimator import AnalysisSettings, compare, quietly
 from allocara.inference.version import CURRENT, AnalysisVersion
 from allocara.schemas.results import Efficiency
@@ -29,6 +29,8 @@ class TrialData:
     planned_size: int
     # For each closed arm, the sums of those who were enrolled while it was open.
     closed: Mapping[int, Sums] = field(default_factory=dict)
+    # A staged trial's, by stratum; or by the stage alone, for strata that have none of their own.
+    shares: Mapping[Stratum, Sequence[float]] = field(default_factory=dict)
 
     @cached_property
     def open(self) -> Flags:
@@ -45,16 +47,23 @@ class TrialAnalysis:
     def __init__(self, data: TrialData, level: float, version: AnalysisVersion = CURRENT) -> None:
         self.data, self.plan = data, (plan := data.plan)
         self.strata = sorted(s for s, own in data.sums.items() if any(c.randomized for c in own))
+        self.strata.sort(key=lambda stratum: stratum[-1] if plan.by_stage else 0)
         self.analysis_strata, self.groups = plan.for_analysis(self.strata)
         self.rule = plan.rule(self.strata)
         self.open, self.level = data.open, level
         self.settings = replace(
-            AnalysisSettings.of(plan, level, data.planned_size), version=version
+            AnalysisSettings.of(plan, level, data.planned_size),
+            version=version,
+            stages=plan.stages_of(self.analysis_strata),
         )
         self._columns = columns_of(plan.terms, len(plan.layout.terms))
         self._records, self._joint = self._summaries(data.sums)
         self.cells = self._cells(self._records, self._joint)
-        self.windows = {a: self._cells(*self._summaries(own)) for a, own in data.closed.items()}
+        closed = compared_in(data.closed, len(self.open))
+        self.windows = {a: self._cells(*self._summaries(own)) for a, own in closed.items()}
+        for arm in range(1, len(self.open)) if plan.by_stage else ():
+            own = self.windows.get(arm, self.cells)
+            self.windows[arm] = own.concurrent(arm, Stages(self.settings.stages))
         self.fits = compare(self.cells, self.settings, self.windows)
 
     def _summaries(self, sums: Sums) -> tuple[Floats, Floats]:
@@ -63,6 +72,11 @@ class TrialAnalysis:
 
     def _cells(self, records: Floats, joint: Floats) -> Cells:
         return Cells.of(records[None], joint[None]).grouped(self.groups)
+
+    def named(self, stratum: Stratum) -> dict[str, str]:
+        """An analysis stratum's levels, without its stage."""
+        factors = self.plan.analyse_by
+        return self.plan.layout.named(stratum[: len(factors)], factors)
 
     def responses(self, arm: int) -> Floats:
         """Those of all arms, among the participants with whom this one is compared."""
@@ -76,6 +90,8 @@ class TrialAnalysis:
     def current_targets(self) -> tuple[Floats, Floats, bool]:
         """Today's targets, each stratum's weight (0 while it waits), and whether all is met."""
         rule, count = self.rule, len(self.analysis_strata)
+        if self.plan.staged:
+            return self._stage_shares(), np.ones(count), True
         if not is_adaptive(rule):
             return bound.fixed_shares(rule, self.open)[:count], np.ones(count), True
         state = new_state(rule, len(self._columns))
@@ -87,12 +103,21 @@ class TrialAnalysis:
         met = update_targets(rule, state, new_workspace(rule), 0, count)
         return state.targets.estimates["target"], state.targets.strata["weight"], met
 
+    def _stage_shares(self) -> Floats:
+        """Of a stage that was drawn elsewhere, all that is known is how it came out."""
+        shares, counts = self.data.shares, self.cells.randomized[..., 0].T
+        found = [
+            shares.get(stratum) or shares.get(stratum[-1:]) or own / own.sum()
+            for stratum, own in zip(self.analysis_strata, counts, strict=True)
+        ]
+        return np.reshape(found, counts.shape)
+
     @cached_property
     @quietly
     def efficiency(self) -> Efficiency:
         fits = [fit for fit, is_open in zip(self.fits, self.open[1:], strict=True) if is_open]
         achieved = float(np.mean([fit.within + fit.between for fit in fits]))
-        if np.isnan(achieved):
+        if np.isnan(achieved) or not self.open[0]:
             return Efficiency()
         m = self.cells.responded[..., 0].T * self.open
         used = ((m > 0) == self.open).all(axis=1)

@@ -41,7 +41,12 @@ def about_trial(analysis: TrialAnalysis, comparisons: Sequence[Comparison]) -> l
         analysis.current_targets,
         analysis.efficiency,
     )
-    names = [plan.layout.named(stratum, plan.analyse_by) for stratum in analysis.analysis_strata]
+    names = [
+        ({"the trial's stage": str(stratum[-1])} if plan.by_stage else {}) | analysis.named(stratum)
+        for stratum in analysis.analysis_strata
+    ]
+    # What changes within a stage, while the shares do not, biases nothing.
+    timed = () if plan.by_stage else analysis.strata
     feasible = met and (efficiency.bound is not None or efficiency.unconstrained_bound is None)
     size = max(analysis.data.planned_size, int(analysis.cells.randomized.sum()))
     waiting = (
@@ -56,9 +61,9 @@ def about_trial(analysis: TrialAnalysis, comparisons: Sequence[Comparison]) -> l
         *_about_missing(analysis),
         *advice.about_targets(analysis.rule, names, targets, feasible),
         *notices_due((constrained and (weights == 0).any(), "constraint_waiting", waiting)),
-        *(n for n in advice.about_design(plan, size) if n.code != "looks_do_not_fit"),
+        *(n for n in advice.about_design(plan, size) if not n.code.endswith("_do_not_fit")),
         *advice.about_tails(plan, _is_heavy(analysis)),
-        *_about_drift(cell for stratum in analysis.strata for cell in analysis.data.sums[stratum]),
+        *_about_drift(cell for stratum in timed for cell in analysis.data.sums[stratum]),
     ]
 
 
@@ -130,7 +135,8 @@ def _about_strata(analysis: TrialAnalysis, names: Names) -> list[Notice]:
         (
             merged.any(),
             "strata_merged",
-            f"Analysed as one stratum, so that it has both arms: {labels(names, merged)}.",
+            f"Analysed as one stratum{' in each stage' * analysis.plan.by_stage}, so that it has "
+            f"both arms: {labels(names, merged)}.",
         ),
         (
             single.any(),

@@ -18,9 +18,11 @@ from allocara.errors import AllocaraError
 from allocara.interruption import Interrupted, checkpoint, only_while
 from allocara.models import Result
 from allocara.protocol.page import write_report
+from allocara.schemas.calibration import CalibrationRequest
 from allocara.schemas.planning import BoundRequest
 from allocara.schemas.protocol import ReportRequest
 from allocara.settings import load_settings
+from allocara.simulation.calibration import run_calibration
 from allocara.simulation.exact import compute_bound
 from allocara.simulation.executors import Dask, Executor, Progress, Threads
 from allocara.simulation.rerandomization import run_rerandomization
@@ -82,6 +84,8 @@ class _Worker:
             return compute_bound(request)
         if isinstance(request, ReportRequest):
             return write_report(request, self._simulator, progress)
+        if isinstance(request, CalibrationRequest):
+            return run_calibration(request, self._simulator, progress)
         if trial is None:
             return run_simulation(request, self._simulator, progress)
         # Participants' responses never go to a cluster.

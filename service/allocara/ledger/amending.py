@@ -23,11 +23,18 @@ def amended(old: Definition, request: NewAmendment) -> Definition:
         _add_levels(old, factor, levels, fields["factors"])
     _merge_sites(old, request, fields)
     new = Definition(parse(TrialSpec, fields))
-    if old.plan.adaptive and new.plan.adjust_for != old.plan.adjust_for:
+    if old.plan.targeted and new.plan.adjust_for != old.plan.adjust_for:
         raise Invalid(
             "An adaptive design aims at the variance that is left after adjustment, so another "
             "analysis.adjust_for would change the allocation rule. For another adjustment, run "
             "allocara analyze on the export.",
+            "allocation_rule",
+        )
+    analysed = [(plan.analyse_by, plan.design.analysis.method) for plan in (old.plan, new.plan)]
+    if old.plan.staged and old.plan.staged.target.uses_posterior and analysed[0] != analysed[1]:
+        raise Invalid(
+            "The shares follow the analysis's posterior, so another analysis would change the "
+            "allocation rule. For another, run allocara analyze on the export.",
             "allocation_rule",
         )
     if (opposed := about_directions(new.plan)) and not about_directions(old.plan):

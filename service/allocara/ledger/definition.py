@@ -7,6 +7,7 @@ from functools import lru_cache
 from typing import Any
 
 from allocara.design.layout import Layout
+from allocara.design.methods.staged import Staged
 from allocara.design.plan import Plan
 from allocara.errors import Invalid
 from allocara.ledger.caps import Caps
@@ -28,6 +29,7 @@ class Definition:
             spec.covariates,
             spec.site_factor,
             categories_of(spec.covariates),
+            isinstance(spec.design, Staged),
         )
         self.sites = Sites(spec.sites, self.layout)
         self.caps = Caps(spec.caps, self.sites, self.layout)

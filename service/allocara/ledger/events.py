@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from allocara.models import Baseline
 from allocara.schemas.looks import Look
+from allocara.schemas.stages import Cause, StratumShares
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
@@ -83,6 +84,18 @@ class ArmClosed(Change):
     arm: str
 
 
+class StageBegun(Change):
+    kind = "stage_begun"
+    number: int
+    first_order: int
+    cause: Cause
+    shares: dict[str, float] | None  # None where the stage's draws were made elsewhere
+    strata: list[StratumShares] = Field([])
+    # Of the code that worked the shares out, if any did. After a look, it had that look's data.
+    rule_version: int | None = None
+    analysis_version: int | None = None
+
+
 class ResultsViewed(Change):
     kind = "results_viewed"
     what: str
@@ -138,6 +151,7 @@ class CellChange(Personal):
     arm: str
     covariates: dict[str, Baseline] = Field({})
     slot: int | None = None  # minimization's, where it is not the arm
+    stage: int | None = None
 
 
 class Enrolled(CellChange):

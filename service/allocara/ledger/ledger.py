@@ -15,11 +15,12 @@ import numpy as np
 
 from allocara.design.layout import Profile
 from allocara.design.moments import CellSums, as_columns, columns_of, pools
-from allocara.design.plan import Plan, Stratum
+from allocara.design.plan import Plan, Stratum, window_of
 from allocara.ledger import events
 from allocara.ledger.definition import Definition
 from allocara.ledger.next_draw import NextDraw, RuleState
 from allocara.ledger.projections import Participant, Projection, project
+from allocara.ledger.stage import Stage, read_stage, stage_after
 from allocara.schemas.views import Status
 from allocara.store.log import Event
 
@@ -37,6 +38,16 @@ class Totals:
     responded: int = 0
     epoch: str = ""
     closed_arms: str = ""
+    stage: str = ""
+
+    @property
+    def current(self) -> Stage:
+        """Of a staged trial."""
+        return read_stage(self.stage)
+
+    @property
+    def stage_number(self) -> int | None:
+        return self.current.number if self.stage else None
 
     @property
     def randomized(self) -> int:
@@ -82,8 +93,12 @@ class Ledger(Projection):
         adjusted = plan.terms if plan.adaptive else []
         self._columns = columns_of(adjusted, len(plan.layout.terms))
 
+    def next_stratum(self, profile: Profile) -> Stratum:
+        """That of someone who is randomized now."""
+        return self.plan.stratum(profile, self.totals.stage_number)
+
     def next_draw(self, profile: Profile) -> NextDraw:
-        plan, own = self.plan, self.plan.stratum(profile)
+        plan, own = self.plan, self.next_stratum(profile)
         margins = plan.margins(profile) if plan.uses_margins else []
         kept = self._rule_state or RuleState(plan, self._columns, len(margins))
         others = (self._stale if kept.places else self.sums) if plan.uses_all_strata else ()
@@ -96,6 +111,8 @@ class Ledger(Projection):
             state.pool[:], state.pool_joint[:] = pools(map(self._pool, range(self._arms)))
         state.open[list(self.totals.closed)] = False
         state.blocks[x] = self.blocks[own]
+        if plan.staged:
+            state.targets.estimates["target"][x] = self.totals.current.shares_in(own[:-1])
         for place, margin in enumerate(margins):
             state.margins[place] = [self.margins[margin, slot] for slot in range(len(plan.slots))]
         return NextDraw(kept.rule, state, x)
@@ -105,7 +122,7 @@ class Ledger(Projection):
     ) -> int:
         """A replay gives the recorded probabilities, so that last bits cannot change an arm."""
         slot = draw.take_slot(uniform, probabilities)
-        self.blocks[self.plan.stratum(profile)] = draw.state.blocks[draw.x].tolist()
+        self.blocks[self.next_stratum(profile)] = draw.state.blocks[draw.x].tolist()
         return slot
 
     def spare_slot(self, profile: Profile, arm: int) -> int:
@@ -152,6 +169,10 @@ class Ledger(Projection):
     def arm_closed(self, arm: int) -> None:
         self._close(arm, self.totals.enrolled)
 
+    def stage_begun(self, change: events.StageBegun) -> None:
+        last = self.totals.current if self.totals.stage else None
+        self.totals.stage = stage_after(self.plan, last, change, self.totals.epoch).written()
+
     def restored(self, epoch: str) -> None:
         self.totals.epoch = epoch
         self.blocks.clear()  # their open places went to the participants who were lost
@@ -180,6 +201,7 @@ class Ledger(Projection):
                     self._touch(stratum, arm, (stratum, arm) in draft._unsettled)
                     self.windows[window][stratum][arm].add(cell, shift)
         self.margins.update(draft.margins)
+        self.totals.stage = draft.totals.stage
         for count in ("enrolled", "imported", "voided", "responded"):
             change = getattr(draft.totals, count) - getattr(before, count)
             setattr(self.totals, count, getattr(self.totals, count) + change)
@@ -187,7 +209,7 @@ class Ledger(Projection):
     def _close(self, arm: int, enrolled: int) -> None:
         self.totals.closed_arms = f"{self.totals.closed_arms} {arm}:{enrolled}".strip()
         for stratum, cells in self.sums.items():
-            self.windows[arm][stratum] = [replace(c, z=list(c.z)) for c in cells]
+            self.windows[window_of(arm)][stratum] = [replace(c, z=list(c.z)) for c in cells]
         self.touched.update(self.sums)
         self._rule_state = None
 
@@ -206,7 +228,7 @@ class Ledger(Projection):
 
     def _cells(self, who: Participant, responses: bool) -> list[CellSums]:
         """Theirs, which are about to change: among everyone, and in each closed arm's time."""
-        stratum, closed = self.plan.stratum(who.profile), self.totals.closed
+        stratum, closed = self.plan.stratum(who.profile, who.stage), self.totals.closed
         self._touch(stratum, who.arm, responses)
         in_time = (arm for arm, last in closed.items() if who.number <= last or arm == who.arm)
-        return [self.windows[window][stratum][who.arm] for window in (0, *in_time)]
+        return [self.windows[window][stratum][who.arm] for window in (0, *map(window_of, in_time))]

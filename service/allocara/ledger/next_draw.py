@@ -9,7 +9,14 @@ from allocara.design.allocation import draw_slot, prepare, set_probabilities
 from allocara.design.jitable import Floats
 from allocara.design.moments import CellSums, summaries
 from allocara.design.plan import Plan, Stratum
-from allocara.design.rule import Rule, State, has_trial_wide_constraint, is_adaptive, new_state
+from allocara.design.rule import (
+    STAGED,
+    Rule,
+    State,
+    has_trial_wide_constraint,
+    is_adaptive,
+    new_state,
+)
 from allocara.design.target_allocation import new_workspace
 
 Sums = Mapping[Stratum, Sequence[CellSums]]
@@ -29,7 +36,8 @@ class NextDraw:
         self.rule, self.state, self.x, self._workspace = rule, state, x, new_workspace(rule)
         prepare(rule, state, self._workspace, x)
         fixed = rule.ratio * state.open
-        own = state.targets.estimates["target"][x] if is_adaptive(rule) else fixed / fixed.sum()
+        has_targets = is_adaptive(rule) or rule.method == STAGED
+        own = state.targets.estimates["target"][x] if has_targets else fixed / fixed.sum()
         self.allocation = Allocation(self._probabilities(state).tolist(), own.tolist())
 
     def probabilities_at(self, targets: Floats) -> Floats:

@@ -16,7 +16,7 @@ from allocara.store.log import Event
 
 # The events that can change an analysis, and those that can change a draw.
 ANALYSED = (events.CellChange, events.ArmClosed, events.Amended)
-PROJECTED = (*ANALYSED, events.Restored)
+PROJECTED = (*ANALYSED, events.Restored, events.StageBegun)
 
 
 class Participant(NamedTuple):
@@ -24,6 +24,7 @@ class Participant(NamedTuple):
     profile: Profile
     arm: int
     slot: int  # minimization's
+    stage: int | None
 
 
 class Projection:
@@ -42,6 +43,8 @@ class Projection:
 
     def arm_closed(self, arm: int) -> None: ...
 
+    def stage_begun(self, change: events.StageBegun) -> None: ...
+
     def restored(self, epoch: str) -> None: ...
 
     def amended(self, definition: Definition) -> None: ...
@@ -55,10 +58,14 @@ def project(event: Event, change: events.Change, layout: Layout, view: Projectio
             assert event.participant is not None
             arm = layout.arms.find(change.arm)
             slot = arm if change.slot is None else change.slot
-            who = Participant(event.participant, layout.profile(change.factors), arm, slot)
+            who = Participant(
+                event.participant, layout.profile(change.factors), arm, slot, change.stage
+            )
             _about_participant(change, who, layout, view)
         case events.ArmClosed():
             view.arm_closed(layout.arms.find(change.arm))
+        case events.StageBegun():
+            view.stage_begun(change)
         case events.Restored():
             view.restored(change.epoch)
         case events.Amended():

@@ -46,6 +46,7 @@ class Row(NamedTuple):
     covariates: str | None
     first_covariates: str | None
     transferred_to: str | None
+    stage: int | None
 
 
 def _packed(names: Choices, values: Mapping[str, object] | None) -> str | None:
@@ -84,6 +85,7 @@ def first_row(layout: Layout, event: Event, change: events.Enrolled) -> Row:
         covariates=_packed(layout.covariates, change.covariates),
         first_covariates=None,
         transferred_to=None,
+        stage=change.stage,
     )
 
 
@@ -127,7 +129,11 @@ def current_site(layout: Layout, row: Row) -> str | None:
 
 def state_before(layout: Layout, row: Row) -> dict[str, Any]:
     """The fields of a `LaterChange` that describe the participant as they were before it."""
-    rare = {"covariates": unpacked(layout.covariates, row.covariates) or None, "slot": row.slot}
+    rare = {
+        "covariates": unpacked(layout.covariates, row.covariates) or None,
+        "slot": row.slot,
+        "stage": row.stage,
+    }
     return {name: value for name, value in rare.items() if value is not None} | {
         "factors": layout.named(decode(row.profile)),
         "arm": layout.arms.names[row.arm],

@@ -5,7 +5,14 @@ from typing import Any, TypeVar
 from sqlalchemy import Connection, bindparam, select
 
 from allocara.ledger import codes
-from allocara.ledger.events import Change, LaterChange, LookTaken, ResponseRecorded, change_in
+from allocara.ledger.events import (
+    Change,
+    LaterChange,
+    LookTaken,
+    ResponseRecorded,
+    StageBegun,
+    change_in,
+)
 from allocara.ledger.rows import Row
 from allocara.ledger.stored import StoredTrial
 from allocara.store.log import Event
@@ -49,6 +56,10 @@ def about_trial(connection: Connection, trial: str, kind: type[C]) -> list[tuple
 
 def looks_of(connection: Connection, trial: StoredTrial) -> list[tuple[Event, LookTaken]]:
     return about_trial(connection, trial.key, LookTaken) if trial.spec.design.interim else []
+
+
+def stages_of(connection: Connection, trial: StoredTrial) -> list[tuple[Event, StageBegun]]:
+    return about_trial(connection, trial.key, StageBegun) if trial.totals.stage else []
 
 
 def is_corrected_since(

@@ -44,7 +44,8 @@ class StoredTrial:
     @property
     def terms(self) -> tuple[object, ...]:
         """What work that was done without the lock rests on, apart from the participants."""
-        return self.spec, self.totals.status, self.totals.epoch, self.totals.closed_arms
+        totals = self.totals
+        return self.spec, totals.status, totals.epoch, totals.closed_arms, totals.stage
 
     def _define(self, text: str) -> None:
         self.definition = stored_definition(text)

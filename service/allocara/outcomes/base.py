@@ -1,13 +1,17 @@
 """What every kind of outcome is. The defaults are those of a plain number."""
 
+from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, NamedTuple
+
+import numpy as np
 
 from allocara.design.jitable import Floats
 from allocara.design.outcome import OutcomeModel
 from allocara.design.plan import Plan
 from allocara.errors import Invalid
-from allocara.inference.cells import Cells
+from allocara.inference.cells import Cells, Totals
 from allocara.inference.estimator import AnalysisSettings
+from allocara.inference.posterior import Normal, Posterior
 from allocara.models import Notice
 from allocara.schemas.requests import Ranged
 
@@ -35,6 +39,13 @@ class OutcomeKind(OutcomeModel):
     def check_value(self, value: float | bool) -> None:
         if isinstance(value, bool):
             raise Invalid(f"The outcome is {self.name}, so the value must be a number.")
+
+    def conjugate(self, totals: Totals, priors: Sequence[Sequence[float]]) -> Posterior:
+        """Normal, about the arm's mean and with its squared standard error."""
+        m = np.maximum(totals.responded, 2)
+        variance = totals.squares / (m * (m - 1))
+        varies = variance > (1e-14 * totals.mean) ** 2  # by more than rounding
+        return Normal(np.array([totals.mean, variance]), varies)
 
     # Planning.
 

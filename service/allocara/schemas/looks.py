@@ -8,7 +8,16 @@ from allocara.frames import Row, Tabular
 from allocara.models import Result
 
 Interval = tuple[float, float]
-Conclusion = Literal["continue", "efficacy", "futility", "harm", "not_shown"]
+Conclusion = Literal[
+    "continue",
+    "efficacy",
+    "futility",
+    "harm",
+    "not_shown",
+    "superiority",
+    "inferiority",
+    "equivalence",
+]
 
 
 class Ratio(Result):
@@ -39,9 +48,25 @@ class LookComparison(Result):
     repeated_interval: Interval | None = Field(description="Valid over all looks and arms.")
     conclusion: Conclusion
     recommendation: Literal["continue", "efficacy", "futility"] = Field(
-        description="The conclusion, with harm and not_shown as futility."
+        description="The conclusion, with superiority as efficacy and any other end as futility."
     )
     if_stopped: StageWise | None
+
+
+class LookArm(Result):
+    """Under decisions. What an arm has too few responses for is null."""
+
+    arm: str
+    responded: int
+    posterior_mean: float | None = Field(description="Of its mean, or its rate.")
+    credible_interval: Interval | None = Field(description="95%, with equal tails.")
+    probability_best: float | None = Field(
+        description="Against all, among those that were left when it was last judged."
+    )
+    probability_better: float | None = Field(description="Than control.")
+    probability_equivalent: float | None = Field(description="Null without that rule.")
+    probability_futile: float | None = Field(description="Null without that rule.")
+    conclusion: Conclusion
 
 
 class Look(Result, Tabular):
@@ -56,6 +81,9 @@ class Look(Result, Tabular):
     alpha_spent: float = Field(description="By this look and all before it.")
     correlation: float = Field(description="Between comparisons, as the boundary took it.")
     comparisons: list[LookComparison] = Field(description="Of the arms that were open.")
+    arms: list[LookArm] = Field([], description="Under decisions: the open ones, control too.")
+    superiority: float | None = Field(None, description="Under decisions: this look's threshold.")
+    inferiority: float | None = Field(None, description="Likewise.")
 
     @model_validator(mode="before")
     @classmethod
@@ -79,7 +107,7 @@ class Look(Result, Tabular):
 
     def _rows(self) -> list[Row]:
         whole = {"look": self.number, "final": self.final, "responded": self.responded}
-        return [whole | c.model_dump(exclude={"if_stopped"}) for c in self.comparisons]
+        return [whole | c.model_dump(exclude={"if_stopped"}) for c in self.arms or self.comparisons]
 
 
 class NextLook(Result):

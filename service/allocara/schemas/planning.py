@@ -83,9 +83,28 @@ class LookSummary(Result):
     """The chance that the trial stops here. The last is the final analysis."""
 
     information_fraction: float
-    efficacy: MonteCarlo = Field(description="Some arm has crossed its boundary.")
+    efficacy: MonteCarlo = Field(description="Some arm has crossed its boundary, or is superior.")
     futility: MonteCarlo = Field(description="None has, and no arm is left to go on with.")
     harm: MonteCarlo | None = Field(None, description="Likewise, where one is harmful.")
+    conclusions: dict[str, MonteCarlo] = Field({}, description="The trial ends here with each.")
+
+
+class StageSummary(Result):
+    """A planned stage as it begins, in the trials that reach it."""
+
+    number: int
+    reached: float = Field(description="The part of the trials that do.")
+    first_order: MonteCarlo = Field(description="The order of its first participant.")
+    shares: dict[str, MonteCarlo]
+
+
+class EqualShares(Result):
+    """The same trial with permuted blocks, equal shares and no stages."""
+
+    power_any: MonteCarlo = Field(description="Some arm is shown to work.")
+    on_best_arm: MonteCarlo | None
+    mean_outcome: MonteCarlo
+    size: MonteCarlo = Field(description="The participants who are randomized.")
 
 
 class SimulatedPower(Result):
@@ -115,6 +134,15 @@ class DesignSummary(Result):
     selected: dict[str, MonteCarlo] = Field({}, description="By arm: it is shown to work.")
     conclusions: dict[str, MonteCarlo] = Field({}, description="The trial ends with each.")
     size: MonteCarlo = Field(description="The participants who are randomized.")
+    size_quartiles: list[int] = Field([], description="The lower, the median and the upper.")
+    total_outcome: MonteCarlo | None = Field(
+        None, description="Summed over a trial's participants: for a binary outcome, its events."
+    )
+    on_best_arm: MonteCarlo | None = Field(
+        None, description="The share of the participants. Null without a best arm, or a better."
+    )
+    stages: list[StageSummary] = Field([])
+    equal_shares: EqualShares | None = Field(None, description="For stages, if the arms differ.")
     looks: list[LookSummary]
     power_curve: list[SimulatedPower]
     strata: list[StratumSummary]
@@ -170,6 +198,12 @@ class StratumTarget(Result):
     mean_outcome: float
 
 
+class StageTarget(Result):
+    number: int
+    first_order: int = Field(description="The order of its first participant.")
+    shares: dict[str, float] = Field(description="As they can be expected, over all strata.")
+
+
 class ComparisonBound(Result):
     arm: str
     true_effect: float
@@ -213,6 +247,7 @@ class Bound(Result, Tabular):
     equal_allocation_variance: float
     mean_outcome: float = Field(description="At the design's targets.")
     strata: list[StratumTarget]
+    stages: list[StageTarget] = Field([], description="Of a staged design, at n.")
     comparisons: list[ComparisonBound]
     power: float
     alpha: float

@@ -210,6 +210,10 @@ class ArmClosure(Reasoned):
     arm: Name
 
 
+class NewStage(Reasoned):
+    shares: ByArm = Field(description="Of every open arm. They add up to 1, and 0 suspends one.")
+
+
 class Enrolment(Spec):
     participant_id: Name
     factors: Levels = Field({})
@@ -257,6 +261,7 @@ class ImportRow(KnownParticipant):
     closed: dict[Key, bool] = Field(
         {}, max_length=limits.ARMS, description="Arms to close: true once one had closed."
     )
+    stage: TrialSize | None = Field(None, description="Default: a staged trial's present one.")
     current_site: Name | None = Field(None, description="If they have been transferred.")
     assigned_at: Moment | None = None
     responded_at: Moment | None = None

@@ -6,14 +6,23 @@ from pydantic import Field
 
 from allocara.frames import Row, Tabular
 from allocara.models import Notice, Result
-from allocara.schemas.looks import AfterStopping
+from allocara.schemas.looks import AfterStopping, LookArm
 from allocara.schemas.looks import Interval as Interval
 from allocara.schemas.looks import Ratio as Ratio
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Finding = Literal["efficacy", "futility", "harm", "not_shown", "difference"]
+Finding = Literal[
+    "efficacy",
+    "futility",
+    "harm",
+    "not_shown",
+    "difference",
+    "superiority",
+    "inferiority",
+    "equivalence",
+]
 
 
 class Variance(Result):
@@ -75,6 +84,7 @@ class StratumComparison(Result):
 
 class StratumEstimate(Result):
     factors: dict[str, str]
+    stage: int | None = Field(None, description="With stages, each has its own strata.")
     weight: float = Field(description="0 for a stratum that is left out.")
     effect: float | None
     std_error: float | None
@@ -101,11 +111,12 @@ class ToReport(Result):
     """Of the estimate's figures, those that the design makes the trial's result."""
 
     conclusion: Finding = Field(description="difference: analysis.better does not say which way.")
-    basis: Literal["single_analysis", "after_stopping", "overrun"]
+    basis: Literal["single_analysis", "after_stopping", "overrun", "posterior"]
     responded: int
     level: float
     sides: int = Field(description="Of the p-values.")
     comparisons: list[ReportedComparison]
+    arms: list[LookArm] = Field([], description="Under decisions: each as at its last look.")
     sentence: str = Field("", description="For the paper.")
 
 

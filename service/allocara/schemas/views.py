@@ -102,6 +102,7 @@ class ExportRow(Participant):
     probabilities: dict[str, float] | None = Field(description="By arm, at the draw.")
     targets: dict[str, float] | None
     closed: dict[str, bool] = Field(description="For each closed arm: had it closed by their time?")
+    stage: int | None = Field(None, description="In a staged trial.")
     looks_taken: int = Field(0, description="In the whole trial. They change what may be reported.")
 
 
@@ -202,6 +203,7 @@ class Verification(Result):
 
 class StratumPoint(Result):
     factors: dict[str, str]
+    stage: int | None = Field(None, description="With stages, each has its own strata.")
     share: float | None
     target: float | None
     shares: dict[str, float]

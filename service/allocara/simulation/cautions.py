@@ -34,9 +34,26 @@ def cautions(study: Study, shares: Floats, n: int) -> list[Notice]:
                 "The bound, variances and targets leave drift out. A simulation includes it.",
             ),
             (
+                study.opens_late,
+                "opens_late",
+                "In a real trial, an arm that the ratio holds at 0 opens when a statistician gives "
+                "it a share. Here it opens with the second stage, in which all arms are equal.",
+            ),
+            (
                 population.mixed,
                 "mixed_outcomes",
                 "Only some outcomes are yes or no, so the outcome is treated as continuous.",
             ),
         ),
     ]
+
+
+def about_calibration(study: Study, n: int) -> list[Notice]:
+    about_design = advice.about_design(study.plan, n)
+    message = (
+        "The arms differ in this scenario, so ending with superiority need not be an error. To "
+        "calibrate with no effect, give the scenario a difference of 0."
+    )
+    return [
+        notice for notice in about_design if notice.code != "error_by_simulation"
+    ] + notices_due((study.best_arms is not None, "arms_differ", message))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from allocara.design.jitable import Flags, Floats, Ints
 from allocara.design.layout import Profile
 from allocara.design.moments import as_columns
-from allocara.design.plan import Plan, Stratum
+from allocara.design.plan import Plan, Stratum, compared_in
 from allocara.design.rule import Rule
 from allocara.inference.estimator import AnalysisSettings
 
@@ -32,6 +33,19 @@ class Ending(NamedTuple):
     columns: Floats  # the response last, NaN if there is none
 
 
+class StageChange(NamedTuple):
+    step: int  # it comes before this one
+    number: int
+    adapts: bool
+    shares: list[float] | None  # if they were given, and are the same in every run
+
+
+class Staging(NamedTuple):
+    plan: Plan
+    strata: list[Stratum]  # the course's, each with its stage
+    changes: list[StageChange]
+
+
 class Rerun(NamedTuple):
     """All that the re-randomization test needs of a trial."""
 
@@ -41,7 +55,8 @@ class Rerun(NamedTuple):
     course: Course
     settings: AnalysisSettings
     ending: Ending
-    counted: dict[int, Flags]  # at 0 all but the voided; at a closed arm, those of its time
+    counted: dict[int, Flags]  # at 0 all but the voided; at another arm, those compared with it
+    staging: Staging | None
 
 
 class CourseRecorder:
@@ -57,9 +72,12 @@ class CourseRecorder:
         self._final: list[list[float]] = []
         self._voided: list[int] = []
         self._closed: dict[int, int] = {}
+        self._stages: list[StageChange] = []
 
-    def enrol(self, profile: Profile, slot: int, imported: bool = False) -> None:
-        x = self._strata.setdefault(self._plan.stratum(profile), len(self._strata))
+    def enrol(
+        self, profile: Profile, slot: int, imported: bool = False, stage: int | None = None
+    ) -> None:
+        x = self._strata.setdefault(self._plan.stratum(profile, stage), len(self._strata))
         self._add(IMPORT if imported else ENROL, len(self._participants))
         self._participants.append([x, slot, *self._plan.margins(profile)])
         self._final.append(self._nothing)
@@ -84,6 +102,9 @@ class CourseRecorder:
         self._closed[arm] = len(self._participants)
         self._add(CLOSE, arm)
 
+    def begin_stage(self, number: int, adapts: bool, shares: list[float] | None = None) -> None:
+        self._stages.append(StageChange(len(self._steps), number, adapts, shares))
+
     def restart_blocks(self) -> None:
         self._add(RESTART, 0)
 
@@ -103,13 +124,24 @@ class CourseRecorder:
             margins=people[:, 2:].copy(),
             slot=people[:, 1].copy(),
         )
-        groups = np.array(plan.for_analysis(list(self._strata))[1], dtype=np.int64)
-        ending = Ending(groups[course.stratum], np.array(self._final).reshape(-1, width))
+        analysed, groups = plan.for_analysis(strata := list(self._strata))
+        ending = Ending(
+            np.array(groups, dtype=np.int64)[course.stratum],
+            np.array(self._final).reshape(-1, width),
+        )
         numbers, arms = np.arange(len(people)), plan.slots[course.slot]
-        counted = {0: ~np.isin(numbers, self._voided)}
-        for arm, enrolled in self._closed.items():  # later on, only an import can have that arm
-            counted[arm] = counted[0] & ((numbers < enrolled) | (arms == arm))
-        rule, names = plan.rule(list(self._strata)), plan.layout.arms.names
+        standing, names = ~np.isin(numbers, self._voided), plan.layout.arms.names
+        in_time = {  # later on, only an import can have that arm
+            arm: standing & ((numbers < enrolled) | (arms == arm))
+            for arm, enrolled in self._closed.items()
+        }
         return Rerun(
-            names, rule, plan.margin_count, course, AnalysisSettings.of(plan), ending, counted
+            names,
+            plan.rule(strata),
+            plan.margin_count,
+            course,
+            replace(AnalysisSettings.of(plan), stages=plan.stages_of(analysed)),
+            ending,
+            {0: standing} | compared_in(in_time, len(names)),
+            Staging(plan, strata, self._stages) if plan.staged else None,
         )

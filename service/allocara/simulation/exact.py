@@ -13,7 +13,8 @@ from allocara.simulation.study import Study
 
 def compute_bound(request: BoundRequest) -> Bound:
     study, n = Study(Population(request.scenario), request.design), request.n
-    exact, interim = Exact(study), request.design.interim
+    study.require_fit(n)
+    exact, interim = Exact(study, n), request.design.group_sequential
     alpha, each = request.design.two_sided_alpha(request.alpha), range(len(study.effects))
     *sizes, for_any = sample_sizes(study, exact.shares, request.power, alpha, [*each, None])
     equal = Sizer(study, exact.equal_shares, alpha)
@@ -40,6 +41,7 @@ def compute_bound(request: BoundRequest) -> Bound:
         equal_allocation_variance=exact.equal.mean() / n,
         mean_outcome=sum(stratum.weight * stratum.mean_outcome for stratum in strata),
         strata=strata,
+        stages=exact.stage_targets(n),
         comparisons=comparisons,
         power=request.power,
         alpha=alpha,
@@ -69,7 +71,7 @@ def _interim(
 ) -> InterimBound | None:
     """`size` is the one that the plan needs, if there is an effect to find."""
     study = exact.study
-    if study.plan.design.interim is None:
+    if study.plan.design.group_sequential is None:
         return None
     sizer = _sizer(exact, size, alpha)
     planned, looks = sizer.looks(n), sizer.looks(size or n)
@@ -99,7 +101,7 @@ def _interim(
 
 def _about_size(study: Study, n: int, needed: int | None) -> list[Notice]:
     """Looks by count may fit `n`, and not the size that is needed."""
-    interim = study.plan.design.interim
+    interim = study.plan.design.group_sequential
     misfit = interim and needed and not interim.misfit_at(n) and interim.misfit_at(needed)
     return notices_due(
         (misfit, "looks_do_not_fit", f"The size that is needed does not fit. {misfit}")
@@ -113,9 +115,21 @@ def _about_effects(study: Study, size: int | None) -> list[Notice]:
         "No arm is better than control, or within the margin, in the direction that "
         "analysis.better names. So there is no sample size."
     )
-    interim = study.plan.design.interim
+    interim = study.plan.design.group_sequential
     racing = interim and interim.stop == "first" and (~study.true_nulls(settings)).sum() > 1
+    chases = study.plan.staged and study.plan.staged.target.uses_means
     return notices_due(
+        (
+            study.plan.design.decisions,
+            "size_without_decisions",
+            "These sizes and powers are of one ordinary analysis at the end, with the design's "
+            "shares. Those under its decisions are known only by simulation.",
+        ),
+        (
+            chases and size,
+            "size_approximate",
+            "The shares depend on chance, so these sizes and powers are rough. Simulate it.",
+        ),
         (adverse, "no_benefit", message),
         (
             interim and size is None and not study.true_nulls(settings).all(),

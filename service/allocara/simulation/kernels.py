@@ -15,8 +15,9 @@ import numpy as np
 from numba import boolean, cfunc, njit, typeof
 from numba.extending import overload, register_jitable, typeof_impl
 
+from allocara.design import target_allocation
 from allocara.design.jitable import MARKED, F, Floats, jitable
-from allocara.design.rule import Rule, Workspace, needs_solver, new_state
+from allocara.design.rule import Rule, State, Workspace, needs_solver, new_state
 from allocara.design.solver import problem
 from allocara.design.target_allocation import new_workspace
 from allocara.interruption import checkpoint
@@ -77,8 +78,14 @@ def _kernel(function: F) -> F:
 
 
 advance = _kernel(loops.advance)
+count_answered = _kernel(loops.count_answered)
 rerun_trials = _kernel(reruns.rerun_trials)
 summarize = _kernel(reruns.summarize)
+_update_trials = _kernel(target_allocation.update_trials)
+
+
+def update_trials(rule: Rule, states: State) -> None:
+    _update_trials(rule, states, workspace_for(rule))
 
 
 @_kernel

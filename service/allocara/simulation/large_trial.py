@@ -10,9 +10,10 @@ from allocara.inference.estimator import Fit
 from allocara.inference.power import VAST
 from allocara.inference.report import the_one
 from allocara.models import Notice
-from allocara.schemas.planning import StratumTarget
+from allocara.schemas.planning import StageTarget, StratumTarget
 from allocara.simulation.cautions import cautions
-from allocara.simulation.study import Study
+from allocara.simulation.expected_stages import expected_stages
+from allocara.simulation.study import Study, overall
 
 
 def _per_participant(fits: list[Fit]) -> Floats:
@@ -22,13 +23,17 @@ def _per_participant(fits: list[Fit]) -> Floats:
 class Exact:
     """Targets and variances, the latter per participant."""
 
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, n: int) -> None:
         self.study, moments, rule = study, study.moments, study.rule
         # A missing response costs as much precision as a larger variance would.
         self._observed = replace(
             moments, variance=moments.variance / (1 - study.population.missing)
         )
         self.shares, self._met = bound.targets(rule, moments)
+        # A staged design tends to no shares: they are those of its stages at this size.
+        self.stages = expected_stages(study, n) if study.plan.staged else None
+        if self.stages:
+            self.shares = overall(self.stages)
         self.equal_shares = np.full_like(self.shares, 1 / len(rule.ratio))
         self.optimal = bound.optimal_targets(rule, self._observed)
         # What the arms' differences vary by from one participant to the next: no design changes it.
@@ -37,6 +42,8 @@ class Exact:
         self.bound = None if self.optimal is None else float(self._variances(self.optimal).mean())
         self.free = float(self._variances(bound.neyman(rule, self._observed)).mean())
         self.design, self.equal = map(self._as_analysed, (self.shares, self.equal_shares))
+        if self.stages:
+            self.design = _per_participant(study.vast_fits(self.stages))
 
     def _within(self, shares: Floats) -> Floats:
         return bound.within_variances(self._observed, shares, self._observed.weight)
@@ -66,6 +73,20 @@ class Exact:
                 )
             )
         return found
+
+    def stage_targets(self, n: int) -> list[StageTarget]:
+        if self.stages is None:
+            return []
+        layout, weight = self.study.plan.layout, self.study.moments.weight
+        before = np.cumsum([0, *self.stages.fractions[:-1]]) * n
+        return [
+            StageTarget(
+                number=k + 1,
+                first_order=round(before[k]) + 1,
+                shares=layout.by_arm((weight @ own).tolist()),
+            )
+            for k, own in enumerate(self.stages.mean)
+        ]
 
     def warnings(self, n: int) -> list[Notice]:
         study, feasible = self.study, self._met and self.optimal is not None

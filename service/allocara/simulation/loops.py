@@ -8,13 +8,15 @@ from numpy.typing import NDArray
 
 from allocara.design.allocation import prepare_strata
 from allocara.design.estimates import fit_pools
-from allocara.design.jitable import Floats, Ints, Records, jitable, jitable_apart
+from allocara.design.jitable import Floats, Ints, Numbers, Records, jitable, jitable_apart
 from allocara.design.rule import (
     DBCD,
+    STAGED,
     Rule,
     State,
     Workspace,
     has_trial_wide_constraint,
+    is_adaptive,
     state_of,
     uses_pools,
 )
@@ -22,10 +24,13 @@ from allocara.simulation.sampling import Sources, sample
 from allocara.simulation.steps import Slots, arm_of, count, draw, respond
 
 Groups = NDArray[np.uint16]
+Rows = NDArray[np.uint32]
 
 # How far a trial has come. `delivered` counts missing responses too, `responded` counts toward the
-# next look, and `limit` ends enrolment.
-PROGRESS = np.dtype([(name, np.int64) for name in ("enrolled", "delivered", "responded", "limit")])
+# next look, and `limit` ends enrolment. A staged trial waits at `pause` for its next `stage`.
+PROGRESS = np.dtype(
+    [(name, np.int64) for name in ("enrolled", "delivered", "responded", "limit", "pause", "stage")]
+)
 # A trial that is about to enrol: its place, its participant's row of the batch, group and arm.
 LANE = np.dtype([(name, np.uint32) for name in ("trial", "row", "group", "slot")])
 
@@ -52,11 +57,12 @@ class Batch(NamedTuple):
     arm_draws: Floats  # with no rows, the loop draws them itself
     # With delays, by trial: participants in the order of their responses, and how many had
     # responded when each participant was enrolled. Otherwise no rows.
-    responders: Ints
-    answered: Ints
-    # The loop fills in the rest. Given one row of these three, it keeps no participant.
+    responders: Rows
+    answered: Rows
+    # The loop fills in the rest. Given one row of these four, it keeps no participant.
     groups: Groups
     arms: Slots
+    stages: Slots  # no rows unless the design is staged
     columns: Floats  # [participant, trial, column]; last is the response, NaN where missing
     totals: Floats  # [trial, stratum]: outcomes, missing ones too
     progress: Records  # [trial] of PROGRESS
@@ -93,10 +99,21 @@ def _draw_covariates(
 
 
 @jitable
+def _stratum(rule: Rule, world: World, batch: Batch, group: int, stage: int) -> Numbers:
+    """In the state, where each stage has its own."""
+    earlier = stage * batch.totals.shape[1] if rule.method == STAGED else 0
+    return np.uint32(world.stratum[group] + earlier)
+
+
+@jitable
 def _take_response(
     rule: Rule, states: State, world: World, batch: Batch, trial: int, row: int
 ) -> None:
-    columns, x = batch.columns[row, trial], world.stratum[batch.groups[row, trial]]
+    stage = batch.stages[row, trial] if rule.method == STAGED else 0
+    columns, x = (
+        batch.columns[row, trial],
+        _stratum(rule, world, batch, batch.groups[row, trial], stage),
+    )
     respond(rule, state_of(states, trial), x, batch.arms[row, trial], columns)
     batch.progress[trial]["responded"] += not math.isnan(columns[len(columns) - 1])
 
@@ -126,14 +143,18 @@ def _run(
             for trial in range(np.uint32(first), np.uint32(end)):
                 own = batch.progress[trial]
                 enrolling = own["enrolled"] < own["limit"]
+                waiting = rule.method == STAGED and own["enrolled"] == own["pause"]
                 if delayed:
-                    due = batch.answered[trial, own["enrolled"]] if enrolling else batch.n
+                    due = int(batch.answered[trial, own["enrolled"]]) if enrolling else batch.n
+                    # Where no draw reads them, responses are taken many at once, which is quicker.
+                    short = due - own["delivered"] < responses - own["responded"]
+                    due *= is_adaptive(rule) or waiting or not (enrolling and short)
                     while own["delivered"] < due and own["responded"] < responses:
                         who = batch.responders[trial, own["delivered"]]
                         own["delivered"] += 1
                         if who < own["enrolled"]:
                             _take_response(rule, states, world, batch, trial, who)
-                if enrolling and own["responded"] < responses:
+                if enrolling and not waiting and own["responded"] < responses:
                     lane = batch.lanes[np.uint32(active)]
                     lane["trial"], lane["row"] = trial, own["enrolled"]
                     lane["group"] = _draw_group(world, rng)
@@ -149,13 +170,16 @@ def _run(
             for lane in lanes:
                 place, group = lane["trial"], lane["group"]
                 uniform = batch.arm_draws[lane["row"], place] if given else rng.random()
-                x, margins = world.stratum[group], world.margins[group]
+                x, margins = (
+                    _stratum(rule, world, batch, group, batch.progress[place]["stage"]),
+                    world.margins[group],
+                )
                 lane["slot"] = draw(rule, state_of(states, place), workspace, x, margins, uniform)
             for lane in lanes:
                 place, row, group = lane["trial"], lane["row"] * kept, lane["group"]
                 arm, x, margins = (
                     arm_of(rule, lane["slot"]),
-                    world.stratum[group],
+                    _stratum(rule, world, batch, group, batch.progress[place]["stage"]),
                     world.margins[group],
                 )
                 count(rule, state_of(states, place), x, margins, lane["slot"], 1.0)
@@ -172,7 +196,7 @@ def _run(
                         columns,
                         rng,
                     )
-                batch.totals[place, x] += value
+                batch.totals[place, world.stratum[group]] += value
                 if (
                     len(world.missing)
                     and world.missing[arm] > 0
@@ -181,6 +205,8 @@ def _run(
                     value = math.nan
                 if kept:
                     batch.groups[row, place], batch.arms[row, place] = group, arm
+                    if rule.method == STAGED:
+                        batch.stages[row, place] = own["stage"]
                 own["enrolled"] += 1
                 own["responded"] += not (delayed or math.isnan(value))
                 batch.columns[row, place, last] = value
@@ -239,3 +265,13 @@ def advance(
     if plain is not None and not is_plain(rule, world, batch):
         raise ValueError
     _run(rule, states, workspace, world, batch, responses, rng)
+
+
+def count_answered(arrivals: Floats, due: Floats, responders: Rows, answered: Rows) -> None:
+    """How many responses are due before each [trial, participant] arrives."""
+    for trial in range(len(arrivals)):
+        count, last = 0, arrivals.shape[1]
+        for row in range(last):
+            while count < last and due[trial, responders[trial, count]] < arrivals[trial, row]:
+                count += 1
+            answered[trial, row] = count

@@ -1,6 +1,8 @@
 """Simon and Simon's re-randomization test: the trial's own design, run again over its course."""
 
+import itertools
 import math
+from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
 
@@ -8,10 +10,11 @@ import numpy as np
 
 from allocara.design.cells import CELL
 from allocara.design.jitable import Floats, Ints
-from allocara.design.rule import new_state
+from allocara.design.rule import State, new_state
 from allocara.inference.cells import Cells
 from allocara.inference.estimator import Fit, compare
 from allocara.inference.report import known, repeated
+from allocara.inference.stages import StageRule, carried_over
 from allocara.models import Notice
 from allocara.schemas.planning import (
     Rerandomization,
@@ -20,7 +23,7 @@ from allocara.schemas.planning import (
 )
 from allocara.simulation import kernels
 from allocara.simulation.chunks import Chunk, chosen_seed, chunks, state_size
-from allocara.simulation.course import IMPORT, Rerun
+from allocara.simulation.course import IMPORT, Rerun, Staging
 from allocara.simulation.executors import Executor, Progress
 from allocara.simulation.steps import Slots
 from allocara.version import __version__
@@ -30,9 +33,34 @@ def run_again(trial: Rerun, draws: Floats) -> Slots:
     """The arms, for each row of uniform draws."""
     rule, course = trial.rule, trial.course
     states = new_state(rule, course.columns.shape[1] - 1, trial.margin_count, len(draws))
-    slots, latest = np.zeros(draws.shape, dtype=np.uint8), np.empty(draws.shape[1], dtype=np.int64)
-    kernels.rerun_trials(rule, states, kernels.workspace_for(rule), course, draws, slots, latest)
+    slots, latest = np.zeros(draws.shape, dtype=np.uint8), np.full(draws.shape[1], -1)
+    given, first = (rule, states, kernels.workspace_for(rule), course, draws, slots), 0
+    for last in itertools.chain(_stages(trial.staging, states), [len(course.action)]):
+        kernels.rerun_trials(*given, (first, last), latest.copy(), latest)
+        first = last
     return np.asarray(rule.slots.astype(np.uint8)[slots])
+
+
+def _stages(staging: Staging | None, states: State) -> Iterator[int]:
+    """Yields the step before which each stage begins, and once the runs are there, begins it."""
+    if staging is None:
+        return
+    plan, strata, changes = staging
+    rule = StageRule(plan, sorted({own[:-1] for own in strata}), update=kernels.update_trials)
+    shares, stages = rule.first(len(states.open)), np.array([own[-1] for own in strata])
+    rows = np.array([rule.row_of(own) for own in strata], dtype=np.int64)
+    for step, number, adapts, given in changes:
+        yield step
+        if adapts:
+            so_far = np.flatnonzero(stages < number)
+            cells = Cells.of(states.cells[:, so_far], states.joint[:, so_far])
+            shares = rule.next(cells, [strata[x] for x in so_far], states.open.T, shares)
+        elif given is None:
+            shares = carried_over(shares, states.open.T)
+        else:
+            shares = np.array(given)[:, None, None] + 0 * shares
+        own = stages == number
+        states.targets.estimates["target"][:, own] = shares[:, rows[own]].T
 
 
 def fits_of(trial: Rerun, arms: Slots) -> list[Fit]:
@@ -95,6 +123,12 @@ def run_rerandomization(
             "so the test draws its evidence from the others alone."
         )
         result.warnings.append(Notice(code="imported_kept", message=message))
+    if trial.staging and any(change.shares for change in trial.staging.changes[1:]):
+        message = (
+            "Shares that were set by hand are the same in every run. If they were worked out from "
+            "the responses, the test is not exact."
+        )
+        result.warnings.append(Notice(code="shares_kept", message=message))
     if all(comparison.estimate is None for comparison in comparisons):
         message = "No stratum has a response in both arms yet, so there is nothing to test."
         result.warnings.append(Notice(code="no_estimate", message=message))

@@ -73,17 +73,20 @@ def rerun_trials(
     course: Course,
     draws: Floats,
     slots: Slots,
+    steps: tuple[int, int],
+    before: Ints,
     latest: Ints,
 ) -> None:
-    """Run the design over a real trial's course, once for each row of `draws` and of `slots`.
+    """Run the design over some `steps` of a real trial, once for each row of `draws` and `slots`.
 
-    `latest` is room for the step at which each participant's present response came.
+    `before` has the step at which each participant's present response came, or −1. `latest` is left
+    with the same after these steps.
     """
     for trial in range(len(draws)):
         state, drawn = state_of(states, trial), slots[trial]
         for i in range(len(latest)):
-            latest[i] = -1
-        for step in range(len(course.action)):
+            latest[i] = before[i]
+        for step in range(steps[0], steps[1]):
             if course.action[step] == ENROL:
                 who = course.who[step]
                 x = course.stratum[who]

@@ -3,8 +3,18 @@
 from contextlib import closing
 
 from allocara.design.analysis import USUAL_ALPHA
+from allocara.design.methods.permuted_block import PermutedBlock
 from allocara.inference.report import the_one
-from allocara.inference.stopping_rule import CONCLUSIONS, CONTINUE, EFFICACY
+from allocara.inference.stopping_rule import (
+    CONCLUSIONS,
+    EFFICACY,
+    EQUIVALENCE,
+    FUTILITY,
+    HARM,
+    INFERIORITY,
+    NOT_SHOWN,
+    SUPERIORITY,
+)
 from allocara.models import Notice, notices_due
 from allocara.schemas import planning
 from allocara.simulation.chunks import chosen_seed, chunks
@@ -21,7 +31,11 @@ def run_simulation(
 ) -> planning.Simulation:
     """A design's numbers do not depend on which other designs run with it."""
     seed, summaries, done = chosen_seed(request.seed), {}, 0
-    whole = (request.n + sum(request.sizes)) * request.replicates * len(request.designs)
+    checked = studies(request.scenario, request.designs, max([request.n, *request.sizes]))
+    equal = {name: plain for name, study in checked.items() if (plain := _at_equal_shares(study))}
+    whole = (
+        (request.n + sum(request.sizes)) * len(checked) + request.n * len(equal)
+    ) * request.replicates
 
     def simulate(experiment: Experiment) -> Sheet:
         nonlocal done
@@ -35,14 +49,23 @@ def run_simulation(
         assert total is not None
         return total
 
-    for name, study in studies(request.scenario, request.designs).items():
+    for name, study in checked.items():
         design = study.plan.design
         level = request.level
-        if not design.interim and design.analysis.alpha != USUAL_ALPHA:
+        if not design.group_sequential and design.analysis.alpha != USUAL_ALPHA:
             level = design.analysis.level
         sheet = simulate(Experiment(study, request.n, level, request.monitor))
         curve = [_point(study, n, simulate(Experiment(study, n, level))) for n in request.sizes]
         summaries[name] = _summary(request, study, sheet, curve, level)
+        if name in equal:
+            equal[name].best_arms = study.best_arms  # its own design may not say which way
+            sheet = simulate(Experiment(equal[name], request.n, level))
+            summaries[name].equal_shares = planning.EqualShares(
+                power_any=_power_any(study, sheet),
+                on_best_arm=_on_best_arm(study, sheet),
+                mean_outcome=sheet.average("outcome"),
+                size=sheet.average("size"),
+            )
     return planning.Simulation(
         true_effect=the_one(study.effects.tolist()),
         n=request.n,
@@ -55,6 +78,50 @@ def run_simulation(
     )
 
 
+def _at_equal_shares(study: Study) -> Study | None:
+    """What a staged design is measured against, if the arms differ."""
+    design = study.plan.staged
+    if design is None or (study.true_nulls(study.settings()).all() and study.best_arms is None):
+        return None
+    shared = {name: getattr(design, name) for name in ("stratify_by", "analysis", "interim")}
+    posterior = design.posterior if design.decisions else None
+    return Study(
+        study.population, PermutedBlock(method="permuted_block", posterior=posterior, **shared)
+    )
+
+
+def _power_any(study: Study, sheet: Sheet) -> planning.MonteCarlo:
+    return sheet.average("conclusion", SUPERIORITY if study.plan.design.decisions else EFFICACY)
+
+
+def _on_best_arm(study: Study, sheet: Sheet) -> planning.MonteCarlo | None:
+    return None if study.best_arms is None else sheet.average("on_best_arm")
+
+
+def _conclusions(
+    study: Study, sheet: Sheet, name: str, *look: int
+) -> dict[str, planning.MonteCarlo]:
+    kinds = [EFFICACY, FUTILITY, HARM, NOT_SHOWN]
+    if study.plan.design.decisions:
+        kinds = [SUPERIORITY, INFERIORITY, EQUIVALENCE, FUTILITY, NOT_SHOWN]
+    return {CONCLUSIONS[kind]: sheet.average(name, *look, kind) for kind in kinds}
+
+
+def _stages(study: Study, sheet: Sheet, replicates: int) -> list[planning.StageSummary]:
+    layout = study.plan.layout
+    return [
+        planning.StageSummary(
+            number=stage + 1,
+            reached=sheet.count("first_order", stage) / replicates,
+            first_order=sheet.average("first_order", stage),
+            shares=layout.by_arm(
+                sheet.average("stage_share", stage, arm) for arm in range(len(layout.arms))
+            ),
+        )
+        for stage in range(len(sheet.places.get("first_order", ())))
+    ]
+
+
 def _point(study: Study, n: int, sheet: Sheet) -> planning.SimulatedPower:
     arms = study.plan.layout.arms.names[1:]
     powers = {arm: sheet.average("adjusted", k) for k, arm in enumerate(arms)}
@@ -62,7 +129,7 @@ def _point(study: Study, n: int, sheet: Sheet) -> planning.SimulatedPower:
     return planning.SimulatedPower(
         n=n,
         power=one,
-        power_any=sheet.average("conclusion", EFFICACY),
+        power_any=_power_any(study, sheet),
         powers=powers,
         size=sheet.average("size"),
     )
@@ -76,6 +143,7 @@ def _looks(study: Study, sheet: Sheet, n: int) -> list[planning.LookSummary]:
             efficacy=sheet.average("efficacy", number),
             futility=sheet.average("futility", number),
             harm=sheet.average("harm", number),
+            conclusions=_conclusions(study, sheet, "ends", number),
         )
         for number, time in enumerate((*interim.times(n), 1.0) if interim else ())
     ]
@@ -88,7 +156,7 @@ def _summary(
     curve: list[planning.SimulatedPower],
     level: float,
 ) -> planning.DesignSummary:
-    exact, layout, n = Exact(study), study.plan.layout, request.n
+    exact, layout, n = Exact(study, request.n), study.plan.layout, request.n
     arms = range(len(layout.arms))
     comparisons = [
         planning.ComparisonSummary(
@@ -132,19 +200,23 @@ def _summary(
         comparisons=comparisons,
         familywise_error=sheet.average("false"),
         level=level,
-        power_any=sheet.average("conclusion", EFFICACY),
-        selected={c.arm: sheet.average("selected", k) for k, c in enumerate(comparisons)},
-        conclusions={
-            name: sheet.average("conclusion", kind)
-            for kind, name in enumerate(CONCLUSIONS)
-            if kind != CONTINUE
+        power_any=_power_any(study, sheet),
+        selected={
+            name: sheet.average("selected", arm)
+            for arm, name in enumerate(layout.arms.names)
+            if arm or not study.plan.design.has_control
         },
+        conclusions=_conclusions(study, sheet, "conclusion"),
+        size_quartiles=sheet.size_quartiles(),
+        total_outcome=sheet.average("total_outcome"),
+        on_best_arm=_on_best_arm(study, sheet),
+        stages=_stages(study, sheet, request.replicates),
         size=sheet.average("size"),
         looks=_looks(study, sheet, n),
         power_curve=curve,
         strata=strata,
         warnings=[
-            *exact.warnings(n),
+            *(own for own in exact.warnings(n) if own.code != "error_by_simulation"),
             *_about_errors(study, sheet, level),
             *_about_small_trials(sheet, request.replicates),
         ],
@@ -153,6 +225,8 @@ def _summary(
 
 def _about_errors(study: Study, sheet: Sheet, level: float) -> list[Notice]:
     """Where the error is a tenth too high, and chance does not explain that it is too high."""
+    if study.plan.design.decisions:  # they allow no particular error
+        return []
     interim, found = study.plan.design.interim, sheet.average("false")
     due = interim.alpha if interim else (1 - level) * study.settings().sides / 2
     value, error = found.value or 0, 1 if found.mc_error is None else found.mc_error

@@ -15,9 +15,10 @@ from allocara.design.target_allocation import new_workspace, update_targets
 from allocara.inference import multiplicity, stopping_rule
 from allocara.inference.crossing import Statistics, root
 from allocara.inference.power import PowerFunction
+from allocara.simulation.expected_stages import expected_stages
 from allocara.simulation.multi_arm import Chances, chances
 from allocara.simulation.sequential import Mean, Sequential
-from allocara.simulation.study import Study
+from allocara.simulation.study import Shares, Study, overall
 
 # Whose power is meant: a comparison's, or with None, that some arm is shown to work.
 Goal = int | None
@@ -25,12 +26,14 @@ _TURNS = 6
 _FURTHEST = 1000  # times the size that a comparison would need alone
 
 
-def shares_by(study: Study, size: float, limit: Floats) -> Floats:
+def shares_by(study: Study, size: float, limit: Floats) -> Shares:
     """About the shares that a trial of this size ends with, on its way to `limit`.
 
     Every stratum is at equal shares until its burn-in has responded, and pooled targets wait for
     evidence.
     """
+    if study.plan.staged:
+        return expected_stages(study, size)
     design, rule, moments = study.plan.adaptive, study.rule, study.moments
     if design is None or not study.settings().finite:
         return limit
@@ -69,7 +72,7 @@ def shares_by(study: Study, size: float, limit: Floats) -> Floats:
 class Sizer:
     """A design's comparisons at some shares. Their tests are adjusted for their number."""
 
-    def __init__(self, study: Study, shares: Floats, alpha: float) -> None:
+    def __init__(self, study: Study, shares: Shares, alpha: float) -> None:
         self.fits = study.vast_fits(shares)
         self.shared = multiplicity.loadings(self.fits)
         sides = self.fits[0].settings.sides
@@ -87,7 +90,7 @@ class Sizer:
 
         self.power_functions = [PowerFunction(fit, rank, unevenness) for fit in self.fits]
 
-        self._study, self._shares = study, study.moments.weight @ shares
+        self._study, self._shares = study, study.moments.weight @ overall(shares)
         everyone = np.ones((len(self.fits), 1), dtype=np.bool_)
         correlation = stopping_rule.common_correlation(self.fits, everyone, np.zeros(1)).item()
         self._statistics = Statistics(len(self.fits), correlation)
@@ -101,7 +104,7 @@ class Sizer:
 
     def looks(self, size: float) -> Sequential | None:
         """Of a trial that is planned for this size."""
-        if (interim := self._study.plan.design.interim) is None:
+        if (interim := self._study.plan.design.group_sequential) is None:
             return None
         if (times := interim.times(size)) not in self._looks:
             self._looks[times] = Sequential(interim, size, self._statistics, self._answering)
@@ -115,7 +118,7 @@ class Sizer:
         if not found:
             return None
         size, first = min(found)
-        interim = self._study.plan.design.interim
+        interim = self._study.plan.design.group_sequential
         by_count = interim and not isinstance(interim.looks, list)
         if interim is None and (goal is not None or len(alone) == 1):
             return size
@@ -199,7 +202,7 @@ def sample_sizes(
     """For each goal, the size of the whole trial that gives it this power."""
     sizer = Sizer(study, limit, alpha)
     sizes = [sizer.size(goal, power) for goal in goals]
-    if not (study.plan.adaptive and study.settings().finite):
+    if not (study.plan.staged or (study.plan.adaptive and study.settings().finite)):
         return sizes
 
     @functools.cache
@@ -217,4 +220,13 @@ def sample_sizes(
             )
         return enough
 
-    return [least and closed_in(goal, least) for goal, least in zip(goals, sizes, strict=True)]
+    def settled(goal: Goal, size: int) -> int | None:
+        """Stages that chase the best arm have worse shares in a larger trial."""
+        for _ in range(2 * _TURNS):
+            last, needed = size, at(size).size(goal, power)
+            if needed is None or abs((size := needed) - last) <= max(1, last / 300):
+                return needed
+        return size
+
+    refined = settled if study.plan.staged else closed_in
+    return [least and refined(goal, least) for goal, least in zip(goals, sizes, strict=True)]

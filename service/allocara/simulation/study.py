@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,13 +12,31 @@ from allocara.design.plan import Plan, Stratum
 from allocara.errors import Invalid
 from allocara.inference.adjustment import Slopes
 from allocara.inference.bound import Moments
-from allocara.inference.cells import weighted_mean
+from allocara.inference.cells import Cells, weighted_mean
 from allocara.inference.estimator import AnalysisSettings, Fit, compare, quietly
 from allocara.inference.power import VAST
 from allocara.schemas.design import Design
 from allocara.schemas.scenario import Scenario
 from allocara.simulation.population import Population
 from allocara.text import quoted
+
+
+class StagedShares(NamedTuple):
+    """The shares are [stage, stratum, arm]."""
+
+    fractions: Floats  # [stage]: of the participants
+    mean: Floats
+    harmonic: Floats  # their mean as it bears on the variance
+
+
+# A design's [stratum, arm] shares, or a staged design's.
+Shares = Floats | StagedShares
+
+
+def overall(shares: Shares) -> Floats:
+    if isinstance(shares, StagedShares):
+        return np.asarray(np.tensordot(shares.fractions, shares.mean, 1))
+    return shares
 
 
 class Study:
@@ -35,14 +54,44 @@ class Study:
         self.cells = groups.grouped(self.stratum_of_group)
         self.effects = weighted_mean(groups.mean[1:] - groups.mean[0], groups.responded[0])[:, 0]
 
+        self.opens_late = not plan.ratio.all()
+
+    def require_fit(self, n: int) -> None:
+        if misfit := self.plan.staged and self.plan.staged.misfit_at(n):
+            raise Invalid(misfit, "stages_do_not_fit")
+
+    def in_stages(self, stages: int) -> list[Stratum]:
+        return [(*stratum, stage) for stage in range(1, stages + 1) for stratum in self.strata]
+
+    def cells_in_stages(self, stages: int) -> Cells:
+        return self.cells.each(lambda values: np.concatenate([values] * stages, axis=-2))
+
+    def opening(self, is_open: Flags) -> Floats:
+        """Nobody is there to open a late arm. So the second stage does, with equal shares."""
+        return np.asarray((is_open / is_open.sum(axis=0))[:, None])
+
+    @cached_property
+    def best_arms(self) -> Flags | None:
+        """None where all arms are alike, or the design does not say which way is better."""
+        design = self.plan.targeted
+        better = self.plan.design.analysis.better or (design and dict(design.target).get("better"))
+        gains = np.append(0, self.effects) * (-1 if better == "lower" else 1)
+        best = gains >= gains.max() - self._rounding
+        return best if better and not best.all() else None
+
+    @cached_property
+    def _rounding(self) -> float:
+        return float(
+            1e-9 * (np.sqrt(self.cells.squares.sum()) + 1e-6 * np.abs(self.cells.mean).max())
+        )
+
     def settings(self, level: float = 0.95, size: int = 1) -> AnalysisSettings:
         settings = AnalysisSettings.of(self.plan, level, size, self.flagged)
         return replace(settings, directed=self.plan.design.interim is not None)
 
     def true_nulls(self, settings: AnalysisSettings) -> Flags:
         """Which comparisons have nothing to find, but for rounding."""
-        scale = np.sqrt(self.cells.squares.sum()) + 1e-6 * np.abs(self.cells.mean).max()
-        return np.asarray(settings.evidence(self.effects - settings.null) <= 1e-9 * scale)
+        return np.asarray(settings.evidence(self.effects - settings.null) <= self._rounding)
 
     @cached_property
     @quietly
@@ -56,8 +105,10 @@ class Study:
             self.cells.responded[0, :, 0], vast.mean[..., 0].T, variance[..., 0].T, everyone
         )
 
-    def vast_fits(self, shares: Floats, as_analysed: bool = True) -> list[Fit]:
+    def vast_fits(self, shares: Shares, as_analysed: bool = True) -> list[Fit]:
         """A vast trial's analysis at these shares; if not `as_analysed`, by the design's strata."""
+        if isinstance(shares, StagedShares):
+            return self._vast_stages(shares)
         randomized = VAST * np.maximum(shares.T[..., None], 1e-12)
         cells = self.cells.scaled(
             randomized, randomized * (1 - self.population.missing[:, None, None])
@@ -66,14 +117,27 @@ class Study:
             cells.grouped(self.analysis_groups) if as_analysed else cells, self.settings()
         )
 
+    def _vast_stages(self, shares: StagedShares) -> list[Fit]:
+        stages, answering = len(shares.fractions), 1 - self.population.missing[:, None, None]
+        randomized, effective = (
+            VAST * np.hstack([*own.transpose(0, 2, 1) * shares.fractions[:, None, None]])[..., None]
+            for own in (shares.mean, shares.harmonic)
+        )
+        cells = self.cells_in_stages(stages).scaled(randomized, effective * answering)
+        strata, groups = self.plan.for_analysis(self.in_stages(stages))
+        return compare(
+            cells.grouped(groups), replace(self.settings(), stages=self.plan.stages_of(strata))
+        )
 
-def studies(scenario: Scenario, designs: Mapping[str, Design]) -> dict[str, Study]:
+
+def studies(scenario: Scenario, designs: Mapping[str, Design], n: int = 1) -> dict[str, Study]:
     """Check every design against the scenario, naming the one that does not fit."""
     population = Population(scenario)
     checked = {}
     for name, design in designs.items():
         try:
             checked[name] = Study(population, design)
+            checked[name].require_fit(n)
         except Invalid as error:
             raise Invalid(f"Design {quoted(name)}: {error.detail}", error.code) from None
     return checked

@@ -1,6 +1,7 @@
 """Running moments of simulated figures, so that memory does not grow with the replicates."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
@@ -68,6 +69,7 @@ class Sheet:
 
     tally: Tally
     places: dict[str, Ints]
+    sizes: Counter[int]  # how many trials had each
 
     @classmethod
     def of(cls, figures: Mapping[str, Floats]) -> Self:
@@ -77,14 +79,21 @@ class Sheet:
             rows.append(values.reshape(-1, values.shape[-1]))
             places[name] = first + np.arange(len(rows[-1])).reshape(values.shape[:-1])
             first += len(rows[-1])
-        return cls(Tally.of(np.concatenate(rows).T), places)
+        sizes, trials = np.unique(figures["size"].astype(int), return_counts=True)
+        counted = Counter(dict(zip(sizes.tolist(), trials.tolist(), strict=True)))
+        return cls(Tally.of(np.concatenate(rows).T), places, counted)
 
     def __add__(self, other: "Sheet") -> "Sheet":
-        return Sheet(self.tally + other.tally, self.places)
+        return Sheet(self.tally + other.tally, self.places, self.sizes + other.sizes)
 
-    def count(self, name: str) -> int:
+    def size_quartiles(self) -> list[int]:
+        sizes, trials = np.array(sorted(self.sizes.items())).T
+        reached = np.searchsorted(trials.cumsum(), trials.sum() * np.array([0.25, 0.5, 0.75]))
+        return list(map(int, sizes[reached]))
+
+    def count(self, name: str, *index: int) -> int:
         """The fewest trials that gave one of these figures."""
-        return int(self.tally.count[self.places[name]].min())
+        return int(self.tally.count[self.places[name][index]].min())
 
     def average(self, name: str, *index: int) -> MonteCarlo:
         return self.tally.average(int(self.places[name][index]))

@@ -28,15 +28,17 @@ def compile_simulator() -> None:
 
 
 def compile_the_rest() -> None:
-    """The re-randomization test, and the solver."""
+    """The re-randomization test, stages, and the solver."""
     from allocara.simulation import kernels
     from allocara.simulation.rerandomization import run_rerandomization
+    from allocara.simulation.run import run_simulation
 
     recorder = CourseRecorder(Plan(DEFAULT, Layout("ab", {}), CONTINUOUS))
     for arm in (0, 1):
         recorder.enrol((), arm)
         recorder.respond(arm, 0.0)
     run_rerandomization(recorder.finish(), RerandomizationRequest(replicates=1), Threads(1))
+    run_simulation(_request("ab", method="staged", stages=[1]), Threads(1))
     constrained = _request("ab", target={"constraints": [{"scope": "trial", "at_most": 1}]})
     kernels.workspace_for(Plan(constrained.designs["d"], Layout("ab", {}), CONTINUOUS).rule([()]))
 

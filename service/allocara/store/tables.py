@@ -45,6 +45,7 @@ trials = Table(
     # Each as ARM:N, where N participants had been enrolled when it closed.
     Column("closed_arms", Text, nullable=False, server_default=""),
     Column("filled", Text, nullable=False, server_default="{}"),  # JSON: see ledger/caps.py
+    Column("stage", Text, nullable=False, server_default=""),  # JSON: see ledger/stage.py
 )
 
 # Append-only: triggers refuse every update and delete.
@@ -96,6 +97,7 @@ participants = Table(
     Column("covariates", Text),
     Column("first_covariates", Text),  # as randomized, once they have been corrected
     Column("transferred_to", Text),
+    Column("stage", Integer),
     Index("participants_by_key", "trial", "key", unique=True),
     Index("participants_by_code", "trial", "code", unique=True),
     Index("participants_by_site", "trial", "site_key", "number"),
@@ -115,8 +117,8 @@ stratum_state = Table(
     "stratum_state",
     metadata,
     _trial_key(),
-    Column("stratum", Text, primary_key=True),
-    # 0 for everyone; else only those who were enrolled while that arm was open.
+    Column("stratum", Text, primary_key=True),  # its levels' positions, and then any stage
+    # 0 for everyone; else only those who were enrolled while that arm was open (the first is −1).
     Column("closed_arm", Integer, primary_key=True, autoincrement=False),
     Column("arm", Integer, primary_key=True, autoincrement=False),
     Column("randomized", Integer, nullable=False),

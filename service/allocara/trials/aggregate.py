@@ -48,6 +48,7 @@ class LockedTrial(StoredTrial):
         self.changed: dict[int, Row] = {}
         self.admitted: caps.Filled = Counter()  # since the lock was taken
         self._amended: dict[str, str] = {}
+        self._stored_stage = self.totals.stage
 
     @property
     def state(self) -> StoredState:
@@ -154,7 +155,9 @@ class LockedTrial(StoredTrial):
         plan, profile = self.definition.plan, self.layout.profile(change.factors)
         # A batch was checked before the lock, so perhaps under an older definition.
         change.site = self.definition.sites.for_newcomer(change.site)
-        self.state.load(plan.stratum(profile))
+        if plan.staged:
+            change.stage = change.stage or self.totals.stage_number
+        self.state.load(plan.stratum(profile, change.stage))
         if change.slot is None and len(plan.slots) > len(self.layout.arms):
             change.slot = self.state.ledger.spare_slot(profile, self.layout.arms.find(change.arm))
         event = self.record(author, change, self.totals.enrolled + 1)
@@ -166,7 +169,7 @@ class LockedTrial(StoredTrial):
         """Log an event about a participant, and return their row as it then is."""
         if issubclass(kind, events.LaterChange):
             details |= rows.state_before(self.layout, row)
-            self.state.load(self.definition.plan.stratum(rows.decode(row.profile)))
+            self.state.load(self.definition.plan.stratum(rows.decode(row.profile), row.stage))
         change = kind(participant_id=row.participant_id, **details)
         if isinstance(change, events.ResponseChange) and change.new is not None:
             self.definition.checked_value(change.new)  # the range too may have changed
@@ -186,6 +189,8 @@ class LockedTrial(StoredTrial):
         if logged := self.chain.unsaved():
             now = vars(self.totals) | {"events": self.chain.length, "head": self.chain.head}
             now |= self._amended | {"filled": caps.written(self.filled)}
+            if now["stage"] == self._stored_stage:  # with many strata it is long
+                del now["stage"]
             settings = ", ".join(f'"{name}" = ?' for name in now)
             write_rows(
                 self.connection,

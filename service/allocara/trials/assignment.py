@@ -14,6 +14,7 @@ from allocara.schemas import views
 from allocara.schemas.requests import Enrolment
 from allocara.store.database import Database
 from allocara.text import fold, listed, quoted
+from allocara.trials import stages
 from allocara.trials.aggregate import LockedTrial, locked
 
 
@@ -55,7 +56,8 @@ def randomize(
     trial.definition.sites.require_open(site)
     plan, profile = trial.definition.plan, trial.layout.profile(factors)
     trial.require_places([(factors, site)])
-    trial.state.load(None if plan.uses_all_strata else plan.stratum(profile))
+    stages.prepare_draw(trial)
+    trial.state.load(None if plan.uses_all_strata else trial.state.ledger.next_stratum(profile))
     epoch, nonce = trial.totals.epoch, "" if trial.test else draws.new_nonce()
     uniform = draws.uniform(trial.secret, trial.chain.length + 1, epoch, nonce)
     draw = trial.state.ledger.next_draw(profile)

@@ -7,7 +7,7 @@ from sqlalchemy import ColumnElement, Connection, select
 from allocara.access.roles import Principal
 from allocara.access.visibility import trial_view
 from allocara.errors import Conflict
-from allocara.ledger import events, search
+from allocara.ledger import events, search, staging
 from allocara.ledger.stored import StoredTrial
 from allocara.models import Notice
 from allocara.schemas import views
@@ -16,6 +16,7 @@ from allocara.store import tables
 from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.text import quoted
+from allocara.trials import stages
 from allocara.trials.aggregate import LockedTrial, locked
 
 _whose = tables.events.c.participant
@@ -31,17 +32,24 @@ def close_arm(
         if arm not in trial.totals.closed:
             trial.require_status("active", "paused", action="change to its arms")
             close(trial, arm, who.author(request.actor, request.reason))
+            if trial.totals.stage:
+                due = staging.cause_due(trial.definition.plan, trial.totals)
+                stages.begin(
+                    trial,
+                    "arm_closed" if due in (None, "restore") else due,
+                    who.author(request.actor),
+                )
         view = trial_view(trial, who)
         view.warnings += _closed_too_late(trial.connection, trial, arm)
     return view
 
 
 def require_closable(trial: LockedTrial, closed: Collection[int]) -> None:
-    if 0 in closed:
+    if 0 in closed and trial.spec.design.has_control:
         message = "Control cannot be closed, since every comparison needs it. Close the trial."
         raise Conflict(message, "control_arm")
     if len(trial.layout.arms) - len(closed) < 2:
-        message = "This is the last open arm beside control. Close the trial instead."
+        message = "Only two arms are open, and a trial needs both. Close the trial instead."
         raise Conflict(message, "last_arm")
 
 

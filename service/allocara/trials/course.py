@@ -11,6 +11,7 @@ from allocara.access.roles import Principal
 from allocara.errors import Invalid
 from allocara.ledger import events
 from allocara.ledger.projections import Participant, Projection, project
+from allocara.ledger.stage import Stage, stage_after
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas.planning import RerandomizationRequest
 from allocara.simulation.course import CourseRecorder, Rerun
@@ -23,10 +24,12 @@ class _Course(Projection):
     """Today's definition serves throughout: no amendment changes a draw."""
 
     def __init__(self, trial: StoredTrial) -> None:
-        self.recorder = CourseRecorder(trial.definition.plan)
+        self._plan = trial.definition.plan
+        self.recorder = CourseRecorder(self._plan)
+        self._stage: Stage | None = None
 
     def enrolled(self, who: Participant, imported: bool) -> None:
-        self.recorder.enrol(who.profile, who.slot, imported)
+        self.recorder.enrol(who.profile, who.slot, imported, who.stage)
 
     def voided(self, who: Participant) -> None:
         self.recorder.void(who.number - 1)
@@ -41,6 +44,11 @@ class _Course(Projection):
 
     def arm_closed(self, arm: int) -> None:
         self.recorder.close(arm)
+
+    def stage_begun(self, change: events.StageBegun) -> None:
+        self._stage = stage = stage_after(self._plan, self._stage, change, "")
+        given = stage.shares if stage.cause in ("start", "by_hand") else None
+        self.recorder.begin_stage(stage.number, stage.adapted and stage.cause != "restore", given)
 
     def restored(self, epoch: str) -> None:
         self.recorder.restart_blocks()

@@ -87,6 +87,10 @@ class _Draft(LockedTrial):
         added, most = self.totals.randomized - self._before.randomized, self.spec.max_size
         return (
             trial.continues(self.chain, self._terms)
+            and (
+                self.totals.stage == self._before.stage
+                or trial.totals.enrolled == self._before.enrolled
+            )
             and (most is None or not added or trial.totals.randomized + added <= most)
             and not any(
                 key in self._asked["key"] or code in self._asked["code"]

@@ -15,7 +15,7 @@ from allocara.schemas.requests import ImportRow
 from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.text import listed, quoted
-from allocara.trials import closures
+from allocara.trials import closures, stages
 from allocara.trials.aggregate import LockedTrial
 from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
 from allocara.trials.drafts import all_or_nothing
@@ -66,8 +66,12 @@ def import_participants(
                 who.author(batch.actor, batch.reason),
             )
             for place in range(len(rows) + 1):
-                for arm in (arm for arm, before in closing.items() if before == place):
+                shut = [arm for arm, before in closing.items() if before == place]
+                for arm in shut:
                     closures.close(trial, arm, author)
+                stage = (rows[place][1].stage or 0) if place < len(rows) else 0
+                if trial.totals.stage and (shut or stage > trial.totals.current.number):
+                    stages.begin_elsewhere(trial, author, stage)
                 for _, new in rows[place : place + 1]:
                     _import_one(trial, new, new.code or new_codes[new.participant_id], author)
         return closing
@@ -99,6 +103,9 @@ def _check_rows(
             row.arm = layout.arms.names[layout.arms.find(row.arm)]
         with noting(problems, line, "value", row.value):
             row.value = None if row.value is None else trial.definition.checked_value(row.value)
+        if row.stage and not layout.staged:
+            message = "This trial has no stages, and would pool what they keep apart."
+            problems.add(line, "stage", row.stage, Invalid(message, "no_stages"))
         with noting(problems, line, "corrected_factors", None):
             layout.some_levels(row.corrected_factors or {})
         for field in ("probabilities", "targets"):
@@ -188,7 +195,9 @@ def _import_one(trial: LockedTrial, new: ImportRow, code: str, author: Author) -
     if len(trial.layout.arms) > 2:
         kept = kept - {"probability", "target"} | {"probabilities", "targets"}
     data = new.model_dump(
-        include=kept | {"unblinded"} | ({"covariates"} if new.covariates else set())
+        include=kept
+        | {"unblinded"}
+        | {name for name in ("covariates", "stage") if getattr(new, name)}
     )
     row = trial.enrol(author, events.Imported(**data, code=code))
     if new.value is not None:

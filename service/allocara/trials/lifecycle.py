@@ -10,9 +10,10 @@ from sqlalchemy import insert, select
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
 from allocara.access.visibility import trial_view
+from allocara.design.methods.staged import Staged
 from allocara.errors import Conflict, Invalid
 from allocara.inference.advice import about_design
-from allocara.ledger import caps, draws, events, ledger
+from allocara.ledger import caps, draws, events, ledger, staging
 from allocara.ledger.definition import Definition
 from allocara.ledger.stored import StoredTrial
 from allocara.ledger.versions import RULE_VERSION
@@ -56,6 +57,10 @@ def create_trial(
             release=__version__,
         )
         created = chain.append(change.kind, who.author(), change.data())
+        first = ledger.Ledger(definition.plan, ledger.Totals())
+        if definition.plan.staged:
+            stage = staging.first_stage(definition.plan)
+            first.apply(chain.append(stage.kind, who.author(), stage.data()), stage)
         row = SimpleNamespace(
             key=key,
             spec=new.model_dump_json(exclude={"test_seed"}),
@@ -65,7 +70,7 @@ def create_trial(
             events=chain.length,
             head=chain.head,
             filled=caps.written(Counter()),
-            **asdict(ledger.Totals()),
+            **asdict(first.totals),
         )
         if not dry_run:
             connection.execute(insert(tables.trials).values(vars(row)))
@@ -76,7 +81,7 @@ def create_trial(
 def _refuse_slips(definition: Definition) -> None:
     """A stored trial or a plan is only warned of these."""
     for notice in about_design(definition.plan, definition.planned_size):
-        if notice.code in ("directions_differ", "looks_do_not_fit"):
+        if notice.code in ("directions_differ", "looks_do_not_fit", "stages_do_not_fit"):
             raise Invalid(notice.message, notice.code)
 
 
@@ -89,6 +94,8 @@ def list_trials(database: Database, who: Principal) -> list[views.Trial]:
 
 def _older_clients_read(trial: views.Trial) -> bool:
     """Its design. If they cannot, they lose the whole list."""
+    if trial.design and (trial.design.posterior or isinstance(trial.design, Staged)):
+        return False
     interim = trial.design and trial.design.interim
     plain = not interim or (
         isinstance(interim.looks, list) and len(interim.looks) <= 20 and not interim.boundaries

@@ -7,9 +7,10 @@ from allocara.access.roles import Principal
 from allocara.errors import Conflict, Unavailable
 from allocara.inference.look_warnings import about_look, corrected_since
 from allocara.inference.looks import is_stale, next_look, take_look
-from allocara.inference.trial_analysis import TrialData
 from allocara.ledger import events
+from allocara.ledger.ledger import Ledger
 from allocara.ledger.search import is_corrected_since, looks_of
+from allocara.ledger.staging import begins_stage, next_stage
 from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
 from allocara.ledger.versions import ANALYSES, ANALYSIS_VERSION
@@ -33,13 +34,15 @@ def take(
     """
     author = who.author(request.actor)
     for _ in range(_ATTEMPTS):
-        then, data, earlier = _snapshot(database, who, trial_id)
+        then, sums, earlier = _snapshot(database, who, trial_id)
+        data = trial_data(then.definition, sums)
         # While more responses can come, a stray request must not spend the last of the alpha.
         final = request.final and (then.ended or not is_stale(data, earlier))
         if request.interim_only and (request.final or next_look(data, earlier, then.ended).final):
             message = "This look would be the final one, and spend all the alpha that is left."
             raise Conflict(f"{message} If that is meant, ask for the final look.", "would_be_final")
         look = take_look(data, earlier, final, then.ended, ANALYSES[ANALYSIS_VERSION])
+        stage = next_stage(sums, "look") if begins_stage(sums, look) and not then.ended else None
         with locked(database, who, trial_id) as trial:
             logged = looks_of(trial.connection, trial)
             overtaken = len(logged) > len(earlier)
@@ -53,24 +56,28 @@ def take(
             change = events.LookTaken(
                 look=look, analysis_version=ANALYSIS_VERSION, data_until=then.chain.length
             )
-            return _views(trial, [*logged, (trial.record(author, change), change)])[-1], True
+            logged.append((trial.record(author, change), change))
+            if stage:
+                stage.first_order = trial.totals.enrolled + 1
+                trial.record(author, stage)
+            return _views(trial, logged)[-1], True
     raise Unavailable("The trial kept changing, so no look was taken. Send the request again.")
 
 
 def _snapshot(
     database: Database, who: Principal, trial_id: str
-) -> tuple[StoredTrial, TrialData, list[Look]]:
+) -> tuple[StoredTrial, Ledger, list[Look]]:
     with database.snapshot() as connection:
         trial = StoredTrial(trial_row(connection, who, trial_id))
         strata = stored_strata(connection, trial.key)
         earlier = [change.look for _, change in looks_of(connection, trial)]
-    return trial, trial_data(trial.definition, ledger_of(trial, strata)), earlier
+    return trial, ledger_of(trial, strata), earlier
 
 
 def coming_look(database: Database, who: Principal, trial_id: str) -> NextLook:
     log_results_view(database, who, trial_id, "looks")
-    trial, data, earlier = _snapshot(database, who, trial_id)
-    return next_look(data, earlier, trial.ended)
+    trial, sums, earlier = _snapshot(database, who, trial_id)
+    return next_look(trial_data(trial.definition, sums), earlier, trial.ended)
 
 
 def list_looks(database: Database, who: Principal, trial_id: str) -> list[TakenLook]:

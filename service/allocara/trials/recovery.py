@@ -9,7 +9,7 @@ from allocara.access.roles import Principal
 from allocara.errors import Conflict, Invalid, RowProblems
 from allocara.files.options import Upload
 from allocara.files.rows import recovery_rows
-from allocara.ledger import codes, events
+from allocara.ledger import codes, events, staging
 from allocara.ledger.rows import Row, decode, unpacked
 from allocara.ledger.search import about_trial
 from allocara.models import Notice, notices_due
@@ -19,7 +19,7 @@ from allocara.store import backup, tables
 from allocara.store.database import Database
 from allocara.store.log import Author
 from allocara.text import fold, quoted
-from allocara.trials import rollback
+from allocara.trials import rollback, stages
 from allocara.trials.aggregate import LockedTrial, locked
 from allocara.trials.batches import PREVIEW, Batch, check_newcomers, noting, numbered, validated
 from allocara.trials.participants import set_covariates, set_site
@@ -71,6 +71,8 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
                 change = events.Recovered(**fields, arm=names[lost[line]])
                 if row.code in unblinded:
                     change.unblinded = True
+                if staging.is_scheduled(trial.definition.plan, trial.totals):
+                    stages.begin_elsewhere(trial, author)
                 trial.enrol(author, change)
         trial.waive_caps()
         notices += _advice(trial, [row for line, row in rows if line in lost])
@@ -122,6 +124,13 @@ def _advice(trial: LockedTrial, lost: list[RecoveryRow]) -> list[Notice]:
             "no_site",
             f"{siteless} rows have no site, so no site's token can unblind them or send their "
             "responses. Send them again with their sites.",
+        ),
+        (
+            lost and trial.totals.stage,
+            "stage_order",
+            "They join the trial's stages in the order of the rows, so list them as they were "
+            "randomized. If a look or a statistician began a stage after the backup, recover those "
+            "before it, have the statistician begin one, and then recover the rest.",
         ),
         (
             lost and len(trial.layout.arms) > 2,

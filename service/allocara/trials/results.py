@@ -1,6 +1,6 @@
 """What only a statistician may read. Each read is logged before anything is shown."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from sqlalchemy import func, select
@@ -8,6 +8,8 @@ from sqlalchemy import func, select
 from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.access.visibility import everything
+from allocara.design.plan import window_of
+from allocara.inference import posterior_looks
 from allocara.inference.after_stopping import about_stopping, after_stopping, stopping_look
 from allocara.inference.look_warnings import ABOUT_HARM, about_look, corrected_since
 from allocara.inference.outliers import Extreme
@@ -19,8 +21,15 @@ from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import Ledger, Totals
 from allocara.ledger.projections import ANALYSED, PROJECTED
 from allocara.ledger.rows import decode
-from allocara.ledger.search import about_trial, extreme_responses, is_corrected_since, looks_of
+from allocara.ledger.search import (
+    about_trial,
+    extreme_responses,
+    is_corrected_since,
+    looks_of,
+    stages_of,
+)
 from allocara.ledger.snapshot import one_moment
+from allocara.ledger.staging import shares_by_stratum
 from allocara.ledger.state import ledger_of, stored_strata
 from allocara.ledger.stored import StoredTrial
 from allocara.schemas import views
@@ -40,9 +49,12 @@ def log_results_view(database: Database, who: Principal, trial_id: str, what: st
     return trial
 
 
-def trial_data(definition: Definition, summary: Ledger) -> TrialData:
-    closed = {arm: summary.windows[arm] for arm in summary.totals.closed}
-    return TrialData(definition.plan, summary.sums, definition.planned_size, closed)
+def trial_data(
+    definition: Definition, summary: Ledger, stages: Iterable[events.StageBegun] = ()
+) -> TrialData:
+    closed = {arm: summary.windows[window_of(arm)] for arm in summary.totals.closed}
+    shares = shares_by_stratum(definition.plan, stages)
+    return TrialData(definition.plan, summary.sums, definition.planned_size, closed, shares)
 
 
 def estimate(database: Database, who: Principal, trial_id: str, level: float | None) -> Estimate:
@@ -50,7 +62,7 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float | N
     with database.snapshot() as connection:
         trial = StoredTrial(trial_row(connection, who, key))
         strata = stored_strata(connection, key)
-        logged = looks_of(connection, trial)
+        logged, stages = looks_of(connection, trial), stages_of(connection, trial)
         looks = [change.look for _, change in logged]
         stop = stopping_look(looks, trial.totals.responded, trial.ended)
         corrected = stop and is_corrected_since(connection, trial, *logged[stop.number - 1])
@@ -62,17 +74,22 @@ def estimate(database: Database, who: Principal, trial_id: str, level: float | N
     extremes = [
         Extreme(
             f"participant {quoted(r.participant_id)}",
-            plan.stratum(decode(r.profile)),
+            plan.stratum(decode(r.profile), r.stage),
             r.arm,
             r.value,
         )
         for r in ends
         if r.value is not None
     ]
-    data = trial_data(trial.definition, ledger_of(trial, strata))
+    data = trial_data(trial.definition, ledger_of(trial, strata), (own for _, own in stages))
     own_level = plan.design.analysis.level
     result = report_of(analysis := TrialAnalysis(data, level or own_level), extremes)
-    if plan.design.interim:
+    if plan.design.decisions:
+        result.to_report = posterior_looks.to_report(plan, looks, stop) if stop else None
+        ended = stop if result.to_report else None
+        result.warnings[:0] = posterior_looks.about_result(analysis, looks, ended)
+        result.warnings += [corrected_since(ended)] if ended and corrected else []
+    elif plan.design.interim:
         result.after_stopping = stopped = after_stopping(analysis, looks, trial.ended)
         if stop and stopped:
             result.to_report = of_stopped_trial(data, stopped, stop.final)
@@ -115,14 +132,17 @@ def history(
     stops = {-(-changes * part // points) for part in range(1, points + 1)} - {0}
     definition = logged_definition(created.spec)
     replay, found, count = Ledger(definition.plan, Totals()), [], 0
+    stages: list[events.StageBegun] = []
     for event, change in projected_events(database, trial):
         replay.apply(event, change)
         if isinstance(change, events.Amended):
             definition = logged_definition(change.spec)
+        if isinstance(change, events.StageBegun):
+            stages.append(change)
         count += isinstance(change, ANALYSED)
         if count in stops:
             stops.remove(count)
-            found.append(point(trial_data(definition, replay), level, event.seq, event.at))
+            found.append(point(trial_data(definition, replay, stages), level, event.seq, event.at))
     return views.History(level=level, points=found, test_trial=trial.test)
 
 

@@ -17,7 +17,7 @@ from allocara.access.reach import trial_row
 from allocara.access.roles import Principal
 from allocara.errors import AllocaraError
 from allocara.inference.looks import same_look, take_look
-from allocara.ledger import caps, draws, events, ledger, state
+from allocara.ledger import caps, draws, events, ledger, staging, state
 from allocara.ledger.definition import Definition, logged_definition
 from allocara.ledger.ledger import shares_in
 from allocara.ledger.next_draw import Allocation
@@ -156,11 +156,18 @@ class _Replay:
         self.ledger = ledger.Ledger(self.definition.plan, ledger.Totals())
         self._looks: list[Look] = []
         self._coming, self._due = looks, dict[int, Look]()
+        self._after_looks: dict[int, events.StageBegun] = {}  # by the event that it would be
 
     def take(self, event: log.Event, change: events.Change, secret: str, found: _Findings) -> None:
         match change:
             case events.Enrolled():
                 _replay_enrolment(self.ledger, event, change, secret, found)
+            case events.StageBegun():
+                if not self._follows_design(event, change):
+                    message = (
+                        f"The stage of event {event.seq} is not the one that the design gives."
+                    )
+                    found.add("stage_differs", message, event=event.seq)
             case events.Amended():
                 self.definition = logged_definition(change.spec)
                 self.spec, self.defined_at = change.spec, event.seq
@@ -181,6 +188,29 @@ class _Replay:
                 self._due[seq] = take_look(
                     data, self._looks, taken.look.final, True, ANALYSES[taken.analysis_version]
                 )
+                if staging.begins_stage(self.ledger, taken.look):
+                    own = staging.next_stage(self.ledger, "look", taken.analysis_version)
+                    self._after_looks[seq + 1] = own
+
+    def _follows_design(self, event: log.Event, told: events.StageBegun) -> bool:
+        plan, totals = self.ledger.plan, self.ledger.totals
+        if told.first_order != totals.enrolled + 1 or told.number <= (totals.stage_number or 0):
+            return False
+        match told.cause:
+            case "by_hand" | "import":
+                return (told.shares is None) == (told.cause == "import")
+            case "start":
+                return not totals.stage and staging.same_shares(
+                    plan, told, staging.first_stage(plan)
+                )
+            case "look":
+                due = self._after_looks.pop(event.seq)
+            case _:
+                closing = told.cause == "arm_closed" and totals.enrolled in totals.closed.values()
+                if not closing and told.cause != staging.cause_due(plan, totals):
+                    return False
+                due = staging.next_stage(self.ledger, told.cause, told.analysis_version or 0)
+        return told.rule_version in RULES and staging.same_shares(plan, told, due)
 
 
 def _replay(
@@ -239,6 +269,8 @@ def _replay_enrolment(
         message = f"Event {event.seq} was drawn by a rule that this release does not have."
         found.add("unknown_rule", message, **place)
         return
+    if change.stage != fresh.totals.stage_number or staging.cause_due(fresh.plan, fresh.totals):
+        found.add("stage_differs", f"Event {event.seq} is not in the stage that was due.", **place)
     layout, profile = fresh.plan.layout, fresh.plan.layout.profile(change.factors)
     probabilities = shares_in(change.probability, change.probabilities)
     targets = shares_in(change.target, change.targets)

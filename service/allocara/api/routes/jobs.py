@@ -16,14 +16,16 @@ from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
 from allocara.api.lanes import in_lane
 from allocara.api.subpath import public_path
-from allocara.errors import AllocaraError, Conflict, Invalid, Unavailable
+from allocara.errors import Conflict, Invalid, of_failed_job
 from allocara.interruption import Interrupted, checkpoint, only_while
 from allocara.jobs import records
 from allocara.protocol.findings import candidates
 from allocara.schemas import planning, views
+from allocara.schemas.calibration import Calibration, CalibrationRequest
 from allocara.schemas.protocol import DesignReport, ReportRequest
 from allocara.simulation.exact import compute_bound
-from allocara.simulation.study import studies
+from allocara.simulation.population import Population
+from allocara.simulation.study import Study, studies
 from allocara.trials.course import trial_course
 
 router = guarded_router("planning and jobs")
@@ -67,8 +69,7 @@ async def _result_or_job(
     if found.status == "cancelled":
         raise Conflict("The job was cancelled.", "cancelled")
     if found.error:
-        kind = AllocaraError if found.error.code == AllocaraError.code else Unavailable
-        raise kind(found.error.message, found.error.code)
+        raise of_failed_job(found.error.message, found.error.code)
     return JSONResponse(found.result)
 
 
@@ -101,7 +102,22 @@ async def simulate(
     prefer: Prefer = "",
 ) -> Response:
     """Admin or statistician. Compare designs in a scenario."""
-    await in_lane(studies, request.scenario, request.designs)
+    await in_lane(studies, request.scenario, request.designs, max([request.n, *request.sizes]))
+    job, ended = await in_lane(call.jobs.submit, call.who, (request,))
+    return await _result_or_job(call, http, job, ended, _seconds_to_wait(prefer))
+
+
+@router.post("/calibrate", response_model=Calibration, responses=_LATER)
+async def calibrate(
+    call: Planner,
+    request: Annotated[CalibrationRequest, example("calibrate")],
+    http: Request,
+    prefer: Prefer = "",
+) -> Response:
+    """Admin or statistician. The threshold for superiority that gives a wanted error."""
+    await in_lane(
+        lambda: Study(Population(request.scenario), request.design).require_fit(request.n)
+    )
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
     return await _result_or_job(call, http, job, ended, _seconds_to_wait(prefer))
 

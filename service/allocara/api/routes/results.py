@@ -17,9 +17,10 @@ from allocara.schemas import views
 from allocara.schemas.looks import NextLook
 from allocara.schemas.planning import Level
 from allocara.schemas.progress import Balance
-from allocara.schemas.requests import LookRequest, VerifyRequest
+from allocara.schemas.requests import LookRequest, NewStage, VerifyRequest
 from allocara.schemas.results import Estimate
-from allocara.trials import audit, balance, looks, results, verification
+from allocara.schemas.stages import Stage
+from allocara.trials import audit, balance, looks, results, stages, verification
 
 router = guarded_router("results")
 
@@ -60,6 +61,29 @@ def list_looks(call: Statistician, trial: TrialId) -> list[views.TakenLook]:
 def next_look(call: Statistician, trial: TrialId) -> NextLook:
     """Statistician. When the next look is planned, and whether one taken now would be final."""
     return looks.coming_look(call.database, call.who, trial)
+
+
+@router.get("/trials/{trial}/stages")
+def list_stages(call: Statistician, trial: TrialId) -> list[Stage]:
+    """Statistician. A staged trial's stages so far, with their shares."""
+    return stages.list_stages(call.database, call.who, trial)
+
+
+@router.post(
+    "/trials/{trial}/stages",
+    status_code=201,
+    responses={200: {"model": Stage, "description": "A retry: that stage has begun already."}},
+)
+def begin_stage(
+    call: Statistician,
+    trial: TrialId,
+    response: Response,
+    request: Annotated[NewStage, example("stage")],
+) -> Stage:
+    """Statistician. Begin a stage with shares that were worked out elsewhere."""
+    result, new = stages.set_shares(call.database, call.who, trial, request)
+    response.status_code = 201 if new else 200
+    return result
 
 
 @router.get("/trials/{trial}/history")

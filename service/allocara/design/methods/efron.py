@@ -22,7 +22,7 @@ class Efron(Method, title="Efron's coin"):
         if len(layout.arms) > 2:
             message = "The method efron takes two arms. Use permuted_block or minimization."
             raise Invalid(message, "needs_two_arms")
-        return self
+        return super().with_defaults(layout, outcome)
 
     def parameters(self, layout: Layout) -> Sequence[float]:
         return [self.p]

@@ -18,12 +18,13 @@ def _defined_in(name: str) -> list[type[Target]]:
     return [v for v in own if "rule" in getattr(v, "model_fields", ())]
 
 
-TARGETS = [kind for module in pkgutil.iter_modules(__path__) for kind in _defined_in(module.name)]
+_ALL = [kind for module in pkgutil.iter_modules(__path__) for kind in _defined_in(module.name)]
+TARGETS = [kind for kind in _ALL if not kind.uses_posterior]  # those with a `weight`
 
 if TYPE_CHECKING:
     AnyTarget = Target
 else:
-    AnyTarget = one_of(TARGETS, "rule", "optimal")
+    AnyTarget = one_of(_ALL, "rule", "optimal")
 
 
 def _switch(place: int) -> Weight:

@@ -16,6 +16,7 @@ class Target(Spec):
     many_arms: ClassVar[bool] = True
     uses_means: ClassVar[bool] = False
     uses_variances: ClassVar[bool] = False
+    uses_posterior: ClassVar[bool] = False  # it has no `weight` then, and serves stages only
 
     def with_defaults(self, layout: Layout, outcome: OutcomeModel) -> Self:
         """With its defaults for this trial written out. It refuses a trial that it cannot serve."""

@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from allocara.design.analysis import Analysis
 from allocara.design.constraints import Constraint
 from allocara.design.jitable import Floats
 from allocara.errors import Invalid
+from allocara.inference.cells import Totals
 from allocara.models import Notice
 from allocara.outcomes.base import OutcomeKind, Planned
 from allocara.outcomes.binary import planning
 from allocara.outcomes.binary.analyses import MiettinenNurminen, PooledScore
+from allocara.outcomes.binary.beta import Beta
 from allocara.schemas.requests import Ranged
 
 
@@ -40,6 +44,11 @@ class Binary(OutcomeKind):
     def check_value(self, value: float | bool) -> None:
         if value not in (0, 1):
             raise Invalid(f"The outcome is binary, so the value must be 0 or 1, not {value:g}.")
+
+    def conjugate(self, totals: Totals, priors: Sequence[Sequence[float]]) -> Beta:
+        events = np.rint(totals.mean * totals.responded)
+        counts = np.array([events, totals.responded - events])
+        return Beta(counts + np.transpose(priors)[..., None], totals.responded > 0)
 
     def means_at(
         self, control: Floats, explained: Floats, weight: Floats, difference: float

@@ -54,7 +54,12 @@ class Score:
         side, trials = np.repeat([-1.0, 1.0], len(centre)), np.tile(np.arange(len(centre)), 2)
         room = 1 - side * centre[trials]
         near = np.minimum(_FIRST_STEP, room)
-        found = find_root(outside, (near, room), args=(side, trials), tolerances={"xatol": 1e-10})
+        # The root is mostly a little off Wald's, and is then found in far fewer steps.
+        wald = limit[trials] * np.sqrt(self.variance(0.0, trials))
+        close = np.clip([0.7 * wald, 1.3 * wald], near, room)
+        holds = (outside(close[0], side, trials) < 0) & (outside(close[1], side, trials) > 0)
+        ends = tuple(np.where(holds, close, [near, room]))
+        found = find_root(outside, ends, args=(side, trials), tolerances={"xatol": 1e-10})
         at_once = outside(near, side, trials) > 0
         distance = np.where(found.success, found.x, np.where(at_once, near, room))
         return np.where(np.isnan(estimate), np.nan, centre + (side * distance).reshape(2, -1))
