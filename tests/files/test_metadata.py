@@ -61,6 +61,26 @@ def test_a_labelled_code_among_measurements_is_named(tmp_path, kind, code, label
     assert analyze(data, missing=label).estimate == FOUR
 
 
+@pytest.mark.parametrize("kind", ["sav", "dta"])
+@pytest.mark.parametrize(("code", "label"), [(0, "Not measured"), (3, "verweigert")])
+def test_a_label_in_any_words_is_shown_though_its_value_is_in_range(tmp_path, kind, code, label):
+    rows = [[*row, z] for row, z in zip([*ROWS, ["b", code]], ["z", *range(9)], strict=True)]
+    labels = {"y": {code: label, 99: "Nobody has this"}, "z": {code: label}}
+    data = statistical(rows, kind, tmp_path, variable_value_labels=labels)
+    warnings = analyze(data, adjust_for="z").warnings
+    said = [w.message.partition(" was")[0] for w in warnings if w.code == "labelled_values"]
+    assert said == [f"In '{name}', {code}, labelled '{label}'," for name in "yz"]
+    named = analyze(data, missing=label)
+    assert named.estimate == FOUR and "labelled_values" not in codes(named)
+
+
+def test_a_code_next_to_a_scale_that_is_labelled_throughout_is_shown(tmp_path):
+    rows = [["arm", "y"], *(["ab"[i % 2], 1 + i % 5] for i in range(20))]
+    labels = {"y": {1: "nie", 2: "selten", 3: "oft", 4: "immer", 5: "verweigert"}}
+    result = analyze(statistical(rows, "sav", tmp_path, variable_value_labels=labels))
+    assert "5, labelled 'verweigert'" in message(result, "labelled_values")
+
+
 def test_a_labelled_code_in_a_covariate_is_named_and_a_scales_ends_are_not(tmp_path):
     rows = [[*row, base] for row, base in zip(ROWS, ["base", 0, 2, 3, 1, 4, 5, 2, -9], strict=True)]
     labels = {"base": {0: "No pain", 5: "Worst pain", -9: "Missing"}}

@@ -28,6 +28,7 @@ UNKNOWN = re.compile(
     r"recorded|evaluable)"
 )
 _NINES = re.compile(r"-?(9+|9+[78]|88+)")
+_NAMED = 30  # labels, in a warning
 
 
 def check_codings(table: Table, place: int | None) -> None:
@@ -79,24 +80,28 @@ def doubt_formulas(table: Table, place: int | None) -> None:
 
 
 def _doubt_labelled(table: Table, place: int, values: Sequence[float | None]) -> None:
-    """Among measurements, a labelled value is mostly a code, unless it is a scale's end."""
+    """Among measurements, a labelled value is a code or a scale's anchor. Only its reader knows."""
     labels, found = table.labels(place), {value for value in values if value is not None}
     plain = found - labels.keys()
     low, high = (min(plain) - 1, max(plain) + 1) if plain else (0, math.inf)
     codes = [
-        f"{value:g}, labelled {quoted(labels[value])},"
+        value
         for value in sorted(found - plain)
         if UNKNOWN.fullmatch(key(labels[value]))
         or not low <= value <= high
         or value < 0 <= low + 1
         or (_NINES.fullmatch(f"{value:g}") and found.isdisjoint((value - 1, value + 1)))
     ]
-    if codes:
-        message = (
-            f"In {table.name(place)}, {' and '.join(codes[:10])} was taken as a measurement. If it "
-            "stands for a missing value, name it with the option missing."
-        )
-        table.warn("possible_missing_code", message)
+    others = sorted(found - plain - set(codes))
+    for code, own in (("possible_missing_code", codes), ("labelled_values", others)):
+        if own:
+            named = [f"{value:g}, labelled {quoted(labels[value])}," for value in own[:_NAMED]]
+            more = f" and {len(own) - _NAMED} more" * (len(own) > _NAMED)
+            message = (
+                f"In {table.name(place)}, {' and '.join(named)}{more} was taken as a measurement. "
+                "If it stands for a missing value, name it with the option missing."
+            )
+            table.warn(code, message)
 
 
 def _flags(table: Table, place: int) -> list[float | None]:
