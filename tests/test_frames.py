@@ -80,8 +80,16 @@ def test_text_in_a_frame_is_read_as_a_files_is():
     waited = frame.assign(wait=pandas.to_timedelta([1, 2, 1, 2], "D"))
     with pytest.raises(errors.Invalid, match="has no numbers"):
         allocara.analyze(waited, outcome=2, adjust_for="wait", **roles)
-    with pytest.raises(errors.Invalid, match="two columns of one name"):
-        allocara.analyze(pandas.concat([frame, frame[1]], axis=1), outcome=2, **roles)
+
+
+@pytest.mark.parametrize("names", [("q", "q"), ("q", "Q"), ("", None)])
+@pytest.mark.parametrize("kind", ["float", "category"])
+def test_two_columns_of_one_name_refuse_a_frame_only_if_they_are_read(names, kind):
+    frame = pandas.DataFrame({"arm": list("aabb"), "y": [1, 2, 4, 7], "p": 1, "q": 2})
+    frame = frame.astype({"p": kind, "q": kind}).set_axis(["arm", "y", *names], axis=1)
+    assert allocara.analyze(frame, arm="arm", control="a", outcome="y").estimate == 4
+    with pytest.raises(errors.Invalid, match="'y' more than once"):
+        allocara.analyze(frame[["arm", "y", "y"]], arm="arm", control="a", outcome="y")
 
 
 def test_a_result_is_a_table_in_a_notebook_and_names_stay_text():

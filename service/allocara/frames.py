@@ -5,6 +5,7 @@ import datetime
 import html
 import importlib.util
 import io
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Number
 from typing import Any, Literal, NamedTuple, TypeVar
@@ -12,6 +13,7 @@ from typing import Any, Literal, NamedTuple, TypeVar
 from pydantic import BaseModel
 
 from allocara.errors import Invalid
+from allocara.text import fold
 
 Library = Literal["pandas", "polars"]
 Row = dict[str, Any]
@@ -20,22 +22,25 @@ M = TypeVar("M", bound=BaseModel)
 _SHOWN = 50  # rows, in a notebook
 
 
-def _as_frame(given: object) -> Any:
+def _as_frame(given: Any) -> tuple[Any, list[Any]] | None:
+    """With its header. As in a file, a name may stand twice there while nothing reads it."""
     import narwhals
 
+    header = None
+    if narwhals.dependencies.is_pandas_dataframe(given):
+        # A named index, such as the ids, is one of the columns.
+        named = [name for name in given.index.names if name not in (None, *given.columns)]
+        given = given.reset_index(named) if named else given
+        header = list(given.columns)
+        given = given.set_axis([str(place) for place in range(len(header))], axis="columns")
     try:
         frame = narwhals.from_native(given, pass_through=True)
     except narwhals.exceptions.DuplicateError as error:
         message = f"The frame has two columns of one name. {' '.join(str(error).split())}"
         raise Invalid(message, "duplicate_column") from None
     if isinstance(frame, narwhals.LazyFrame):
-        return frame.collect()
-    if not isinstance(frame, narwhals.DataFrame):
-        return None
-    # A named index, such as the ids, is one of the columns.
-    index = narwhals.maybe_get_index(frame)
-    named = [name for name in getattr(index, "names", ()) if name not in (None, *frame.columns)]
-    return narwhals.from_native(frame.to_native().reset_index(named)) if named else frame
+        frame = frame.collect()
+    return (frame, header or frame.columns) if isinstance(frame, narwhals.DataFrame) else None
 
 
 def is_missing(value: object) -> bool:
@@ -53,19 +58,26 @@ def as_file(given: object, decimal: str | None) -> FrameFile | None:
 
     Its numbers get the `decimal` mark that its text is said to have.
     """
-    if isinstance(given, str | bytes | Sequence) or (frame := _as_frame(given)) is None:
+    if isinstance(given, str | bytes | Sequence) or (found := _as_frame(given)) is None:
         return None
     import narwhals
 
+    frame, header = found
     kinds = (narwhals.Categorical, narwhals.Enum)
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(frame.columns)
+    writer.writerow(header)
     columns = [
         _cells(frame.get_column(name), "," if decimal == "comma" else ".") for name in frame.columns
     ]
     writer.writerows(zip(*columns, strict=True))
-    categories = [str(name) for name, kind in frame.schema.items() if isinstance(kind, kinds)]
+    names = ["" if name is None else fold(str(name)) for name in header]
+    times = Counter(names)
+    categories = [
+        name
+        for name, kind in zip(names, frame.schema.values(), strict=True)
+        if isinstance(kind, kinds) and name and times[name] == 1  # no option can name the others
+    ]
     return FrameFile(text.getvalue().encode(errors="backslashreplace"), categories)
 
 

@@ -7,9 +7,12 @@ import struct
 
 import numpy as np
 import openpyxl
+import pandas
 import pytest
 import xlsxwriter
 
+import allocara
+from allocara.errors import Invalid
 from tests.support.files import analyze, codes, refusal, rewritten, statistical, text, workbook
 
 FOUR = pytest.approx(4)
@@ -130,6 +133,29 @@ def test_a_column_that_is_not_used_cannot_refuse_a_file(tmp_path):
     assert analyze(stray, where="site=Zürich").estimate == FOUR
 
 
+def with_note(note):
+    return [[*row, cell] for row, cell in zip(ROWS, ["note", note, *"xyxyxyx"], strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("note", "cause"),
+    [("x\0y", "a NUL"), ("\0\x01", "a NUL"), ("x" * 200_000, "too long, at 200,000 characters")],
+    ids=["nul", "bytes", "long"],
+)
+def test_a_nul_or_a_long_cell_refuses_only_where_it_is_read(note, cause):
+    rows = with_note(note)
+    for data in (text(rows).encode(), pandas.DataFrame(rows[1:], columns=rows[0])):
+        roles = {"arm": "arm", "control": "a", "outcome": "y"}
+        assert allocara.analyze(data, **roles).estimate == FOUR
+        for use in ("strata", "adjust_for"):
+            with pytest.raises(Invalid, match=f"Row 2, column note: .*{cause}"):
+                allocara.analyze(data, **roles, **{use: "note"})
+
+
+def test_nuls_that_may_have_replaced_rows_are_warned_of():
+    assert "Line 2 has a run" in message(analyze(with_note("x" + "\0" * 9)), "possible_damage")
+
+
 def with_formulas():
     return [*ROWS[:5], *([arm, f"={y}*1"] for arm, y in ROWS[5:])]
 
@@ -177,9 +203,8 @@ def test_a_number_that_each_site_uses_again_is_joined_to_its_site(lite):
 
 
 def test_an_invisible_character_is_shown():
-    assert "Line 10 has an invisible NUL character, after 'b,3'" in refusal(
-        [*ROWS, ["b", "3\x001"]]
-    )
+    said = refusal([*ROWS, ["b", "3\x001"]])
+    assert "Row 10, column y: '3\\x001' (with a NUL character)" in said
     assert "3\\xa0mg" in refusal([*ROWS, ["b", "3\xa0mg"]])
 
 

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 from allocara import limits
 from allocara.errors import Invalid
-from allocara.files.encodings import ASSUMED, decode
+from allocara.files.encodings import ASSUMED, decode, refuse_binary
 from allocara.files.grid import (
     HEADER_LINES,
     Cell,
     Line,
     Source,
+    Unreadable,
     Wanted,
     absent,
     header_place,
@@ -35,6 +36,7 @@ _NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spa
 # A spreadsheet runs text that starts like a formula, so exports put an apostrophe before it.
 NEEDS_GUARD = re.compile(r"'*[=+\-@]")
 _KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
+_LONGEST_CELL = 2**17
 
 
 class _Start(NamedTuple):
@@ -43,6 +45,10 @@ class _Start(NamedTuple):
 
 
 def _cell(text: str) -> Cell:
+    if len(text) > _LONGEST_CELL:
+        return Unreadable(text[:40] + "…", f"too long, at {len(text):,} characters")
+    if "\0" in text:
+        return Unreadable(text, "not usable. Remove that invisible character")
     text = trim(text)
     if text.startswith("'") and NEEDS_GUARD.match(text):
         return text[1:]
@@ -155,9 +161,18 @@ def read_delimited(upload: Upload, required: Wanted, notices: list[Notice]) -> S
     whole = decode(upload, notices)
     text = io.StringIO(whole, newline="")
     starts = list(itertools.islice(_filled(text), HEADER_LINES + 1))
-    start, delimiter = (
-        _find_header(text, starts, required) if required else _guess_header(text, starts)
-    )
+    # The module's limit is the whole process's, so it is only ever raised. `_cell` has ours.
+    if csv.field_size_limit() < len(whole):
+        csv.field_size_limit(2**31 - 1)
+    if not required:  # a guess finds a header in anything
+        refuse_binary(whole)
+    try:
+        start, delimiter = (
+            _find_header(text, starts, required) if required else _guess_header(text, starts)
+        )
+    except Invalid:
+        refuse_binary(whole)
+        raise
     if whole.count("\n") + whole.count("\r") > limits.ROWS:
         _check_length(text, start, delimiter)
     return Source(

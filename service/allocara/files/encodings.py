@@ -55,29 +55,32 @@ def decode(upload: Upload, notices: list[Notice]) -> str:
     # Text in UTF-16 has its nulls on one side. A binary file has them on both.
     if encoding is None and even + odd > len(start) // 4 and 4 * min(even, odd) < max(even, odd):
         encoding = "utf-16-le" if odd > even else "utf-16-be"
-    if encoding is None and b"\0" in data.rstrip(b"\x1a\0"):
-        raise _with_nulls(data.decode("latin-1"))
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError:
+        if encoding is None:
+            refuse_binary(data.decode("latin-1").rstrip("\x1a\x00"))
         text = _as_windows_1252(data, encoding)
         notices.append(ASSUMED)
     except (LookupError, ValueError):
         raise _unknown(encoding) from None
     # Some systems end a file with an end-of-file mark or pad it with nulls.
     text = text.rstrip("\x1a\x00")
-    if "\x00" in text:
-        raise _with_nulls(text)
+    if (place := text.find("\0" * 4)) >= 0:
+        line = text.count("\n", 0, place) + 1
+        message = (
+            f"Line {line} has a run of NUL characters, as a damaged file has. "
+            "Check that no rows are lost."
+        )
+        notices.append(Notice(code="possible_damage", message=message))
     return text
 
 
-def _with_nulls(text: str) -> Invalid:
-    before = text.partition("\0")[0]
-    if "\n" not in before or re.search("[\x01-\x08\x0e-\x19]", text):
-        return Invalid("This is not a text, xlsx, Stata, SPSS or SAS file.", "unreadable_file")
-    line, start = before.count("\n") + 1, before.rpartition("\n")[2][-40:]
-    message = f"Line {line} has an invisible NUL character, after {quoted(start)}. Remove it."
-    return Invalid(message, "unreadable_file")
+def refuse_binary(text: str) -> None:
+    """A stray NUL in a cell does not make a file binary."""
+    before, nul, _ = text.partition("\0")
+    if nul and (not re.search("[\r\n]", before) or re.search("[\x01-\x08\x0e-\x19]", text)):
+        raise Invalid("This is not a text, xlsx, Stata, SPSS or SAS file.", "unreadable_file")
 
 
 def _as_windows_1252(data: bytes, tried: str | None) -> str:
