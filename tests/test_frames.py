@@ -128,3 +128,26 @@ def test_the_example_notebook_runs(monkeypatch, compiled):
     assert powers["adaptive"] == pytest.approx(0.9, abs=0.02)
     assert names["simulated"].n == names["sized"].sample_size
     assert names["simulated"].plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_level_na_is_kept_where_the_frame_declares_it_and_named_where_not():
+    data = {"arm": list("ab") * 7, "y": [i * i % 11 for i in range(14)]}
+    regions = ["NA", "NA", "EU", "EU", "AS", "AS"] * 2 + [None, "EU"]
+
+    def analyzed(frame, **options):
+        roles = {"arm": "arm", "control": "a", "outcome": "y", "adjust_for": "Region"}
+        result = allocara.analyze(frame, **roles, **options)
+        said = [w.message for w in result.warnings if w.code == "taken_as_missing"]
+        return result.understood.categories["Region"], result.estimate, said
+
+    as_text = pandas.DataFrame(data | {"Region": regions})
+    levels, without, (said,) = analyzed(as_text)
+    assert levels == ["AS", "EU"] and "In 'Region', 'NA' was taken as missing" in said
+    right = analyzed(as_text, recode="Region:NA=North")[1]
+    assert right != pytest.approx(without)
+    for declared in (
+        as_text.astype({"Region": "category"}),
+        polars.DataFrame(data | {"Region": polars.Series(regions, dtype=polars.Categorical)}),
+    ):
+        assert analyzed(declared) == (["AS", "EU", "NA"], right, [])
+        assert analyzed(declared, missing="NA") == (["AS", "EU"], without, [])

@@ -213,10 +213,13 @@ def voided(table: Table, place: int | None, hint: str = "") -> list[bool]:
     return [bool(mark) for mark in marks]
 
 
-def missing_test(table: Table, place: int | None) -> Callable[[Cell], bool]:
-    """A numeric code matches however it is written: 999.9 and 999,90 are one code."""
+def missing_test(table: Table, place: int | None, usual: bool = True) -> Callable[[Cell], bool]:
+    """A numeric code matches however it is written: 999.9 and 999,90 are one code.
+
+    Without the `usual` words, such as NA, only blanks and what the option names are missing.
+    """
     named = {fold(code) for code in table.upload.missing}
-    codes = MISSING | named | {"nan"}
+    codes = named | (MISSING | {"nan"} if usual else {""})
     numbers = {value for code in table.upload.missing for value in readings(code).values()}
     by_label = {code for code, label in table.labels(place).items() if fold(label) in named}
 

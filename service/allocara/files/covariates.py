@@ -6,7 +6,7 @@ from typing import NamedTuple
 from allocara import limits
 from allocara.errors import Invalid
 from allocara.files import columns, measures
-from allocara.files.grid import Cell
+from allocara.files.grid import places
 from allocara.files.numbers import readings
 from allocara.files.table import Table
 from allocara.text import listed
@@ -53,11 +53,16 @@ def _read(table: Table, place: int | None, stated: bool, most: int) -> Covariate
 
 
 def _categories(table: Table, place: int | None, most: int) -> Covariate:
-    is_code = columns.missing_test(table, place)
-
-    def is_missing(cell: Cell) -> bool:  # a trial may have the level NA
-        return cell == "" if table.is_export and not table.upload.missing else is_code(cell)
-
+    # An export and a frame's categorical column write a gap as a blank, so their NA is a level.
+    declared = any(place in places(table.header, [name]) for name in table.upload.categorical)
+    is_missing = columns.missing_test(table, place, usual=not (declared or table.is_export))
+    is_gap = columns.missing_test(table, place, usual=False)
+    if words := sorted(str(c) for c in set(table.cells(place)) if is_missing(c) and not is_gap(c)):
+        message = (
+            f"In {table.name(place)}, {listed(words)} was taken as missing. If it is a category, "
+            "give it another name with the option recode."
+        )
+        table.warn("taken_as_missing", message)
     read = zip(columns.names(table, place), table.cells(place), strict=True)
     names = [None if own is None or is_missing(cell) else columns.plain(own) for own, cell in read]
     spelled: dict[str, str] = {}
