@@ -76,6 +76,7 @@ def _figures(plan: Plan, report: ToReport, c: ReportedComparison) -> Iterator[st
 
 
 def _number(value: float) -> str:
-    """To three digits, as the console writes it."""
-    text = f"{value:.0f}" if abs(value) >= 99.95 or not value else f"{value:#.3g}"
-    return text.replace("-", "−", int(value < 0))
+    """To three digits, and never with an exponent. A limit just above 0 must not read as 0."""
+    exponent = int(f"{value:.2e}".partition("e")[2] or 0)
+    text = f"{abs(value):.{max(2 - exponent, 0) if value else 0}f}"
+    return "−" * (value < 0) + text
