@@ -289,14 +289,17 @@ class Client:
         reason: str,
         *,
         covariates: _Numbers | None = None,
+        if_match: str | None = None,
     ) -> Participant:
+        """With a participant's `version`, it is refused if their details have changed."""
         body: dict[str, Any] = {
             "participant_id": participant_id,
             "factors": dict(factors),
             "reason": reason,
         }
         body |= {"covariates": _known(covariates)} if covariates else {}
-        return Participant(**self._post(_path(trial, "correct-factors"), body))
+        sent = _json(body, **_given(**{"If-Match": if_match}))
+        return Participant(**self._send("POST", _path(trial, "correct-factors"), **sent).json())
 
     def unblind(
         self,

@@ -168,6 +168,31 @@ def test_a_slip_has_the_corrected_level_and_nobody_elses_banner(lite, visiting):
     expect(nurse.page.locator("main")).not_to_contain_text("P-1")
 
 
+def test_a_nurse_and_a_manager_correct_one_participant(lite, visiting):
+    trial = lite.new_trial(factors={"risk": ["low", "medium", "high"]})
+    trial.assign("P-1", risk="low")
+    nurse, manager = visiting(trial, "participants", "edc"), visiting(trial, "corrections", "admin")
+    nurse.press("P-1")
+    nurse.page.get_by_text("Correct their details").click()
+    entry = {"Participant id": "P-1", "risk": "high", "Reason": "misread"}
+    manager.fill(entry, manager.card("Correct details"))
+    manager.press("Record the correction")
+    expect(manager.page.get_by_role("dialog")).to_contain_text("risk is low now, and will be high.")
+    trial.send("correct-factors", participant_id="P-1", factors={"risk": "medium"}, reason="lab")
+    manager.agree("Correct")
+    manager.sees("Someone else has changed this")
+    assert trial.read("participants/P-1")["corrected_factors"] == {"risk": "medium"}
+
+    manager.press("Record the correction")
+    expect(manager.page.get_by_role("dialog")).to_contain_text("risk is medium now")
+    manager.agree("Correct")
+    manager.sees("P-1 are corrected")
+    nurse.fill({"risk": "medium", "Reason": "misread"})
+    nurse.press("Record the correction")
+    nurse.sees("Someone else has changed this")
+    assert trial.read("participants/P-1")["corrected_factors"] == {"risk": "high"}
+
+
 def amend(manager, kind, fields):
     manager.fill({"What changes": kind})
     manager.fill(fields | {"Reason": "the committee"})

@@ -2,6 +2,7 @@
 
 import pytest
 
+from allocara import Client, errors
 from tests.support.files import text
 
 
@@ -58,6 +59,40 @@ def test_a_correction_says_whether_it_changed_anything(lite, route, more):
     body = {"participant_id": "P", "reason": "error", **more}
     replies = [lite.post(f"{trial.path}/{route}", json=body) for _ in "12"]
     assert [reply.headers["Allocara-Changed"] for reply in replies] == ["true", "false"]
+
+
+@pytest.mark.parametrize("first", [{"factors": {"f": "b"}}, {"covariates": {"age": 61}}])
+def test_a_correction_of_details_that_have_changed_is_refused(api, first):
+    trial = api.new_trial(factors={"f": ["a", "b", "c"]}, covariates={"age": {}})
+    trial.send("assign", participant_id="P", factors={"f": "a"}, covariates={"age": 60})
+    about = {"participant_id": "P", "reason": "typo", "factors": {}}
+    seen = trial.read("participants/P")["version"]
+    trial.respond("P", 1)  # which is none of their details
+    assert trial.send("correct-factors", **about)["version"] == seen
+    done, retried = (send(trial, "correct-factors", seen, **about | first) for _ in "12")
+    assert (done.status_code, retried.status_code) == (200, 200)
+
+    second = about | {"factors": {"f": "c"}, "covariates": {"age": 62}}
+    refused = send(trial, "correct-factors", seen, **second)
+    assert (refused.status_code, refused.json()["code"]) == (412, "stale")
+    now = trial.read("participants/P")
+    assert (now["version"], now["covariates"]) == (
+        done.json()["version"],
+        done.json()["covariates"],
+    )
+    assert send(trial, "correct-factors", now["version"], **second).status_code == 200
+    assert trial.send("verify")["ok"] and "version" not in trial.read("export")[0]
+
+
+def test_the_client_corrects_only_the_version_that_it_names(lite):
+    trial = lite.new_trial(factors={"f": ["a", "b", "c"]})
+    trial.assign("P", f="a")
+    with Client(str(lite.base_url), lite.token) as client:
+        seen = client.participant(trial.id, "P").version
+        client.correct_factors(trial.id, "P", {"f": "b"}, "typo", if_match=seen)
+        with pytest.raises(errors.Stale):
+            client.correct_factors(trial.id, "P", {"f": "c"}, "typo", if_match=seen)
+        assert client.participant(trial.id, "P").corrected_factors == {"f": "b"}
 
 
 def test_a_planned_size_above_the_limit_is_warned_of(lite):

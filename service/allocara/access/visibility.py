@@ -88,7 +88,12 @@ def participant_view(
         fields["arm"] = None
     if not who.may(Permission.READ_VALUES):
         fields["value"] = None
-    return views.Participant(**fields)
+    return views.Participant(**fields, version=baseline_version(trial, row))
+
+
+def baseline_version(trial: StoredTrial, row: Row) -> str:
+    """Of what a correction overwrites."""
+    return trial.version_of(repr((row.key, row.corrected_profile or row.profile, row.covariates)))
 
 
 def awaited_view(trial: StoredTrial, row: Row) -> Awaited:

@@ -84,7 +84,7 @@ _OWN: dict[str, Codes] = {
     "void": _PERSON + _LOCKED,
     "reinstate": _PERSON + _LOCKED + _FULL,
     "transfer": _PERSON + _LOCKED + _FULL + _SITE,
-    "correct_factors": _PERSON + _LOCKED + _BASELINE + _conflict("participant_voided"),
+    "correct_factors": _PERSON + _STALE + _LOCKED + _BASELINE + _conflict("participant_voided"),
     "unblind": _PERSON + _conflict("ambiguous_code code_differs"),
     "activity": _invalid("unknown_type"),
     "trial_audit": _PERSON + _invalid("unknown_type"),

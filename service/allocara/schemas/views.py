@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import Field
+from pydantic.json_schema import SkipJsonSchema
 
 from allocara.frames import Row, Tabular
 from allocara.models import Baseline, Notice, Result
@@ -94,9 +95,11 @@ class Participant(Assignment):
     imported: bool
     voided: bool
     unblinded: bool
+    version: str | None = Field(None, description="Of their factors and covariates, for If-Match.")
 
 
 class ExportRow(Participant):
+    version: SkipJsonSchema[None] = Field(None, exclude=True)  # it is no part of a trial's data
     probability: float | None = Field(description="With two arms: of the second, at the draw.")
     target: float | None
     probabilities: dict[str, float] | None = Field(description="By arm, at the draw.")

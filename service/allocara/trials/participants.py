@@ -1,13 +1,14 @@
 """Reading participants, and what can be done to one after randomization."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 from sqlalchemy import select
 
 from allocara.access.reach import read_trial, trial_row
 from allocara.access.roles import Permission, Principal
-from allocara.access.visibility import awaited_view, participant_view
-from allocara.errors import Conflict, NotFound
+from allocara.access.visibility import awaited_view, baseline_version, participant_view
+from allocara.errors import Conflict, NotFound, Stale
 from allocara.ledger import events
 from allocara.ledger.rows import Row, current_site, decode, unpacked
 from allocara.ledger.search import by_code
@@ -141,7 +142,11 @@ def set_site(trial: LockedTrial, row: Row, site: str, author: Author) -> Row:
 
 
 def correct_factors(
-    database: Database, who: Principal, trial_id: str, request: FactorCorrection
+    database: Database,
+    who: Principal,
+    trial_id: str,
+    request: FactorCorrection,
+    if_match: Container[str] | None = None,
 ) -> Correction:
     with locked(database, who, trial_id) as trial:
         before = row = trial.participant(request.participant_id)
@@ -151,6 +156,15 @@ def correct_factors(
         stored = unpacked(trial.layout.covariates, row.covariates)
         trial.definition.with_cuts(factors, stored | covariates)  # a level follows its number
         row = set_covariates(trial, set_factors(trial, row, factors, author), covariates, author)
+        # A retry changes nothing, and always passes.
+        if (
+            row != before
+            and if_match is not None
+            and baseline_version(trial, before) not in if_match
+        ):
+            raise Stale(
+                f"The details of {quoted(row.participant_id)} have changed since they were read."
+            )
         return _shown_after_change(trial, before, row)
 
 

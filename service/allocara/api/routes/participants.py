@@ -7,6 +7,7 @@ from fastapi import Path, Query, Response
 from allocara.access.roles import Permission
 from allocara.api.examples import example
 from allocara.api.guard import Call, TrialId, guarded_router, permit
+from allocara.api.preconditions import IfMatch
 from allocara.api.routes.service import PageSize, Position
 from allocara.models import Key
 from allocara.schemas import views
@@ -92,9 +93,11 @@ def correct_factors(
     trial: TrialId,
     request: Annotated[FactorCorrection, example("correct")],
     reply: Response,
+    if_match: IfMatch,
 ) -> views.Participant:
     """Admin or EDC. Recorded beside the original; the arm and the stratum stay as randomized."""
-    return _told(reply, participants.correct_factors(call.database, call.who, trial, request))
+    done = participants.correct_factors(call.database, call.who, trial, request, if_match)
+    return _told(reply, done)
 
 
 @router.post("/trials/{trial}/unblind")

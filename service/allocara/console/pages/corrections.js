@@ -6,14 +6,28 @@ import { ask, choose, form, participantId, reason } from "../forms.js";
 import { baselineFields, hasBaseline } from "./baseline.js";
 import { sitesInUse } from "./people.js";
 
-async function change(trial, route, request) {
-  const reply = await send("POST", trialPath(trial, `/${route}`), request);
+async function change(trial, route, request, version) {
+  const headers = version && { "If-Match": `"${version}"` };
+  const reply = await send("POST", trialPath(trial, `/${route}`), request, headers);
   const changed = reply.repeated || reply.headers.get("Allocara-Changed") === "true";
   return { now: await reply.json(), changed };
 }
 
-/** Without `id`, the form asks for one. */
-export function correctionForm(trial, reload, id) {
+/** The participant as they are now, if what would be overwritten is agreed to. */
+async function agreed(trial, { factors, covariates, ...about }) {
+  // A manager may not look participants up, but is shown one by a correction that changes nothing.
+  const { now } = await change(trial, "correct-factors", { ...about, factors: {} });
+  const old = { ...(now.corrected_factors ?? now.factors), ...now.covariates };
+  const changes = Object.entries({ ...factors, ...covariates })
+    .filter(([name, value]) => value !== undefined && value !== old[name])
+    .map(([name, value]) => `${name} is ${old[name] ?? "not known"} now, and will be ${value}.`);
+  const question = `Correct the details of ${now.participant_id}?`;
+  return (!changes.length || (await ask(question, changes.join(" "), "Correct"))) && now;
+}
+
+/** `shown` is the participant on the page. Without one, the form asks for an id. */
+export function correctionForm(trial, reload, shown) {
+  const id = shown?.participant_id;
   const request = { participant_id: id, factors: {}, covariates: {} };
   const submit = async () => {
     if (
@@ -22,7 +36,9 @@ export function correctionForm(trial, reload, id) {
       )
     )
       throw new Error("Give the right value of at least one detail.");
-    const { now, changed } = await change(trial, "correct-factors", request);
+    const seen = shown ?? (await agreed(trial, request));
+    if (!seen) return;
+    const { now, changed } = await change(trial, "correct-factors", request, seen.version);
     if (!changed) return note("info", `${now.participant_id} has these details already.`);
     reload(`The details of ${now.participant_id} are corrected. Their arm stays as it was.`);
   };

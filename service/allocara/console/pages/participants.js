@@ -128,7 +128,7 @@ function record(trial, p, back, reload) {
           "details",
           {},
           h("summary", {}, "Correct their details"),
-          correctionForm(trial, reload, p.participant_id),
+          correctionForm(trial, reload, p),
         ),
     ),
   );
