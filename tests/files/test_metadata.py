@@ -152,6 +152,12 @@ def test_a_nul_or_a_long_cell_refuses_only_where_it_is_read(note, cause):
                 allocara.analyze(data, **roles, **{use: "note"})
 
 
+@pytest.mark.parametrize(("name", "options"), [("site", {"where": "site=1"}), ("voided", {})])
+def test_a_nul_does_not_decide_which_rows_count(name, options):
+    rows = [[*row, cell] for row, cell in zip(ROWS, [name, "1\0", *"1011110"], strict=True)]
+    assert f"Row 2, column {name}: '1\\x00' (with a NUL" in refusal(rows, **options)
+
+
 def test_nuls_that_may_have_replaced_rows_are_warned_of():
     assert "Line 2 has a run" in message(analyze(with_note("x" + "\0" * 9)), "possible_damage")
 

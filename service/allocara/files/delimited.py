@@ -181,6 +181,7 @@ def read_delimited(upload: Upload, required: Wanted, notices: list[Notice]) -> S
         delimiter,
         quoted=all(whole[own.offset] == '"' for own in starts[starts.index(start) :][:2]),
         assumed_encoding=ASSUMED in notices,
+        has_nuls="\0" in whole,
     )
 
 

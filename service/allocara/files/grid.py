@@ -56,6 +56,7 @@ class Source:
     delimiter: str | None = None
     quoted: bool = False  # the header and the first row start with a quotation mark
     assumed_encoding: bool = False
+    has_nuls: bool = False
     labels: dict[int, dict[Cell, str]] = field(default_factory=dict)  # by column and code
     nominal: frozenset[int] = frozenset()  # the columns that SPSS marks as categories
     coded: dict[int, set[Cell]] = field(default_factory=dict)  # labelled, in columns of no order

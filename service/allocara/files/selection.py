@@ -70,6 +70,7 @@ def _conditions(table: Table) -> list[_Condition]:
             message = f"Give where as COLUMN=VALUE or COLUMN!=VALUE, not as {quoted(given)}."
             raise Invalid(message)
         place, wanted = table.header_place(name.removesuffix("!")), not name.endswith("!")
+        table.without_nuls(place)
         test = _is(table, place, value) if value.strip() else columns.missing_test(table, place)
         if value.strip() and not any(map(test, table.cells(place))):
             seen = dict.fromkeys(columns.shown(table, place, cell) for cell in table.cells(place))

@@ -142,9 +142,19 @@ class Table:
     def place(self, *names: str) -> int | None:
         """The column with the first of these names that the file has, or that is mapped to one."""
         if (header := self._mapping_of(names)) is not None:
-            return self.header_place(header) if header else None
+            return self.without_nuls(self.header_place(header)) if header else None
         found = self._only(places(self.header, names))
-        return None if found in self._mapped_places else found
+        return None if found is None or found in self._mapped_places else self.without_nuls(found)
+
+    def without_nuls(self, place: int) -> int:
+        """For a column that is used. A cell with a NUL would fail every comparison, unseen."""
+        if self.source.has_nuls:
+            for line in self.rows:
+                if isinstance(cell := at(line, place), Unreadable):
+                    error = Invalid(f"{quoted(cell)} is {cell.why}.", "unreadable_cell")
+                    self.fault(line[0], place, cell, error)
+            self.problems.refuse_if_any()
+        return place
 
     @cached_property
     def _mapped_places(self) -> list[int]:
