@@ -197,3 +197,14 @@ def test_early_looks_by_count_can_put_the_power_out_of_reach():
 def test_a_needed_size_that_the_boundaries_do_not_fit_is_warned_of():
     found = planned({"looks": {"first": 50, "every": 50}, "boundaries": {"efficacy": [5, 2]}})
     assert found.sample_size > 100 and [w.code for w in found.warnings] == ["looks_do_not_fit"]
+
+
+@pytest.mark.parametrize("floor", [1e-6, 0.1, 0.8])
+@pytest.mark.parametrize("gain", [1.0, 1.5])
+@pytest.mark.parametrize("taken", [1, 10, 19, 20])
+def test_among_many_looks_the_futility_boundary_has_the_floors_power(floor, gain, taken):
+    times = [look / 21 for look in range(1, 21)]
+    look = schedule(times[:taken], {"looks": times, "futility": floor})
+    power = look.conditional_power(look.futility_boundary(gain), gain)
+    at_efficacy = look.conditional_power(look.boundaries[-1], gain)  # which it never passes
+    assert power == pytest.approx(min(floor, at_efficacy), rel=1e-7)

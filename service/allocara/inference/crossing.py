@@ -24,6 +24,7 @@ _STEP = 0.3
 _NEAREST, _NEAREST_IN_A_PLANE = 1e-5, 2e-3
 # Below this, a look's own tail is as near to its chance of crossing as the lattice is.
 _TINY = 1e-9
+_LEAST_LOG = -150.0  # of a move's chance
 _BLOCK = 64  # points of a lattice
 
 
@@ -48,8 +49,12 @@ def _lattice(time: float, step: float) -> Floats:
 
 
 def _moves(start: Floats, end: Floats, sd: float, step: float) -> Floats:
-    density = np.exp(-(((end - start[:, None]) / sd) ** 2) / 2) / (sd * math.sqrt(2 * math.pi))
-    return np.asarray(density * step)
+    """In place, as much of the time goes here. exp is slow where it underflows."""
+    unit = sd * math.sqrt(2)
+    moves: Floats = end / unit - start[:, None] / unit
+    np.square(moves, out=moves)
+    np.subtract(math.log(step / (unit * math.sqrt(math.pi))), moves, out=moves)
+    return np.exp(np.maximum(moves, _LEAST_LOG, out=moves), out=moves)
 
 
 def _moved(mass: Floats, start: Floats, end: Floats, sd: float) -> Floats:

@@ -93,9 +93,13 @@ class LookSchedule:
         return min(found, self.boundaries[-1])
 
     def _later(self, gain: float) -> Later:
-        whole, now, taken = self.completed(), self.times[-1], len(self.times)
-        pairs = zip(whole.times[taken:], whole.boundaries[taken:], strict=True)
-        return tuple((now + gain * (time - now), high) for time, high in pairs)
+        now = self.times[-1]
+        return tuple((now + gain * (time - now), high) for time, high in self._planned_later)
+
+    @functools.cached_property
+    def _planned_later(self) -> Later:
+        whole, taken = self.completed(), len(self.times)
+        return tuple(zip(whole.times[taken:], whole.boundaries[taken:], strict=True))
 
     def as_extreme(
         self, z: float, mean: float = 0.0, of_any: bool = False, for_harm: bool = False
@@ -127,4 +131,18 @@ def _conditional_power(now: float, later: Later, z: float, statistics: Statistic
 
 @functools.lru_cache(maxsize=4096)
 def _futility(now: float, later: Later, floor: float, statistics: Statistics) -> float:
-    return root(lambda z: _conditional_power(now, later, z, statistics) - floor, -8.0, 8.0)
+    """Conditional power lies between the largest of the later looks' own chances and their sum.
+
+    That gives a narrow range to search, in which its normal deviate is all but a straight line.
+    """
+
+    def first_to_have(chance: float) -> float:
+        deviate = float(special.ndtri(chance))
+        z = min((high + deviate * math.sqrt(1 - now / t)) * math.sqrt(now / t) for t, high in later)
+        return min(max(z, -8.0), 8.0)
+
+    def excess(z: float) -> float:
+        power = min(max(_conditional_power(now, later, z, statistics), 1e-300), 1 - 1e-16)
+        return float(special.ndtri(power) - special.ndtri(floor))
+
+    return root(excess, first_to_have(floor / len(later)), first_to_have(floor))
