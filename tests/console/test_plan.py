@@ -303,3 +303,17 @@ def test_a_report_of_a_plan_that_was_edited_meanwhile_is_not_given(visit, compil
     visit.fill({"SD on control": "11"})
     release()
     visit.sees("The plan changed meanwhile")
+
+
+@pytest.mark.long
+def test_a_size_that_nobody_waits_for_is_no_longer_asked_for(visit):
+    for moving_on in (lambda: visit.fill({"SD on control": "12"}), lambda: visit.open("account")):
+        visit.hold("**/bound")
+        with visit.page.expect_request("**/bound") as slow:
+            visit.fill(QUESTION)
+        with visit.page.expect_event("requestfailed") as aborted:
+            moving_on()
+        assert (aborted.value, aborted.value.failure) == (slow.value, "net::ERR_ABORTED")
+        if visit.page.url.endswith("plan"):
+            assert abs(needed(visit) - 184) <= 2  # the t test needs 92 an arm
+    visit.assert_clean()

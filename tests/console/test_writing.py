@@ -83,6 +83,18 @@ def test_a_request_that_hangs_ends(lite, visiting):
     expect(nurse.page.locator(".sending")).to_have_count(0)
 
 
+def test_leaving_the_looks_aborts_their_boundaries(lite, visiting):
+    design = {"analysis": {"better": "higher"}, "interim": {"looks": [0.5]}}
+    trial = lite.new_trial(planned_size=100, design=design)
+    statistician = visiting(trial, "audit", "statistician")
+    statistician.hold("**/bound")
+    with statistician.page.expect_request("**/bound") as slow:
+        statistician.page.get_by_role("link", name="Looks").click()
+    with statistician.page.expect_event("requestfailed") as aborted:
+        statistician.open("account")
+    assert aborted.value == slow.value
+
+
 def test_each_response_starts_clean_and_an_overwrite_is_shown_first(lite, visiting):
     trial = lite.new_trial()
     trial.load([(0, 1), (1, 2)])

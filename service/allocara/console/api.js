@@ -13,7 +13,7 @@ export const mayCreate = () => may("manage_trials") && !session.me.trial;
 export const trialPath = (trial, rest = "") => `trials/${encodeURIComponent(trial.id)}${rest}`;
 
 /** Every request goes this way. The reply is `repeated` if an earlier one may have been lost. */
-export async function send(method, path, body, headers = {}) {
+export async function send(method, path, body, headers = {}, unwanted) {
   const isFile = body instanceof Blob;
   const options = {
     method,
@@ -25,7 +25,8 @@ export async function send(method, path, body, headers = {}) {
     },
   };
   const kind = kindOf(method, path, isFile);
-  const sent = () => deliver((signal) => fetch(path, { ...options, signal }), kind);
+  const either = (signal) => (unwanted ? AbortSignal.any([signal, unwanted]) : signal);
+  const sent = () => deliver((signal) => fetch(path, { ...options, signal: either(signal) }), kind);
   const { reply, repeated } = await (kind.writes ? whileSending(sent) : sent());
   if (reply.ok) return Object.assign(reply, { repeated });
   const refusal = await reply
@@ -45,6 +46,21 @@ export async function send(method, path, body, headers = {}) {
 export const get = async (path) => (await send("GET", path)).json();
 export const post = async (path, body = {}, version) =>
   (await send("POST", path, body, version && { "If-Match": `"${version}"` })).json();
+
+export const compute = async (path, body, signal) =>
+  (await send("POST", path, body, {}, signal)).json();
+
+/** Aborts what `work` asks with its signal once that is not wanted. The server then stops too. */
+export async function whileWanted(wanted, work) {
+  const stop = new AbortController();
+  const timer = setInterval(() => wanted() || stop.abort(), 100);
+  try {
+    return await work(stop.signal);
+  } finally {
+    clearInterval(timer);
+    stop.abort(); // one request's failure leaves the others under way
+  }
+}
 
 /** Run a job to its end, with its progress and a Cancel button in `region`. */
 export async function runJob(path, body, region) {

@@ -1,16 +1,16 @@
 // What /bound expects of a trial's ratio, test and looks, leaving strata and covariates aside.
 
-import { post } from "./api.js";
+import { compute, whileWanted } from "./api.js";
 
 const CURVE = { fewest: 10, most: 1_000_000 }; // the sizes for which /bound gives a power
 
 /** `control` and `treated` are distributions. Every arm but control has the second. */
-export function outlook({ arms, design, planned_size }, control, treated, size = planned_size) {
+export function outlook({ arms, design, planned_size }, control, treated, size = planned_size, wanted = () => true) {
   const { ratio, interim, analysis } = design;
   const { method, better, margin, alpha } = analysis;
   const n = Math.min(Math.max(size, CURVE.fewest), CURVE.most);
   const outcomes = Object.fromEntries(arms.map((arm, i) => [arm, i ? treated : control]));
-  return post("bound", {
+  const request = {
     scenario: { arms, strata: [{ outcomes }] },
     design: {
       method: "permuted_block",
@@ -20,7 +20,12 @@ export function outlook({ arms, design, planned_size }, control, treated, size =
     },
     n,
     sizes: [n],
-  });
+  };
+  const page = location.hash;
+  return whileWanted(
+    () => location.hash === page && wanted(),
+    (signal) => compute("bound", request, signal),
+  );
 }
 
 /** A trial that stops at the first arm that works is sized for that: for at least one. */

@@ -8,9 +8,9 @@ import { apart, asksForAny, outlook } from "../outlook.js";
 const ENOUGH = 0.8;
 const rates = (...percents) => percents.map((p) => ({ distribution: "bernoulli", p: p / 100 }));
 
-async function verdict(trial, distributions, what, proviso = "For that effect") {
+async function verdict(trial, wanted, distributions, what, proviso = "For that effect") {
   const size = Math.min(trial.planned_size, trial.max_size ?? Infinity);
-  const found = await outlook(trial, ...distributions, size);
+  const found = await outlook(trial, ...distributions, size, wanted);
   const [point] = found.power_curve;
   const forAny = asksForAny(trial.arms, trial.design);
   const [n, power] = [point.n, forAny ? point.power_any : Math.min(...Object.values(point.powers))];
@@ -58,14 +58,14 @@ function yardstick(trial) {
     : [apart(trial, 0.5, 1), "for a difference of half a standard deviation"];
 }
 
-const byYardstick = async (trial, fromPlan) => [
+const byYardstick = async (trial, wanted, fromPlan) => [
   fromPlan
     ? note(
         "info",
         "Plan gave the power under your own assumptions. What follows is only a yardstick.",
       )
     : note("warning", "The power has not been checked against your own assumptions."),
-  await verdict(trial, ...yardstick(trial), "By a common yardstick"),
+  await verdict(trial, wanted, ...yardstick(trial), "By a common yardstick"),
 ];
 
 export function powerCheck(trial, { assumed, planned }) {
@@ -84,13 +84,17 @@ export function powerCheck(trial, { assumed, planned }) {
         { min: 0, max: 100 },
       ]
     : [{ min: 0 }, { min: 1e-12 }];
+  let latest = 0;
   const check = async () => {
+    const turn = ++latest;
+    const wanted = () => turn === latest && result.isConnected;
     const [a, b] = keys.map((key) => assumed[key]);
-    if (typeof a !== "number" || typeof b !== "number") return byYardstick(trial, Boolean(planned));
+    if (typeof a !== "number" || typeof b !== "number") return byYardstick(trial, wanted, Boolean(planned));
     return binary
-      ? verdict(trial, rates(a, b), `for ${a}% against ${b}%`)
+      ? verdict(trial, wanted, rates(a, b), `for ${a}% against ${b}%`)
       : verdict(
           trial,
+          wanted,
           apart(trial, a, b),
           `for a difference of ${a} with a standard deviation of ${b}`,
         );

@@ -1,6 +1,6 @@
 // The Plan page: a question, its answer, the detail behind it, and where it ends.
 
-import { runJob } from "../api.js";
+import { runJob, whileWanted } from "../api.js";
 import { card, fill, h, later, loading, note, pair, row, soft, withClass } from "../dom.js";
 import { ask, button, form, numeric, select } from "../forms.js";
 import { answer } from "./answer.js";
@@ -22,11 +22,13 @@ function live(work, failed) {
   const region = h("div", { class: "live" });
   let [latest, timer] = [0];
   const run = async (turn) => {
-    const found = await work().then(
+    const wanted = () =>
+      turn === latest && region.isConnected && !region.closest("details:not([open])");
+    const found = await whileWanted(wanted, work).then(
       (content) => ({ content }),
       (error) => ({ error }),
     );
-    if (turn !== latest) return;
+    if (!wanted()) return;
     region.ariaBusy = null;
     fill(region, failed(found.error) ?? found.content);
   };
@@ -62,14 +64,14 @@ function workspace(draft, restart) {
     [page, runs].forEach(unmark);
     return work(region).catch((error) => (ofRuns(error) ? mark(runs, error) : faults(error)));
   };
-  const [result, updateResult] = live(async () => answer(await sized(draft)), faults);
-  const [exact, updateExact] = folded("The bound and the targets", async () =>
-    exactResults(await settled(draft)),
+  const [result, updateResult] = live(async (signal) => answer(await sized(draft, signal)), faults);
+  const [exact, updateExact] = folded("The bound and the targets", async (signal) =>
+    exactResults(await settled(draft, signal)),
   );
   const ethics = { better: draft.better };
   const [price, updatePrice] = folded(
     "The price of ethics",
-    async () => priceOfEthics(await settled(draft), ethics.better),
+    async (signal) => priceOfEthics(await settled(draft, signal), ethics.better),
     soft(
       "A limit on the mean outcome sends more participants to the better arm, and costs precision.",
     ),

@@ -1,6 +1,6 @@
 // Asks /bound about a plan. Its faults come back with the paths of the page's fields.
 
-import { post } from "../api.js";
+import { compute } from "../api.js";
 import { asksForAny } from "../outlook.js";
 import { planOf } from "./draft.js";
 import { refusal } from "./faults.js";
@@ -21,9 +21,10 @@ export const sizeIn = (result, forAny) =>
   forAny ? result.sample_size_any : weakest(result).sample_size;
 
 /** `place` is the design's, for a fault that names no field. */
-export async function bound({ scenario, power, alpha, n }, design, place, more) {
+export async function bound({ scenario, power, alpha, n, signal }, design, place, more) {
   try {
-    return await post("bound", { scenario, design, power, alpha, n: n ?? SOME_SIZE, ...more });
+    const request = { scenario, design, power, alpha, n: n ?? SOME_SIZE, ...more };
+    return await compute("bound", request, signal);
   } catch (error) {
     if (error.status !== 422) throw error;
     const own = place == null ? "scenario" : `designs.${place}`;
@@ -36,8 +37,8 @@ export async function bound({ scenario, power, alpha, n }, design, place, more) 
 }
 
 /** The draft's plan with its chosen `design`, the size that is `needed`, and the `n` to plan for. */
-export async function sized(draft) {
-  const plan = planOf(draft);
+export async function sized(draft, signal) {
+  const plan = { ...planOf(draft), signal };
   await bound(plan, benchmarkOf({})); // a fault that is found here is the scenario's
   const results = await Promise.all(plan.designs.map(({ design }, i) => bound(plan, design, i)));
   const forAny = asksForAny(plan.scenario.arms, plan.designs[plan.chosen].design);
@@ -47,8 +48,8 @@ export async function sized(draft) {
 }
 
 /** As `sized`, for work that cannot do without an `n`. */
-export async function settled(draft) {
-  const plan = await sized(draft);
+export async function settled(draft, signal) {
+  const plan = await sized(draft, signal);
   if (plan.n) return plan;
   throw refusal([{ field: "n", message: "The plan gives no size that can be run. Name one." }]);
 }
