@@ -317,3 +317,22 @@ def test_a_size_that_nobody_waits_for_is_no_longer_asked_for(visit):
         if visit.page.url.endswith("plan"):
             assert abs(needed(visit) - 184) <= 2  # the t test needs 92 an arm
     visit.assert_clean()
+
+
+@pytest.mark.long
+def test_a_difference_of_rates_is_in_points_in_every_panel_and_one_of_means_is_not(visit):
+    visit.fill(QUESTION)
+    visit.page.get_by_text("The bound and the targets").click()
+    visit.sees(re.compile(r"Assumed difference\s*−5\.000(?! points)"))
+    rows = [f"{'ab'[i % 2]},{int(i // 2 < (10, 5)[i % 2])}" for i in range(40)]
+    visit.fill({"Start from": "A pilot's file", "Difference worth finding": "10"})
+    upload(visit, "Pilot's file", "pilot.csv", "\n".join(["arm,event", *rows]))
+    visit.fill({"Arm column": "arm", "Control": "a", "Outcome column": "event"})
+    visit.sees("In percentage points")
+    visit.sees("Its own difference (−25.0 points on b)")
+    expect(visit.page.get_by_role("row", name="Outcome on a")).to_contain_text("50.0%")
+    answered(visit)
+    visit.page.locator("details", has_text="The bound and the targets").evaluate(
+        "d => d.open = true"
+    )
+    visit.sees(re.compile(r"Assumed difference\s*−10\.0 points"))

@@ -319,3 +319,38 @@ def test_every_printed_page_says_what_it_is_and_the_open_report_holds_no_arm(vis
     for part in ("Allocated: 96", "Std. difference", "Efficacy", "<b>overdose</b>", *ARMS):
         assert part in " ".join(pages)
     statistician.assert_clean()
+
+
+CUT_OFF = """[...document.querySelectorAll(".report :is(th, td, dt, dd, .chart text)")]
+    .filter((e) => {
+        const own = e.getBoundingClientRect();
+        const frame = e.closest(".chart, .report").getBoundingClientRect();
+        return own.width && (own.left < frame.left - 1 || own.right > frame.right + 1);
+    })
+    .map((e) => e.textContent)"""
+
+
+def test_no_long_label_is_cut_on_paper(browser, lite):
+    arms = [
+        f"{dose} twice daily with standard care throughout" for dose in ("Placebo", "5 mg", "9 mg")
+    ]
+    sites = [f"The Royal University Teaching Hospital of {town}" for town in ("Leeds", "York")]
+    design = {"analysis": {"better": "lower"}, "interim": {"looks": [0.5]}}
+    trial = lite.new_trial(arms=arms, factors={"site": sites}, planned_size=120, design=design)
+    rows = [
+        {"participant_id": i, "arm": arms[i % 3], "factors": {"site": sites[i % 2]}, "value": i % 7}
+        for i in range(60)
+    ]
+    lite.call(f"{trial.path}/import", rows)
+    trial.send("looks")
+    visit = Visit(browser, lite.base_url, lite.holding("statistician", trial=trial.id).token)
+    visit.settle().follow("Closed report").sees_charts(3)
+    printed = " ".join(printed_pages(visit))
+    assert "…" not in printed and all(name in printed for name in arms + sites)
+
+    visit.page.set_viewport_size({"width": 680, "height": 970})  # A4, less the margins
+    visit.page.emulate_media(media="print")
+    visit.page.wait_for_function(
+        "() => [...document.querySelectorAll('.chart')].every((c) => c.layout.width <= 680)"
+    )
+    assert visit.page.evaluate(CUT_OFF) == []
