@@ -80,8 +80,16 @@ def test_text_in_a_frame_is_read_as_a_files_is():
     waited = frame.assign(wait=pandas.to_timedelta([1, 2, 1, 2], "D"))
     with pytest.raises(errors.Invalid, match="has no numbers"):
         allocara.analyze(waited, outcome=2, adjust_for="wait", **roles)
-    with pytest.raises(errors.Invalid, match="two columns of one name"):
-        allocara.analyze(pandas.concat([frame, frame[1]], axis=1), outcome=2, **roles)
+
+
+@pytest.mark.parametrize("names", [("q", "q"), ("q", "Q"), ("", None)])
+@pytest.mark.parametrize("kind", ["float", "category"])
+def test_two_columns_of_one_name_refuse_a_frame_only_if_they_are_read(names, kind):
+    frame = pandas.DataFrame({"arm": list("aabb"), "y": [1, 2, 4, 7], "p": 1, "q": 2})
+    frame = frame.astype({"p": kind, "q": kind}).set_axis(["arm", "y", *names], axis=1)
+    assert allocara.analyze(frame, arm="arm", control="a", outcome="y").estimate == 4
+    with pytest.raises(errors.Invalid, match="'y' more than once"):
+        allocara.analyze(frame[["arm", "y", "y"]], arm="arm", control="a", outcome="y")
 
 
 def test_a_result_is_a_table_in_a_notebook_and_names_stay_text():
@@ -120,3 +128,26 @@ def test_the_example_notebook_runs(monkeypatch, compiled):
     assert powers["adaptive"] == pytest.approx(0.9, abs=0.02)
     assert names["simulated"].n == names["sized"].sample_size
     assert names["simulated"].plot()._repr_png_().startswith(b"\x89PNG")
+
+
+def test_the_level_na_is_kept_where_the_frame_declares_it_and_named_where_not():
+    data = {"arm": list("ab") * 7, "y": [i * i % 11 for i in range(14)]}
+    regions = ["NA", "NA", "EU", "EU", "AS", "AS"] * 2 + [None, "EU"]
+
+    def analyzed(frame, **options):
+        roles = {"arm": "arm", "control": "a", "outcome": "y", "adjust_for": "Region"}
+        result = allocara.analyze(frame, **roles, **options)
+        said = [w.message for w in result.warnings if w.code == "taken_as_missing"]
+        return result.understood.categories["Region"], result.estimate, said
+
+    as_text = pandas.DataFrame(data | {"Region": regions})
+    levels, without, (said,) = analyzed(as_text)
+    assert levels == ["AS", "EU"] and "In 'Region', 'NA' was taken as missing" in said
+    right = analyzed(as_text, recode="Region:NA=North")[1]
+    assert right != pytest.approx(without)
+    for declared in (
+        as_text.astype({"Region": "category"}),
+        polars.DataFrame(data | {"Region": polars.Series(regions, dtype=polars.Categorical)}),
+    ):
+        assert analyzed(declared) == (["AS", "EU", "NA"], right, [])
+        assert analyzed(declared, missing="NA") == (["AS", "EU"], without, [])

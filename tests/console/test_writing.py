@@ -83,6 +83,18 @@ def test_a_request_that_hangs_ends(lite, visiting):
     expect(nurse.page.locator(".sending")).to_have_count(0)
 
 
+def test_leaving_the_looks_aborts_their_boundaries(lite, visiting):
+    design = {"analysis": {"better": "higher"}, "interim": {"looks": [0.5]}}
+    trial = lite.new_trial(planned_size=100, design=design)
+    statistician = visiting(trial, "audit", "statistician")
+    statistician.hold("**/bound")
+    with statistician.page.expect_request("**/bound") as slow:
+        statistician.page.get_by_role("link", name="Looks").click()
+    with statistician.page.expect_event("requestfailed") as aborted:
+        statistician.open("account")
+    assert aborted.value == slow.value
+
+
 def test_each_response_starts_clean_and_an_overwrite_is_shown_first(lite, visiting):
     trial = lite.new_trial()
     trial.load([(0, 1), (1, 2)])
@@ -166,6 +178,31 @@ def test_a_slip_has_the_corrected_level_and_nobody_elses_banner(lite, visiting):
     nurse.press("P-2")
     expect(nurse.page.locator(".slip .whose")).to_have_text("P-2")
     expect(nurse.page.locator("main")).not_to_contain_text("P-1")
+
+
+def test_a_nurse_and_a_manager_correct_one_participant(lite, visiting):
+    trial = lite.new_trial(factors={"risk": ["low", "medium", "high"]})
+    trial.assign("P-1", risk="low")
+    nurse, manager = visiting(trial, "participants", "edc"), visiting(trial, "corrections", "admin")
+    nurse.press("P-1")
+    nurse.page.get_by_text("Correct their details").click()
+    entry = {"Participant id": "P-1", "risk": "high", "Reason": "misread"}
+    manager.fill(entry, manager.card("Correct details"))
+    manager.press("Record the correction")
+    expect(manager.page.get_by_role("dialog")).to_contain_text("risk is low now, and will be high.")
+    trial.send("correct-factors", participant_id="P-1", factors={"risk": "medium"}, reason="lab")
+    manager.agree("Correct")
+    manager.sees("Someone else has changed this")
+    assert trial.read("participants/P-1")["corrected_factors"] == {"risk": "medium"}
+
+    manager.press("Record the correction")
+    expect(manager.page.get_by_role("dialog")).to_contain_text("risk is medium now")
+    manager.agree("Correct")
+    manager.sees("P-1 are corrected")
+    nurse.fill({"risk": "medium", "Reason": "misread"})
+    nurse.press("Record the correction")
+    nurse.sees("Someone else has changed this")
+    assert trial.read("participants/P-1")["corrected_factors"] == {"risk": "high"}
 
 
 def amend(manager, kind, fields):

@@ -7,9 +7,12 @@ import struct
 
 import numpy as np
 import openpyxl
+import pandas
 import pytest
 import xlsxwriter
 
+import allocara
+from allocara.errors import Invalid
 from tests.support.files import analyze, codes, refusal, rewritten, statistical, text, workbook
 
 FOUR = pytest.approx(4)
@@ -61,6 +64,26 @@ def test_a_labelled_code_among_measurements_is_named(tmp_path, kind, code, label
     assert analyze(data, missing=label).estimate == FOUR
 
 
+@pytest.mark.parametrize("kind", ["sav", "dta"])
+@pytest.mark.parametrize(("code", "label"), [(0, "Not measured"), (3, "verweigert")])
+def test_a_label_in_any_words_is_shown_though_its_value_is_in_range(tmp_path, kind, code, label):
+    rows = [[*row, z] for row, z in zip([*ROWS, ["b", code]], ["z", *range(9)], strict=True)]
+    labels = {"y": {code: label, 99: "Nobody has this"}, "z": {code: label}}
+    data = statistical(rows, kind, tmp_path, variable_value_labels=labels)
+    warnings = analyze(data, adjust_for="z").warnings
+    said = [w.message.partition(" was")[0] for w in warnings if w.code == "labelled_values"]
+    assert said == [f"In '{name}', {code}, labelled '{label}'," for name in "yz"]
+    named = analyze(data, missing=label)
+    assert named.estimate == FOUR and "labelled_values" not in codes(named)
+
+
+def test_a_code_next_to_a_scale_that_is_labelled_throughout_is_shown(tmp_path):
+    rows = [["arm", "y"], *(["ab"[i % 2], 1 + i % 5] for i in range(20))]
+    labels = {"y": {1: "nie", 2: "selten", 3: "oft", 4: "immer", 5: "verweigert"}}
+    result = analyze(statistical(rows, "sav", tmp_path, variable_value_labels=labels))
+    assert "5, labelled 'verweigert'" in message(result, "labelled_values")
+
+
 def test_a_labelled_code_in_a_covariate_is_named_and_a_scales_ends_are_not(tmp_path):
     rows = [[*row, base] for row, base in zip(ROWS, ["base", 0, 2, 3, 1, 4, 5, 2, -9], strict=True)]
     labels = {"base": {0: "No pain", 5: "Worst pain", -9: "Missing"}}
@@ -110,6 +133,35 @@ def test_a_column_that_is_not_used_cannot_refuse_a_file(tmp_path):
     assert analyze(stray, where="site=Zürich").estimate == FOUR
 
 
+def with_note(note):
+    return [[*row, cell] for row, cell in zip(ROWS, ["note", note, *"xyxyxyx"], strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("note", "cause"),
+    [("x\0y", "a NUL"), ("\0\x01", "a NUL"), ("x" * 200_000, "too long, at 200,000 characters")],
+    ids=["nul", "bytes", "long"],
+)
+def test_a_nul_or_a_long_cell_refuses_only_where_it_is_read(note, cause):
+    rows = with_note(note)
+    for data in (text(rows).encode(), pandas.DataFrame(rows[1:], columns=rows[0])):
+        roles = {"arm": "arm", "control": "a", "outcome": "y"}
+        assert allocara.analyze(data, **roles).estimate == FOUR
+        for use in ("strata", "adjust_for"):
+            with pytest.raises(Invalid, match=f"Row 2, column note: .*{cause}"):
+                allocara.analyze(data, **roles, **{use: "note"})
+
+
+@pytest.mark.parametrize(("name", "options"), [("site", {"where": "site=1"}), ("voided", {})])
+def test_a_nul_does_not_decide_which_rows_count(name, options):
+    rows = [[*row, cell] for row, cell in zip(ROWS, [name, "1\0", *"1011110"], strict=True)]
+    assert f"Row 2, column {name}: '1\\x00' (with a NUL" in refusal(rows, **options)
+
+
+def test_nuls_that_may_have_replaced_rows_are_warned_of():
+    assert "Line 2 has a run" in message(analyze(with_note("x" + "\0" * 9)), "possible_damage")
+
+
 def with_formulas():
     return [*ROWS[:5], *([arm, f"={y}*1"] for arm, y in ROWS[5:])]
 
@@ -157,9 +209,8 @@ def test_a_number_that_each_site_uses_again_is_joined_to_its_site(lite):
 
 
 def test_an_invisible_character_is_shown():
-    assert "Line 10 has an invisible NUL character, after 'b,3'" in refusal(
-        [*ROWS, ["b", "3\x001"]]
-    )
+    said = refusal([*ROWS, ["b", "3\x001"]])
+    assert "Row 10, column y: '3\\x001' (with a NUL character)" in said
     assert "3\\xa0mg" in refusal([*ROWS, ["b", "3\xa0mg"]])
 
 
