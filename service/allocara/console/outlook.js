@@ -14,7 +14,7 @@ export function outlook({ arms, design, planned_size }, control, treated, size =
     scenario: { arms, strata: [{ outcomes }] },
     design: {
       method: "permuted_block",
-      ratio,
+      ratio: ratio?.includes(0) ? undefined : ratio, // an arm that opens late counts as equal
       interim,
       analysis: { method, better, margin, alpha },
     },

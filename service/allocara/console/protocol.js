@@ -1,5 +1,12 @@
 // A trial's definition in words, as rows for `facts`.
 
+import {
+  decisionsInWords,
+  hasControl,
+  isStaged,
+  posteriorInWords,
+  stagesInWords,
+} from "./design-words.js";
 import { bullets } from "./dom.js";
 import { count, percent, range, stratum, words } from "./format.js";
 import { joinList } from "./lists.js";
@@ -25,6 +32,7 @@ const METHODS = {
   dbcd: "Response-adaptive (doubly-adaptive biased coin)",
   cadbcd: "Response-adaptive (covariate-adjusted biased coin)",
   erade: "Response-adaptive (ERADE)",
+  staged: "In stages",
 };
 export const isAdaptive = ({ method = "dbcd" }) => ["dbcd", "cadbcd", "erade"].includes(method);
 export const methodName = ({ method = "dbcd" }) => METHODS[method];
@@ -44,7 +52,9 @@ const settings = (object) =>
     ", ",
   );
 
-function allocation({ method, ratio, block_sizes, stratify_by, analysis, interim, ...rest }) {
+function allocation(design) {
+  const { method, ratio, block_sizes, stratify_by, analysis, interim, posterior, ...rest } = design;
+  if (isStaged(design)) return `${methodName(design)}, at first in the ratio ${ratio.join(":")}`;
   return joined([
     methodName({ method }),
     ratio && `ratio ${ratio.join(":")}`,
@@ -54,14 +64,16 @@ function allocation({ method, ratio, block_sizes, stratify_by, analysis, interim
 }
 
 export function looksInWords(interim) {
-  const { looks, spending, gamma, alpha, futility, boundaries, harm } = interim;
+  const { looks, spending, gamma, alpha, futility, boundaries, harm, decisions } = interim;
   return joined([
     Array.isArray(looks)
       ? `At ${looks.map((look) => percent(look)).join(", ")} of the planned responses, and at the end`
       : `At ${count(looks.first)} responses, after every ${count(looks.every)} more, and at the end`,
-    boundaries
-      ? `the protocol's own boundaries of ${boundaries.efficacy.join(", ")}, for a one-sided alpha of ${alpha}`
-      : `${SPENDING[spending]} spending${gamma == null ? "" : ` (γ = ${gamma})`} of a one-sided alpha of ${alpha}`,
+    decisions && joined(decisionsInWords(decisions)),
+    boundaries &&
+      `the protocol's own boundaries of ${boundaries.efficacy.join(", ")}, for a one-sided alpha of ${alpha}`,
+    spending &&
+      `${SPENDING[spending]} spending${gamma == null ? "" : ` (γ = ${gamma})`} of a one-sided alpha of ${alpha}`,
     futility && `futility advised below ${percent(futility)} conditional power`,
     boundaries?.futility && `futility advised below ${boundaries.futility.join(", ")}`,
     harm && `harm at minus ${harm === "mirror" ? "the efficacy boundary" : harm}`,
@@ -107,7 +119,7 @@ export function fixedFacts(trial) {
       ", ",
     );
   return [
-    ["Arms", bullets(trial.arms.map((arm, i) => (i ? arm : `${arm} (control)`)))],
+    ["Arms", bullets(trial.arms.map((arm, i) => (i || !hasControl(design) ? arm : `${arm} (control)`)))],
     [
       "Blinding",
       trial.blinded
@@ -127,8 +139,10 @@ export function fixedFacts(trial) {
     ],
     ["Covariates", listed(Object.entries(trial.covariates).map(covariate))],
     ["Allocation", allocation(design)],
+    ["Stages", isStaged(design) ? stagesInWords(design, trial.arms, settings) : null],
     ["Stratified by", strata.join(", ") || "Nothing"],
     ["Interim looks", design.interim ? looksInWords(design.interim) : "None planned"],
+    ["Posterior", design.posterior && posteriorInWords(design.posterior)],
   ];
 }
 

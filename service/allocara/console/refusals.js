@@ -17,6 +17,8 @@ const WORDING = {
   trial_closed: "The trial has been closed, and takes nobody else.",
   trial_locked: "The trial has been locked, so nothing can change.",
   site_paused: "Recruitment at this site has been paused. Ask the trial's manager.",
+  stage_needed:
+    "Nobody can be randomized just now, and this participant was not. Ask the trial's manager to contact the statistician, and try again once they have.",
   stale:
     "Someone else has changed this since you saw it, so nothing was stored. Reload the page, and look again.",
   database_unavailable: "The service cannot reach its records just now. Try again in a moment.",
@@ -29,6 +31,8 @@ const NAMES = {
   max_size: "size limit",
   planned_size: "planned size",
   stratify_by: "strata",
+  target_limits: "limits on the shares",
+  control_share: "control's share",
   adjust_for: "covariates to adjust for",
   add_levels: "new levels",
   expires_at: "last day",
