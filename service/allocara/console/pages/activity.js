@@ -11,7 +11,7 @@ export const KINDS = [
     ["voided", "reinstated", "transferred", "factors_corrected", "covariates_corrected"],
     "Corrections",
   ],
-  [["amended", "status_changed", "arm_closed", "restored"], "Changes to the trial"],
+  [["amended", "status_changed", "arm_closed", "stage_begun", "restored"], "Changes to the trial"],
   [["arm_viewed", "results_viewed", "look_taken"], "Who saw arms or results"],
 ];
 

@@ -1,6 +1,7 @@
 // The trial's status, closing an arm, and participants who come in by file.
 
 import { post, trialPath } from "../api.js";
+import { hasControl } from "../design-words.js";
 import { actions, card, fill, h, pair, soft } from "../dom.js";
 import { counted } from "../format.js";
 import { ask, button, choose, form, reason, select } from "../forms.js";
@@ -54,7 +55,8 @@ export function status(trial, reload) {
 
 /** The arms' names appear only when they are asked for. */
 function closeArm(trial, reload) {
-  const open = trial.arms.slice(1).filter((arm) => !trial.closed_arms.includes(arm));
+  const controls = hasControl(trial.design) ? 1 : 0;
+  const open = trial.arms.slice(controls).filter((arm) => !trial.closed_arms.includes(arm));
   const effect =
     "Nobody else gets it. Its participants stay, and still respond. This cannot be undone.";
   const request = {};
@@ -82,7 +84,7 @@ function closeArm(trial, reload) {
         {},
         `${counted(trial.closed_arms.length, "arm is", "arms are")} closed: ${trial.closed_arms.join(", ")}.`,
       ),
-    open.length > 1
+    open.length + controls > 2
       ? [soft(effect), region]
       : soft("One comparison is left. To end it, close the trial."),
   );

@@ -1,5 +1,6 @@
 // Each kind of amendment: its name, and a function that gives its fields and reads the change.
 
+import { isStaged } from "../design-words.js";
 import { row, soft } from "../dom.js";
 import {
   checkbox,
@@ -168,7 +169,7 @@ function analysis({ design, factors, covariates }) {
     // An adaptive design's targets rest on both of these.
     !isAdaptive(design) && [
       toggles("stratify_by", "Stratify by", design.stratify_by ?? Object.keys(factors)),
-      toggles("adjust_for", "Adjust for", Object.keys(covariates)),
+      !isStaged(design) && toggles("adjust_for", "Adjust for", Object.keys(covariates)),
     ],
   ];
   return [fields, () => ({ analysis: changed(before, now) })];

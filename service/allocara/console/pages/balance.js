@@ -1,6 +1,7 @@
 // CONSORT counts, baseline balance and unblindings, by arm.
 
 import { get, trialPath } from "../api.js";
+import { hasControl } from "../design-words.js";
 import { card, empty, h, later, nowrap, soft, table } from "../dom.js";
 import { count, day, number, percent, time } from "../format.js";
 import { author } from "./events.js";
@@ -93,7 +94,7 @@ export function baseline(trial, { flow, factors, sites, covariates, categories: 
   return card(
     "Balance",
     soft(
-      `With corrections, and without the voided. The standardized difference is against control${trial.arms.length > 2 ? ": the largest of any arm" : ""}.`,
+      `With corrections, and without the voided. The standardized difference is against ${hasControl(trial.design) ? "control" : trial.arms[0]}${trial.arms.length > 2 ? ": the largest of any arm" : ""}.`,
     ),
     rows.length
       ? table("Balance", headers, rows)

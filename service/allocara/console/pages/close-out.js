@@ -1,11 +1,13 @@
 // The end of a trial, in order: what is outstanding, the final look, the result, and the record.
 
 import { get, may, trialPath } from "../api.js";
+import { decisionsOf } from "../design-words.js";
 import { card, h, later, note, soft } from "../dom.js";
 import { counted } from "../format.js";
 import { form } from "../forms.js";
 import { status } from "./administer.js";
 import { verify } from "./audit.js";
+import { decidingLook } from "./conclusions.js";
 import { latestAdvice, takeLook } from "./looks.js";
 import { exportButtons } from "./monitor.js";
 import { asOf, resultPanel } from "./result.js";
@@ -53,9 +55,12 @@ async function finalLook(trial, result, reload) {
     get(trialPath(trial, "/looks")),
     get(trialPath(trial, "/looks/next")),
   ]);
-  const stop = result.to_report ? result.after_stopping : null;
+  const decides = Boolean(decisionsOf(trial.design));
+  const stop = result.to_report && (decides ? decidingLook(result, taken) : result.after_stopping);
+  const won = stop?.conclusion === "efficacy" || stop?.conclusion === "superiority";
+  const cost = decides ? "No look can follow it" : "It spends all the alpha that is left";
   // Other advice can be overruled, and later responses may then deserve their final look.
-  const mayGoOn = next.number !== null && stop?.conclusion !== "efficacy" && stop?.responses_since;
+  const mayGoOn = next.number !== null && !won && stop?.responses_since;
   if (stop && !mayGoOn)
     return card(
       "The final look",
@@ -69,7 +74,7 @@ async function finalLook(trial, result, reload) {
     isRecruiting(trial) && !next.final
       ? soft("It can be taken here once the trial is closed, or has its planned responses.")
       : form(
-          soft("It spends all the alpha that is left, so wait for every response that will come."),
+          soft(`${cost}, so wait for every response that will come.`),
           "Take the final look",
           () => takeLook(trial, true, reload),
         ),

@@ -9,8 +9,12 @@ export const CONCLUSIONS = {
   harm: "Harm",
   not_shown: "Not shown",
   difference: "A difference",
+  superiority: "Superiority",
+  inferiority: "Inferiority",
+  equivalence: "Equivalence",
 };
 
+/** @type {Record<string, string>} */
 const OF_THE_TRIAL = {
   continue: "the advice is to continue",
   efficacy: "the advice is to stop for efficacy",
@@ -18,7 +22,9 @@ const OF_THE_TRIAL = {
   harm: "the advice is to stop for harm",
   not_shown: "efficacy was not shown",
 };
+/** @type {Record<string, string>} */
 const AT_THE_END = { ...OF_THE_TRIAL, efficacy: "efficacy was shown", harm: "harm was shown" };
+/** @type {Record<string, string | null>} */
 const OF_AN_ARM = {
   continue: null,
   efficacy: "has crossed the efficacy boundary",
@@ -27,13 +33,40 @@ const OF_AN_ARM = {
   not_shown: "did not reach the efficacy boundary",
 };
 
-/** @param {Pick<Schemas["TakenLook"], "final" | "conclusion" | "comparisons">} look */
-export function lookInWords({ final, conclusion, comparisons }) {
+/** @typedef {Pick<Schemas["TakenLook"], "final" | "conclusion" | "comparisons" | "arms">} Look */
+
+/** @param {Look} look */
+function decisionInWords({ final, conclusion, arms = [] }) {
+  const met = arms
+    .filter((own) => own.conclusion !== "continue" && own.conclusion !== "not_shown")
+    .map((own) => `${own.arm} meets the rule for ${own.conclusion}`);
+  const ending = final ? `the conclusion is ${conclusion}` : `the advice is to stop for ${conclusion}`;
+  /** @type {Record<string, string>} */
+  const others = { continue: OF_THE_TRIAL.continue, not_shown: "superiority was not shown" };
+  return `${others[conclusion] ?? ending}: ${met.join("; ") || "no threshold was crossed"}.`;
+}
+
+/** @param {Look} look */
+export function lookInWords(look) {
+  if (look.arms?.length) return decisionInWords(look);
+  const { final, conclusion, comparisons } = look;
   const arms = comparisons
     .filter((c) => c.conclusion !== "continue")
     .map((c) => `${c.arm} ${OF_AN_ARM[c.conclusion]}`);
   const whole = (final ? AT_THE_END : OF_THE_TRIAL)[conclusion];
   return `${whole}: ${arms.join("; ") || "no boundary was crossed"}.`;
+}
+
+/** The look behind a result by posterior probabilities, in the shape of `after_stopping`.
+ * @param {Pick<Schemas["Estimate"], "to_report" | "responded">} result
+ * @param {Schemas["TakenLook"][]} taken */
+export function decidingLook({ to_report: report, responded }, taken) {
+  const look = taken.findLast(
+    (own) => own.responded === report?.responded && own.conclusion === report.conclusion,
+  );
+  if (!look) return null;
+  const since = Math.max(responded - look.responded, 0);
+  return { look: look.number, conclusion: look.conclusion, responses_since: since };
 }
 
 /**

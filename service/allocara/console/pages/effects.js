@@ -1,9 +1,10 @@
 // An estimate as cards, for the monitoring page and the closed report.
 
 import { card, h, note, nowrap, soft, stats, table, warnings } from "../dom.js";
-import { count, counted, interval, number, percent, pValue, stratum, words } from "../format.js";
+import { count, counted, interval, number, percent, pValue, words } from "../format.js";
 import { levelName } from "./conclusions.js";
 import { ABOUT_THE_RESULT } from "./result.js";
+import { stratumName } from "./stage-shares.js";
 
 const ratio = (r) => [
   number(r.estimate),
@@ -100,7 +101,7 @@ export function strata(trial, result) {
     trial.arms.map((name, i) => {
       const [arm, c] = [s.arms[name], s.comparisons.find((c) => c.arm === name)];
       return [
-        !i && stratum(s.factors),
+        !i && stratumName(s),
         !i && percent(s.weight),
         name,
         nowrap(`${count(arm.responded)} of ${count(arm.randomized)}`),

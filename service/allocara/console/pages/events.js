@@ -4,6 +4,7 @@ import { nowrap, table } from "../dom.js";
 import { stratum, time, words } from "../format.js";
 import { changesInWords } from "../protocol.js";
 import { roleNames } from "../roles.js";
+import { stageInWords } from "./stage-shares.js";
 
 const SHOWN = ["participant_id", "name", "trial", "site", "what"];
 const NAMES = { assigned: "Randomized" };
@@ -12,6 +13,7 @@ export const author = (e) => (e.actor ? `${e.actor} (${e.token_name})` : e.token
 
 function details({ type, data }) {
   if (type === "amended") return changesInWords(data.changes).join(". ");
+  if (type === "stage_begun") return stageInWords(data);
   const value = (v) => (v === null ? "none" : typeof v === "object" ? stratum(v) : v);
   return [
     ...SHOWN.map((key) => data[key]),

@@ -2,6 +2,7 @@
 
 import { get, post, trialPath } from "../api.js";
 import { AMBER, chart, label, line, series } from "../charts.js";
+import { decisionsOf } from "../design-words.js";
 import {
   badge,
   card,
@@ -20,6 +21,7 @@ import { ask, checkbox, form } from "../forms.js";
 import { apart, outlook } from "../outlook.js";
 import { looksInWords } from "../protocol.js";
 import { CONCLUSIONS, deviate as z, lookInWords } from "./conclusions.js";
+import { posteriorsCard } from "./posteriors.js";
 
 const advice = (c) =>
   c.conclusion === "continue" ? CONCLUSIONS.continue : badge(CONCLUSIONS[c.conclusion], true);
@@ -107,6 +109,8 @@ export function latestAdvice(taken) {
 }
 
 export async function looksCard(trial, taken) {
+  const decisions = decisionsOf(trial.design);
+  if (decisions) return posteriorsCard(trial, decisions, taken);
   const { interim } = await outlook(trial, ...apart(trial, 1, 1));
   return card(
     "Looks against their boundaries",
@@ -130,7 +134,10 @@ export async function takeLook(trial, wantsFinal, reload) {
   const outstanding = next.randomized - next.responded;
   const effect = [
     final && !wantsFinal && "The planned responses are in, so this is the final look. ",
-    `It ${final ? "spends all the alpha that is left" : "spends alpha"} and stays on the record. `,
+    decisionsOf(trial.design)
+      ? `It stays on the record${final ? ", and no other can follow" : ""}. `
+      : `It ${final ? "spends all the alpha that is left" : "spends alpha"} and stays on the record. `,
+    trial.design.stages === "looks" && !final && "It begins a new stage, with new shares. ",
     final && outstanding > 0 && `It leaves out ${counted(outstanding, "outstanding response")}. `,
     "It only advises: it neither stops the trial nor closes an arm.",
   ];
@@ -163,7 +170,11 @@ function take(trial, taken, next, reload) {
         count(next.planned_at),
         toGo > 0 ? `${count(toGo)} to go` : "it is due",
       ],
-      ["Alpha spent", number(next.alpha_spent), `of ${trial.design.interim.alpha}, one-sided`],
+      !decisionsOf(trial.design) && [
+        "Alpha spent",
+        number(next.alpha_spent),
+        `of ${trial.design.interim.alpha}, one-sided`,
+      ],
     ]),
     form(checkbox("This is the final analysis", request, "final"), "Take a look", () =>
       takeLook(trial, request.final, reload),

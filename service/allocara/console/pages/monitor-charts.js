@@ -1,6 +1,6 @@
 import { AMBER, BLUE, bars, chart, diamonds, line, rowChart } from "../charts.js";
 import { empty } from "../dom.js";
-import { stratum } from "../format.js";
+import { stratumName } from "./stage-shares.js";
 
 // Left to find a range, Plotly keeps the direction of its last one, which a resize can turn round.
 const responses = (points) => ({ title: "Responses in", range: [0, points.at(-1).responded] });
@@ -102,7 +102,7 @@ export function forest(result, arm) {
     }),
     dots(rows.slice(-1), strata.length, { symbol: "diamond", size: 16, color: AMBER }),
   ];
-  const names = [...strata.map((s) => stratum(s.factors)), "Overall"];
+  const names = [...strata.map(stratumName), "Overall"];
   return rowChart(
     "Forest plot of the effect in each stratum",
     names,
@@ -129,7 +129,7 @@ export function shares({ strata }, arm) {
   const x = { title: "Share of the stratum", range: [0, 1], tickformat: ".0%" };
   return rowChart(
     "Each stratum's share and target",
-    strata.map((s) => stratum(s.factors)),
+    strata.map(stratumName),
     traces,
     x,
   );

@@ -1,6 +1,7 @@
 // The statistician's view of the results so far.
 
 import { get, runJob, save, send, trialPath } from "../api.js";
+import { decisionsOf, isStaged } from "../design-words.js";
 import {
   actions,
   card,
@@ -16,8 +17,10 @@ import {
 } from "../dom.js";
 import { count, pValue } from "../format.js";
 import { redrawable, select, task } from "../forms.js";
+import { staging } from "./begin-stage.js";
 import { levelName } from "./conclusions.js";
 import { effect, strata } from "./effects.js";
+import { latestAdvice, looksCard } from "./looks.js";
 import { forest, overTime, shares, variance } from "./monitor-charts.js";
 import { asOf, resultPanel } from "./result.js";
 import { enrolment } from "./trials.js";
@@ -94,15 +97,21 @@ export const hasEstimate = (result) => result.comparisons.some((c) => c.estimate
 async function report(trial) {
   const [result, { points }] = await results(trial);
   const recruitment = card("Recruitment", enrolment(asOf(trial, result)));
+  const stages = isStaged(trial.design) && staging(trial);
   if (!result.randomized)
     return [
       recruitment,
       card("Treatment effect", empty("Results appear here once participants have responded.")),
+      stages,
     ];
+  const taken = decisionsOf(trial.design) && (await get(trialPath(trial, "/looks")));
   return [
     recruitment,
+    taken && latestAdvice(taken),
     resultPanel(trial, result),
+    taken && (await looksCard(trial, taken)),
     effect(trial, result),
+    stages,
     hasEstimate(result) && [
       comparisonCharts(result, points),
       card(

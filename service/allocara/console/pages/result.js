@@ -1,9 +1,11 @@
 // The figures to report, and each arm's outcomes. Monitoring, close-out and the closed report share them.
 
+import { decisionsOf } from "../design-words.js";
 import { card, h, note, nowrap, soft, stats, table, warnings, withClass } from "../dom.js";
 import { count, counted, interval, number, pValue } from "../format.js";
 import { copyable } from "../forms.js";
 import { awaited, CONCLUSIONS, levelName } from "./conclusions.js";
+import { armColumns } from "./posteriors.js";
 
 /** @typedef {import("allocara-api").components["schemas"]} Schemas */
 /** @typedef {Schemas["Estimate"]} Estimate */
@@ -11,6 +13,7 @@ import { awaited, CONCLUSIONS, levelName } from "./conclusions.js";
 /** The warnings that belong beside the result. */
 export const ABOUT_THE_RESULT = [
   "overrun_reverses",
+  "optimistic_estimate",
   "changed_after_look",
   "possible_harm",
   "arm_harmful",
@@ -63,8 +66,11 @@ export function resultPanel(trial, result) {
     const why = awaited(Boolean(trial.design?.interim), trial.status);
     return [note("info", h("strong", {}, "There is no result to report yet. "), why), beside];
   }
-  const several = report.comparisons.length > 1;
+  const decisions = decisionsOf(trial.design);
+  const columns = decisions && armColumns(trial, decisions);
+  const several = Boolean(decisions) || report.comparisons.length > 1;
   const unanswered =
+    !decisions &&
     report.basis !== "single_analysis" &&
     report.comparisons.some((c) => c.conclusion !== "efficacy");
   return withClass(
@@ -73,7 +79,9 @@ export function resultPanel(trial, result) {
       "The result to report",
       several && h("p", { class: "verdict" }, CONCLUSIONS[report.conclusion]),
       beside,
-      report.comparisons.map((c) => figures(report, c)),
+      columns
+        ? table("Posteriors", columns.headers, report.arms?.map(columns.cells))
+        : report.comparisons.map((c) => figures(report, c)),
       (several || Boolean(trial.design?.interim?.boundaries)) &&
         unanswered &&
         soft(

@@ -1,6 +1,7 @@
 // The two reports for a data monitoring committee. The open one fetches nothing by arm.
 
 import { get, session, trialPath } from "../api.js";
+import { isStaged } from "../design-words.js";
 import { actions, card, facts, h, later, note, soft } from "../dom.js";
 import { time, words } from "../format.js";
 import { button } from "../forms.js";
@@ -11,6 +12,7 @@ import { latestAdvice, looksCard } from "../pages/looks.js";
 import { hasEstimate, overTimeCard, results } from "../pages/monitor.js";
 import { recruitmentCards } from "../pages/recruitment.js";
 import { outcomesByArm, resultPanel } from "../pages/result.js";
+import { stagesCard } from "../pages/stages.js";
 import { trialName } from "../pages/trials.js";
 import { amendableFacts, fixedFacts, looksInWords } from "../protocol.js";
 
@@ -91,6 +93,7 @@ export const closedReport = (trial) =>
         consort(trial, balance),
         outcomesByArm(trial, result),
         baseline(trial, balance),
+        isStaged(trial.design) && stagesCard(trial, await read("/stages")),
         taken && (await looksCard(trial, taken)),
         effect(trial, result),
         hasEstimate(result) && [
