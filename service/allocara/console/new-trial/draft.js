@@ -1,7 +1,9 @@
 // The form's state, and how it maps to and from the body of POST /trials.
 
+import { isStaged } from "../design-words.js";
 import { isAdaptive } from "../protocol.js";
 import { session } from "../session.js";
+import { decides, decidingOf, decisionRules, posteriorOf, stagedRule } from "./adapting.js";
 
 const HANDED_OVER = "allocara.new-trial"; // a part of a body, left by Plan
 const DRAFT = "allocara.new-trial.draft";
@@ -12,11 +14,14 @@ const RULES = {
   simple: { method: "complete" },
   adaptive: { method: "dbcd", target: { rule: "optimal" }, estimates: "pooled" },
 };
-const ruleOf = (draft) => (draft.rule === "planned" ? draft.planned : RULES[draft.rule]);
+export const ruleOf = (draft) =>
+  draft.rule === "staged" ? stagedRule(draft) : { ...RULES, planned: draft.planned }[draft.rule];
 export const takesRatio = (draft) => !isAdaptive(ruleOf(draft)) && ruleOf(draft).method !== "efron";
 
 function fromBody({ arms, factors = {}, covariates = {}, sites = {}, outcome, design, ...plain }) {
-  const { ratio, stratify_by, analysis, interim, ...planned } = design ?? {};
+  const { ratio, stratify_by, analysis, interim, posterior, ...planned } = design ?? {};
+  const { decisions, ...otherInterim } = interim ?? {};
+  const spending = decisions ? "decisions" : interim?.boundaries ? "own" : interim?.spending;
   const { adjust_for, ...otherAnalysis } = analysis ?? {};
   const factor = (name) => ({
     name,
@@ -49,7 +54,9 @@ function fromBody({ arms, factors = {}, covariates = {}, sites = {}, outcome, de
     analysis: otherAnalysis,
     looks: interim && (interim.looks.map?.((look) => Number((100 * look).toPrecision(12))) ?? [50]),
     counts: { ...(interim?.looks.first && { used: true, ...interim.looks }) },
-    interim: { spending: interim?.boundaries ? "own" : "obrien_fleming", alpha: 0.025, ...interim },
+    interim: { alpha: 0.025, ...otherInterim, spending: spending ?? "obrien_fleming" },
+    deciding: decidingOf(decisions),
+    posterior,
     futility: interim?.futility && Number((100 * interim.futility).toPrecision(12)),
     assumed: {},
   };
@@ -69,8 +76,10 @@ function byName(what, rows, value) {
   return Object.fromEntries(rows.map((row) => [row.name, value(row)]));
 }
 
-function interimOf({ interim, looks, counts: { used, ...counts } = {}, futility }) {
+function interimOf(draft) {
+  const { interim, looks, counts: { used, ...counts } = {}, futility } = draft;
   const fraction = (percent) => Number((percent / 100).toPrecision(12));
+  if (decides(draft)) return { looks: used ? counts : looks.map(fraction), ...decisionRules(draft) };
   const own = interim.spending === "own";
   return {
     ...interim,
@@ -84,6 +93,9 @@ function interimOf({ interim, looks, counts: { used, ...counts } = {}, futility 
 
 export function toBody(draft) {
   const { site, sites, covariates, outcome } = draft;
+  if (ruleOf(draft).stages === "looks" && !draft.looks?.length)
+    throw new Error("The shares are to change at each look, so tick “Plan interim looks”.");
+  const keepsPosterior = decides(draft) || (draft.rule === "planned" && isStaged(draft.planned));
   const siteIsFactor =
     sites.length > 0 && (site.stratify || site.isFactor || ruleOf(draft).method === "minimization");
   const factors = [
@@ -115,10 +127,11 @@ export function toBody(draft) {
         : factors.filter((f) => f.stratify).map((f) => f.name),
       analysis: {
         ...draft.analysis,
-        ...(draft.looks?.length && { alpha: undefined }),
+        ...(draft.looks?.length && !decides(draft) && { alpha: undefined }),
         adjust_for: covariates.filter((c) => c.adjust).map((c) => c.name),
       },
       interim: draft.looks?.length ? interimOf(draft) : undefined,
+      posterior: keepsPosterior ? posteriorOf(draft) : undefined,
     },
   };
 }

@@ -1,5 +1,6 @@
 // The parts of the form. `redraw` builds all of it again, for a choice that changes its fields.
 
+import { isStaged } from "../design-words.js";
 import { actions, card, h, row, soft, withClass } from "../dom.js";
 import {
   button,
@@ -14,8 +15,11 @@ import {
   text,
 } from "../forms.js";
 import { DIRECTIONS, methodName } from "../protocol.js";
-import { takesRatio } from "./draft.js";
-import { lookFields, RISING } from "./looks.js";
+import { lacksControl } from "./adapting.js";
+import { ruleOf, takesRatio } from "./draft.js";
+import { lookFields } from "./looks.js";
+import { RISING } from "./number-lists.js";
+import { stageFields } from "./stages.js";
 
 const NAME = { ...REQUIRED, read: (typed) => typed.trim() };
 const wide = (field) => withClass("wide", field);
@@ -63,13 +67,17 @@ function identity({ plain }) {
 }
 
 function arms(draft, redraw) {
+  const staged = isStaged(ruleOf(draft));
   const fields = (arm, i) => [
-    wide(text(i ? `Arm ${i + 1}` : "Control arm", arm, "name", NAME)),
-    takesRatio(draft) && headcount("Ratio", arm, "ratio", { required: true }),
+    wide(text(i || lacksControl(draft) ? `Arm ${i + 1}` : "Control arm", arm, "name", NAME)),
+    takesRatio(draft) && headcount("Ratio", arm, "ratio", { required: true, min: staged ? 0 : 1 }),
   ];
   return card(
     "Arms",
-    soft("Each arm is compared with control."),
+    soft(
+      lacksControl(draft) ? "No arm is a control." : "Each arm is compared with control.",
+      staged && " The ratio is the first stage's. An arm at 0 opens when it is given a share.",
+    ),
     rows("arm", draft.arms, redraw, fields, { fresh: { ratio: 1 }, fewest: 2, most: 10 }),
   );
 }
@@ -86,7 +94,11 @@ function outcome(draft, redraw) {
       select("Kind", draft.outcome, "type", kinds, { changed: redraw }),
       select("Better is", draft.analysis, "better", DIRECTIONS, {
         prompt: "Not stated",
-        required: Boolean(draft.looks?.length || draft.analysis.margin),
+        required: Boolean(
+          draft.looks?.length ||
+            draft.analysis.margin ||
+            (draft.rule === "staged" && ruleOf(draft).target?.rule === "probability_best"),
+        ),
       }),
     ),
     row(
@@ -178,6 +190,10 @@ const METHODS = {
     "Response-adaptive",
     "More go to an arm whose responses vary more. It needs early responses: simulate it under Plan first.",
   ],
+  staged: [
+    "In stages",
+    "The shares change at a few planned times, and the analysis stays valid if outcomes drift.",
+  ],
 };
 
 function design(draft, redraw) {
@@ -205,6 +221,7 @@ function design(draft, redraw) {
         ),
       ),
     ),
+    draft.rule === "staged" && stageFields(draft, redraw),
     h(
       "div",
       {},

@@ -1,29 +1,18 @@
 // The fields of a new trial's interim looks.
 
 import { h, row } from "../dom.js";
-import { checkbox, headcount, measured, readNumber, select, several } from "../forms.js";
+import { checkbox, headcount, measured, select } from "../forms.js";
 import { SPENDING, STOP } from "../protocol.js";
+import { decides } from "./adapting.js";
+import { decisionFields } from "./decisions.js";
+import { list, NUMBERS, RISING } from "./number-lists.js";
 
 /**
- * @typedef {object} Draft
- * @property {unknown[]} arms
+ * @typedef {object} Looks
  * @property {{ used?: boolean }} [counts]
  * @property {{ spending: string, gamma?: number, harm?: string | number, boundaries?: object }} interim
  */
 
-/** @type {(label: string, owner: object, key: string, options: object) => HTMLElement} */
-const list = several;
-const NUMBERS = {
-  each: readNumber,
-  check: (/** @type {unknown[]} */ all) =>
-    all.some((n) => typeof n !== "number") && "Write numbers, with commas between them.",
-};
-export const RISING = {
-  each: readNumber,
-  check: (/** @type {number[]} */ all) =>
-    !all.every((n, i) => typeof n === "number" && (!i || n > all[i - 1])) &&
-    "Write rising numbers, with commas between them.",
-};
 const HARM = [
   [undefined, "None"],
   ["mirror", "Mirrors efficacy"],
@@ -35,18 +24,19 @@ const PLACES = [
   ["unused", "Stay unused"],
 ];
 
-/** @param {Draft} draft @param {() => void} redraw */
+/** @param {Looks & import("./adapting.js").Draft} draft @param {() => void} redraw */
 export function lookFields(draft, redraw) {
   const { interim } = draft;
   const counts = (draft.counts ??= {});
-  const spending = Object.entries({ ...SPENDING, own: "The protocol's own" }).filter(
+  const others = { own: "The protocol's own", decisions: "None: Bayesian decisions" };
+  const spending = Object.entries({ ...SPENDING, ...others }).filter(
     ([name]) => name !== "hwang_shih_decani" || interim.gamma != null,
   );
   interim.harm ??= undefined;
   const known = HARM.some(([value]) => value === interim.harm);
   const harms = known ? HARM : [...HARM, [interim.harm, `z of −${interim.harm}`]];
   const own = interim.spending === "own" && (interim.boundaries ??= {});
-  return [
+  const timing = [
     h(
       "div",
       {},
@@ -64,8 +54,13 @@ export function lookFields(draft, redraw) {
             hint: "Such as 33, 67. The final one is implied.",
           }),
       select("Boundaries", interim, "spending", spending, { changed: redraw }),
-      measured("One-sided alpha", interim, "alpha", { required: true, min: 1e-6, max: 0.25 }),
+      !decides(draft) &&
+        measured("One-sided alpha", interim, "alpha", { required: true, min: 1e-6, max: 0.25 }),
     ),
+  ];
+  if (decides(draft)) return [timing, decisionFields(draft, redraw)];
+  return [
+    timing,
     own &&
       row(
         list("Efficacy at z", own, "efficacy", {

@@ -1,5 +1,6 @@
 // The review's power check. With no assumptions given, it still measures the trial by a yardstick.
 
+import { decisionsOf } from "../design-words.js";
 import { card, h, later, note, row, soft } from "../dom.js";
 import { count, percent } from "../format.js";
 import { form, measured } from "../forms.js";
@@ -68,7 +69,20 @@ const byYardstick = async (trial, wanted, fromPlan) => [
   await verdict(trial, wanted, ...yardstick(trial), "By a common yardstick"),
 ];
 
+// A calculated power would be of an analysis that this trial will not make.
+const onlyBySimulation = () =>
+  card(
+    "Is it large enough?",
+    note(
+      "warning",
+      "It has not been checked here. Under decisions, the power and the error rate are known only by simulation: ",
+      h("a", { href: "#/plan" }, "calibrate and simulate the design under Plan"),
+      ", if that has not been done.",
+    ),
+  );
+
 export function powerCheck(trial, { assumed, planned }) {
+  if (decisionsOf(trial.design)) return onlyBySimulation();
   const binary = trial.outcome.type === "binary";
   const { analysis, interim } = trial.design;
   const keys = binary ? ["control", "treated"] : ["difference", "sd"];
@@ -112,6 +126,8 @@ export function powerCheck(trial, { assumed, planned }) {
     form(fields, "Check the power", () => void later(check, result), { kind: "plain" }),
     soft(
       `At ${alpha}, if everyone responds. Gains from strata, covariates and adapting are left out: Plan counts those.`,
+      trial.design.ratio?.includes(0) &&
+        " It takes all arms as equal from the start, so an arm that opens late has less power.",
     ),
   );
 }
