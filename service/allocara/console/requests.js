@@ -7,7 +7,7 @@ const PAUSES = [500, 2000];
 const REPEATABLE =
   /\/(assign|responses|recover|void|reinstate|transfer|correct-factors|amendments|close-arm|pause|resume|close|reopen|lock)$/;
 const COMPUTING =
-  /^(bound|simulate|report|pilot|simulations\/.*)$|\/(verify|rerandomization-test)$/;
+  /^(bound|simulate|calibrate|report|pilot|simulations\/.*)$|\/(verify|rerandomization-test)$/;
 const SLOW = /\/(export|estimate|history|balance|looks)$/;
 
 /** @param {string} method @param {string} path @param {boolean} isFile */

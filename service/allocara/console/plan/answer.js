@@ -1,6 +1,7 @@
 // The answer: how many participants, the power curve, and what each choice saves.
 
 import { AMBER, BLUE, chart, line } from "../charts.js";
+import { decisionsOf, hasControl } from "../design-words.js";
 import { h, soft, table, warnings } from "../dom.js";
 import { count, percent } from "../format.js";
 import { boundaryTable } from "./boundaries.js";
@@ -8,6 +9,7 @@ import { ADAPTIVE, benchmarkOf } from "./guided.js";
 import { alphaOf, bound, sizeIn, weakest } from "./sizing.js";
 
 const STEPS = 16;
+const SAID_HERE = ["arms_stop_each_other", "error_by_simulation"];
 const powerAt = (point, own, forAny) => (forAny ? point.power_any : point.powers[weakest(own).arm]);
 const exactly = (share) => `${Number((100 * share).toPrecision(6))}%`;
 
@@ -22,6 +24,11 @@ function saving(before, after, how = "") {
 /** From the benchmark to the design, one choice at a time. One that was not made is tried. */
 async function savings(plan, ask, own, plain) {
   const { interim, analysis = {}, ...allocation } = plan.design;
+  if (allocation.stages === "looks") {
+    // The row without the looks has its stages where they would have been.
+    const counts = own.interim.information_fractions.map((time) => Math.ceil(time * plan.needed));
+    allocation.stages = [...new Set(counts.slice(0, -1))];
+  }
   const benchmark = benchmarkOf(plan.design);
   const { adjust_for = [] } = analysis;
   const isEqual = allocation.method === "permuted_block" && new Set(allocation.ratio).size < 2;
@@ -79,7 +86,7 @@ function powerCurve(own, plain, { power: wanted, forAny }) {
 }
 
 function headline(plan, own) {
-  const { interim, analysis } = plan.design;
+  const [{ analysis }, { interim }] = [plan.design, own];
   const level =
     interim || analysis?.margin
       ? `one-sided alpha ${exactly(own.alpha / 2)}`
@@ -87,7 +94,7 @@ function headline(plan, own) {
   const each = plan.forAny
     ? " to show that at least one arm works"
     : own.comparisons.length > 1
-      ? " for each arm against control"
+      ? ` for each arm against ${hasControl(plan.design) ? "control" : plan.scenario.arms[0]}`
       : "";
   const expected = own.interim?.expected_size;
   const point = own.power_curve.find(({ n }) => n === plan.n);
@@ -99,7 +106,8 @@ function headline(plan, own) {
     h(
       "p",
       {},
-      `in all give ${exactly(plan.power)} power${each}, at ${level}. `,
+      `in all give ${exactly(plan.power)} power${each}, at ${level}`,
+      decisionsOf(plan.design) ? ", in one ordinary analysis without the decisions. " : ". ",
       expected != null &&
         `With the looks, expect ${count(Math.round(expected))} if the effect is there, and ` +
           `${count(Math.round(own.interim.expected_size_without_effect))} if it is not. `,
@@ -118,7 +126,8 @@ export async function answer(plan) {
   if (!plan.needed)
     return soft("This plan has no effect to find. Name the difference that is worth finding.");
   const { interim, analysis } = plan.design;
-  const alpha = interim ? 2 * (interim.alpha ?? 0.025) : alphaOf(analysis, plan.alpha);
+  const decides = decisionsOf(plan.design);
+  const alpha = interim && !decides ? 2 * (interim.alpha ?? 0.025) : alphaOf(analysis, plan.alpha);
   const ask = (design, more) => bound({ ...plan, alpha }, design, plan.chosen, more);
   const most = Math.min(1.6 * Math.max(plan.needed, plan.n ?? 0), 1e6);
   const steps = Array.from({ length: STEPS }, (_, k) => Math.floor((most * (k + 1)) / STEPS));
@@ -129,13 +138,17 @@ export async function answer(plan) {
   );
   return [
     headline(plan, own),
-    warnings(own.warnings.filter(({ code }) => code !== "arms_stop_each_other")), // it is said above
+    warnings(own.warnings.filter(({ code }) => !SAID_HERE.includes(code))),
     powerCurve(own, plain, plan),
     boundaryTable(own),
-    await savings(plan, ask, own, plain),
-    soft(
-      "Calculated, not simulated. Each row builds on those above it that are in your plan. What ",
-      "delays cost an adaptive design shows only in a simulation, and in the design report.",
-    ),
+    decides
+      ? soft("Take this size as a start. Then calibrate the threshold, and simulate for the power.")
+      : [
+          await savings(plan, ask, own, plain),
+          soft(
+            "Calculated, not simulated. Each row builds on those above it that are in your plan. What ",
+            "delays cost an adaptive design shows only in a simulation, and in the design report.",
+          ),
+        ],
   ];
 }

@@ -1,6 +1,7 @@
 // Where a plan ends: in a report for the protocol, and in the form for a new trial.
 
 import { may, runJob, save, session } from "../api.js";
+import { decisionsOf } from "../design-words.js";
 import { actions, h, note, row, soft, warnings } from "../dom.js";
 import { count } from "../format.js";
 import { task, text } from "../forms.js";
@@ -21,7 +22,7 @@ function trialOf({ scenario, design, n, alpha }, draft) {
       type: isBinary(scenario) ? "binary" : "continuous",
       name: draft.source === "pilot" ? draft.pilot.given.outcome : undefined,
     },
-    design: design.interim
+    design: design.interim && !decisionsOf(design)
       ? design
       : { ...design, analysis: { ...design.analysis, alpha: alphaOf(design.analysis, alpha) } },
     planned_size: n,

@@ -8,7 +8,11 @@ const HOLDS = {
   adjust_for: "covariates",
   costs: "arms",
   shares: "arms",
+  target_limits: "arms",
+  prior: "arms",
 };
+// As a list, these are a pair of numbers for all arms.
+const PAIRS = ["target_limits", "prior"];
 
 export const namesIn = (field) => HOLDS[field] ?? "arms";
 export const namesOf = ({ scenario, factors, covariates }) => ({
@@ -29,6 +33,7 @@ export function rename(full, kind, old, name) {
   const change = (owner, key) => owner[key] && (owner[key] = renamed(owner[key], old, name));
   const inDesign = (part) => {
     for (const [key, value] of Object.entries(part)) {
+      if (PAIRS.includes(key) && Array.isArray(value)) continue;
       if (Object.hasOwn(HOLDS, key)) HOLDS[key] === kind && change(part, key);
       else if (value && typeof value === "object") inDesign(value);
     }

@@ -4,6 +4,7 @@ import { runJob, whileWanted } from "../api.js";
 import { card, fill, h, later, loading, note, pair, row, soft, withClass } from "../dom.js";
 import { ask, button, form, numeric, select } from "../forms.js";
 import { answer } from "./answer.js";
+import { calibration } from "./calibration.js";
 import { byName, currentDraft, keep } from "./draft.js";
 import { editor } from "./editor.js";
 import { exactResults, priceOfEthics } from "./exact.js";
@@ -89,10 +90,14 @@ function workspace(draft, restart) {
     return simulationResults(done);
   };
   const store = () => fill(unkept, !keep(draft) && note("warning", NO_ROOM));
+  const inFull = h("div", { oninput: () => (draft.full.edited = true) });
+  const drawEditor = () => later(() => editor(draft.full, redrawQuestion), inFull);
+  const calibrated = () => (drawEditor(), store(), update());
+  const [calibrate, updateCalibration] = calibration(draft, attempt, calibrated);
   const update = () => {
     edits += 1;
     for (const old of [simulated, handedIn]) if (!old.querySelector("progress")) fill(old);
-    for (const part of [updateResult, updateExact, updatePrice]) part();
+    for (const part of [updateResult, updateExact, updatePrice, updateCalibration]) part();
   };
   const [question, redrawQuestion] = questionForm(draft, restart);
   const size = numeric("Plan for another number", draft, "n", { placeholder: "the number needed" });
@@ -109,11 +114,7 @@ function workspace(draft, restart) {
         "Strata, any distribution, every method and target, constraints, and designs side by side.",
       ),
       starters(draft, restart, attempt),
-      draft.source === "full" &&
-        later(
-          () => editor(draft.full, redrawQuestion),
-          h("div", { oninput: () => (draft.full.edited = true) }),
-        ),
+      draft.source === "full" && drawEditor(),
     ),
   ];
   for (const part of parts) part.addEventListener("input", update);
@@ -126,6 +127,7 @@ function workspace(draft, restart) {
     unkept,
     parts,
     card("Behind the answer", exact, price),
+    calibrate,
     card(
       "Simulate",
       soft(

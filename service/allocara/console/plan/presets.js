@@ -54,4 +54,34 @@ export const PRESETS = {
       ],
     },
   },
+  "In stages": {
+    designs: {
+      "Equal shares": { method: "permuted_block", analysis: { better: "higher" } },
+      Staged: {
+        method: "staged",
+        stages: { first: 90, every: 90 },
+        target: { rule: "probability_best", better: "higher" },
+        target_limits: [0.15, 0.7],
+        control_share: "best",
+        analysis: { better: "higher" },
+      },
+    },
+    scenario: {
+      arms: ["control", "low", "high"],
+      strata: [{ outcomes: { control: normal(50, 10), low: normal(54, 10), high: normal(56, 10) } }],
+    },
+  },
+  "Bayesian decisions": {
+    designs: {
+      Decisions: {
+        method: "permuted_block",
+        analysis: { better: "lower" },
+        interim: {
+          looks: [0.25, 0.5, 0.75],
+          decisions: { superiority: 0.99, futility: { gain: 0.05, probability: 0.9 } },
+        },
+      },
+    },
+    scenario: { strata: [stratum({}, 1, rate(0.4), rate(0.27))] },
+  },
 };

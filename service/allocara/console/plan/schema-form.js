@@ -1,10 +1,11 @@
 // Fields for whatever /openapi.json describes, so that a new method or target needs nothing here.
 
 import { get } from "../api.js";
-import { actions, h, row, withClass } from "../dom.js";
+import { actions, h, row, soft, withClass } from "../dom.js";
 import { words } from "../format.js";
 import { button, checkbox, numeric, readNumber, select, text } from "../forms.js";
 import { at } from "./faults.js";
+import { choiceIn, scheduleOf, SCHEDULES } from "./field-forms.js";
 import { namesIn } from "./names.js";
 import { ticks } from "./ticks.js";
 
@@ -41,7 +42,7 @@ function resolved({ $ref, anyOf, ...schema }) {
   if ($ref) return { ...models[$ref.split("/").at(-1)], ...schema };
   if (!anyOf) return schema;
   const nullable = anyOf.some(({ type }) => type === "null");
-  const forms = anyOf[0].type === "array" && anyOf[1].$ref && { anyOf, ...schema };
+  const forms = choiceIn(anyOf) && { anyOf, ...schema };
   return { ...resolved(anyOf[0]), ...schema, nullable, forms };
 }
 
@@ -76,7 +77,8 @@ function started(kind, last = {}) {
   const value = {};
   for (const [key, property] of Object.entries(kind.properties)) {
     const example = kind.required?.includes(key) ? property.examples?.[0] : undefined;
-    value[key] = property.const ?? last[key] ?? example;
+    const unfit = property.type === "array" && !Array.isArray(last[key]); // such as limits by arm
+    value[key] = property.const ?? (unfit ? undefined : last[key]) ?? example;
   }
   if ("estimates" in value && !last.target) value.estimates = "pooled";
   return value;
@@ -149,7 +151,8 @@ function objects(schema, owner, key, path, context) {
 /** A value for each arm or factor. With none filled in, it is left out. */
 function byName(label, schema, owner, key, path, context) {
   const values = owner[key] ?? {};
-  const input = isNumeric(schema.additionalProperties) ? numeric : text;
+  const each = schema.additionalProperties;
+  const input = isNumeric(each) ? numeric : each?.type === "array" ? numberList : text;
   const fields = context.names[namesIn(key)].map((name) =>
     at(`${path}.${name}`, input(`${label}: ${name}`, values, name)),
   );
@@ -186,38 +189,66 @@ function control(label, schema, owner, key, path, context) {
   if (schema.items.$ref) return objects(schema, owner, key, path, context);
   if (!isNumeric(schema.items))
     return h("div", {}, ticks(label, owner, key, context.names[namesIn(key)], schema.nullable));
+  return numberList(label, owner, key, hint);
+}
+
+/** With `orOne`, a single number is not put in a list. */
+function numberList(label, owner, key, hint, orOne) {
   // A comma alone is a decimal mark, so it parts numbers only before a space.
-  const read = (typed) =>
-    typed
+  const read = (typed) => {
+    const all = typed
       .trim()
       .split(/,?\s+|[:;]\s*/)
       .map(readNumber);
+    return orOne && all.length === 1 ? all[0] : all;
+  };
   const spaced = `${hint ?? ""} With spaces between.`.trim();
-  return withClass(
-    "wide",
-    text(label, owner, key, { hint: spaced, read, value: owner[key]?.join?.(" ") }),
-  );
+  const value = [owner[key] ?? []].flat().join(" ");
+  return withClass("wide", text(label, owner, key, { hint: spaced, read, value }));
 }
 
 /** A list, or in its place an object that says the same in another way. */
 function listOrObject(label, { anyOf: [list, other], ...shared }, owner, key, path, context) {
   const kind = resolved(other);
   const state = { on: owner[key] != null && !Array.isArray(owner[key]) };
-  const toggle = checkbox(`${label} ${kind.title.toLowerCase()}`, state, "on");
+  const toggle = checkbox(`${label} ${kind.title?.toLowerCase() ?? "by arm"}`, state, "on");
   toggle.addEventListener("input", () => {
     owner[key] = state.on ? {} : undefined;
     context.redraw();
   });
   const fields = state.on
-    ? h("div", {}, fieldsOf(kind, owner[key], path, context))
+    ? kind.properties
+      ? h("div", {}, fieldsOf(kind, owner[key], path, context))
+      : h("div", {}, byName(label, kind, owner, key, path, context), soft(shared.description))
     : control(label, { ...list, ...shared }, owner, key, path, context);
   return h("div", { class: "wide" }, at(path, fields), toggle);
 }
+
+/** Counts in a list or at regular steps, the looks, or none. */
+function schedule(label, { anyOf: [, regular], description }, owner, key, path, context) {
+  const state = { form: scheduleOf(owner[key]) };
+  const changed = (form) => ((owner[key] = structuredClone(SCHEDULES[form][1])), context.redraw());
+  const choices = SCHEDULES.map(([name], form) => [form, name]);
+  const choice = select(label, state, "form", choices, { changed, hint: description });
+  const body =
+    state.form === 1
+      ? fieldsOf(resolved(regular), owner[key], path, context, choice)
+      : row(choice, state.form === 0 && numberList("After so many participants", owner, key));
+  return at(path, h("div", { class: "whole" }, body));
+}
+
+const FORMS = {
+  object: listOrObject,
+  byArm: listOrObject,
+  schedule,
+  numbers: (label, { description }, owner, key, path) =>
+    at(path, numberList(label, owner, key, description, true)),
+};
 
 /** `context` has the `names` of arms, factors and covariates, and `redraw`. */
 export function field(label, schema, owner, key, path, context) {
   const own = resolved(schema);
   const given = [owner, key, path, context];
-  if (own.forms) return listOrObject(label, own.forms, ...given);
+  if (own.forms) return FORMS[choiceIn(own.forms.anyOf)](label, own.forms, ...given);
   return at(path, control(label, own, ...given));
 }

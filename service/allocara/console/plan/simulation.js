@@ -1,12 +1,14 @@
 // A simulation's results, with a column for each design.
 
 import { bars, diamonds, rowChart } from "../charts.js";
-import { h, nowrap, pair, soft, table, warnings } from "../dom.js";
+import { hasControl } from "../design-words.js";
+import { h, pair, soft, table, warnings } from "../dom.js";
 import { count, number, percent } from "../format.js";
 import { shares } from "./exact.js";
-
-const withError = ({ value, mc_error }) => nowrap(`${number(value, 4)} ± ${number(mc_error, 2)}`);
-const rate = ({ value, mc_error }) => nowrap(`${percent(value, 1)} ± ${percent(mc_error, 1)}`);
+import { rate, withError } from "./figures.js";
+import { isBinary } from "./guided.js";
+import { simulatedDecisions } from "./simulated-decisions.js";
+import { simulatedStages } from "./simulated-stages.js";
 
 export function simulationResults(result) {
   const [names, designs] = [Object.keys(result.designs), Object.values(result.designs)];
@@ -37,13 +39,15 @@ export function simulationResults(result) {
     Math.abs(true_effect) > 1e-9 || design.design.analysis.margin > 0;
   const power = compared.some(hasEffect) ? "Power" : "Type I error";
   const rows = [
-    ...(arms.length > 2 ? [across(`${power}, at least one arm`, (d) => rate(d.power_any))] : []),
+    ...(arms.length > 2 || designs.some((d) => !hasControl(d.design))
+      ? [across(`${power}, at least one arm`, (d) => rate(d.power_any))]
+      : []),
     ...byArm(power, "adjusted_rejection_rate", rate),
     across("Participants, on average", (d) =>
       d.size.mc_error ? withError(d.size) : count(d.size.value),
     ),
-    ...Object.keys(designs[0].conclusions)
-      .filter((kind) => designs.some((d) => d.looks.length && d.conclusions[kind].value))
+    ...[...new Set(designs.flatMap((d) => Object.keys(d.conclusions)))]
+      .filter((kind) => designs.some((d) => d.looks.length && d.conclusions[kind]?.value))
       .map((kind) =>
         across(`Ends with: ${kind.replace("_", " ")}`, (d) => rate(d.conclusions[kind])),
       ),
@@ -67,6 +71,10 @@ export function simulationResults(result) {
       "± is the Monte Carlo error, and the charts' whiskers are 95% intervals.",
     ),
     designs.map((design, i) => warnings(design.warnings, `${names[i]}: `)),
+    designs.map((design, i) => [
+      simulatedDecisions(names[i], design, arms, result.n, isBinary(result.scenario)),
+      simulatedStages(names[i], design, arms),
+    ]),
     pair(
       plot("Variance against the bound", "variance", {}, [bounds]),
       plot(power, "adjusted_rejection_rate", { tickformat: ".0%" }),
