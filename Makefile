@@ -33,7 +33,7 @@ lock: .venv/installed-dev
 		--custom-compile-command "make lock" $(UPGRADE) --output-file constraints.txt pyproject.toml
 
 benchmarks: .venv/installed-dev
-	for name in tables inference precision looks speed service stalls files warming; do $(BIN)/python -m benchmarks.$$name || exit; done
+	for name in tables inference precision looks stages speed service stalls files warming; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 node_modules/.package-lock.json: package-lock.json
 	npm ci

@@ -25,7 +25,7 @@ from allocara.trials import assignment, responses
 from allocara.trials.aggregate import locked
 from benchmarks import report
 from benchmarks.report import by_turns, goal, seconds
-from benchmarks.scenarios import POOLED, arm_names
+from benchmarks.scenarios import POOLED, arm_names, staged, toward_best
 from tests.support.postgres import Postgres
 from tests.support.proxies import Relay
 from tests.support.server import Server, Trial, environment, free_port, until
@@ -261,6 +261,16 @@ def constraints() -> None:
             compare(title, *assigning(server, arms, *((FEW, own) for own in designs)), 3)
 
 
+def stages() -> None:
+    """In trials of 1,000, in which no stage opens meanwhile."""
+    for kind, server in servers():
+        trials = [
+            filled(server, 1000, design=own) for own in (staged([300, 600], toward_best()), {})
+        ]
+        own, coin = in_blocks(*(route(server, t, "assign", enrolment) for t in trials), blocks=30)
+        compare(f"{kind}: /assign, staged ÷ the paper's coin", own, coin, 1)
+
+
 def history() -> None:
     for kind, server in servers():
         for factors, count in ((FEW, "3"), (MANY, "1,000")):
@@ -297,4 +307,4 @@ def linear() -> None:
 
 
 if __name__ == "__main__":
-    report.main(plain, flat, strata, constraints, history, linear)
+    report.main(plain, flat, strata, constraints, stages, history, linear)

@@ -116,6 +116,29 @@ def units() -> None:
             goal(f"{name} ÷ c = 17", own / unit, f"{own:.3f} s, {unit:.3f} s", most)
 
 
+def stages() -> None:
+    """Table 2's own population, in five stages; and adaptr's example."""
+    counts, null = scenarios.in_stages(500), scenarios.adaptr_population(0.25, 0.25, 0.25)
+    adaptr = {"scenario": null, "design": scenarios.ADAPTR, "n": 2000}
+    cases = {
+        "Stages, Table 2's target": (simulation(design=scenarios.staged(counts) | ROW), 3),
+        "Stages, toward the best": (
+            simulation(design=scenarios.staged(counts, scenarios.toward_best())),
+            3,
+        ),
+        "adaptr's example": (simulation(**adaptr), 12),
+        "Calibrating it": (lambda: allocara.calibrate(adaptr, seed=1, threads=1), 60),
+    }
+    with one_core():
+        for name, (work, most) in cases.items():
+            unit = [simulation()] * max(most // 3, 1)  # as long a stretch of the machine's moods
+            own, units = by_turns(
+                work, lambda unit=unit: [one() for one in unit], rounds=3 if most > 3 else 9
+            )
+            detail = f"{own:.2f} s, {units / len(unit):.3f} s"
+            goal(f"{name} ÷ c = 17", own * len(unit) / units, detail, most)
+
+
 def flatness() -> None:
     for name, design in {
         "dbcd": ROW,
@@ -130,17 +153,25 @@ def flatness() -> None:
 
 
 def memory() -> None:
-    def peak(replicates: int) -> int:
+    def peak(work: str, asked: paper.Json) -> int:
         program = (
-            "import allocara, json, sys; allocara.simulate(json.loads(sys.argv[1]));"
+            f"import allocara, json, sys; allocara.{work}(json.loads(sys.argv[1]));"
             "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         )
-        argument = json.dumps(request(replicates=replicates))
+        argument = json.dumps(asked)
         return int(subprocess.check_output([sys.executable, "-c", program, argument])) >> 10
 
     simulation(replicates=1)()
-    few, many = peak(20_000), peak(200_000)
-    goal("Peak memory, 10 × the replicates", many / few, f"{many} MiB, {few} MiB", most=1.2)
+    arrest = {
+        "scenario": scenarios.rates(0.12, 0.12, count=1),
+        "design": scenarios.ARREST,
+        "n": 150,
+    }
+    for work, asked, least in (("simulate", request(), 20_000), ("calibrate", arrest, 60_000)):
+        few, many = (peak(work, asked | {"replicates": times * least}) for times in (1, 10))
+        goal(
+            f"Peak memory of {work}, 10 × the replicates", many / few, f"{many} MiB, {few} MiB", 1.2
+        )
 
 
 def rerandomization() -> None:
@@ -171,4 +202,4 @@ def server() -> None:
 
 
 if __name__ == "__main__":
-    report.main(cores, units, flatness, memory, rerandomization, server)
+    report.main(cores, units, stages, flatness, memory, rerandomization, server)

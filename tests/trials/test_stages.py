@@ -492,9 +492,10 @@ def test_lost_participants_are_parted_where_a_planned_stage_began(lite):
         lite.new_trial(design=s.staged([4], {"rule": "fixed", "share": 0.8})) for _ in "ab"
     )
     slips = [lost.assign(i) for i in range(7)]  # the same test seed gives the same secret
-    lite.call(f"{trial.path}/recover", slips)
+    lite.call(f"{trial.path}/recover", slips[::-1])
     trial.assign("next")
-    assert [row["stage"] for row in trial.read("export")] == [1, 1, 1, 1, 2, 2, 2, 3]
+    found = {row["participant_id"]: row["stage"] for row in trial.read("export")}
+    assert found == dict(zip([*"0123456", "next"], [1, 1, 1, 1, 2, 2, 2, 3], strict=True))
     trial.verified()
 
 

@@ -65,7 +65,9 @@ def recover(database: Database, who: Principal, trial_id: str, batch: Batch) -> 
             trial.require_unlocked()  # but no max_size: they were told, so they are in the trial
         unblindings = about_trial(trial.connection, trial.key, events.Unblinded)
         unblinded = {change.code for _, change in unblindings}  # while they were lost
-        for line, row in () if batch.dry_run else rows:
+        timed = trial.totals.stage and all(row.assigned_at for _, row in rows)
+        in_order = sorted(rows, key=lambda own: own[1].assigned_at or "") if timed else rows
+        for line, row in () if batch.dry_run else in_order:
             if line in lost:
                 fields = row.model_dump(exclude={"arm", "test_trial"})
                 change = events.Recovered(**fields, arm=names[lost[line]])
@@ -128,9 +130,9 @@ def _advice(trial: LockedTrial, lost: list[RecoveryRow]) -> list[Notice]:
         (
             lost and trial.totals.stage,
             "stage_order",
-            "They join the trial's stages in the order of the rows, so list them as they were "
-            "randomized. If a look or a statistician began a stage after the backup, recover those "
-            "before it, have the statistician begin one, and then recover the rest.",
+            "They join the trial's stages in the order of their assigned_at, or else of the rows. "
+            "If a look or a statistician began a stage after the backup, recover those before it, "
+            "have the statistician begin one, and then recover the rest.",
         ),
         (
             lost and len(trial.layout.arms) > 2,
