@@ -73,8 +73,8 @@ def only_draw(rng: np.random.Generator, participants: int, shape: float) -> floa
 def cores() -> None:
     rng = Chunk(1, 0, 0).generator()
     with one_core():
-        row, draws = by_turns(simulation(), lambda: only_draw(rng, 5_000_000, 3), rounds=21)
-    goal("Table 2's c = 17 ÷ only drawing", row / draws, f"{row:.3f} s, {draws:.3f} s", most=2.4)
+        row, draws = by_turns(simulation(), lambda: only_draw(rng, 5_000_000, 2.5), rounds=21)
+    goal("Table 2's c = 17 ÷ only drawing", row / draws, f"{row:.3f} s, {draws:.3f} s", most=2.3)
     # A virtual machine's two cores are at times halves of one. The same loop in two
     # processes, which share nothing, shows what the machine allows.
     bare = experiment(SCENARIO, ROW, 500)
@@ -99,11 +99,11 @@ def units() -> None:
     looks = scenarios.with_looks(scenarios.POOLED, adjust_for=["z"])
     wide = paper.capped(13.5, scope="trial")
     cases = {
-        "A trial-wide limit on the outcome": (SCENARIO, wide, 6),
-        "A trial-wide limit on the cost": (SCENARIO, paper.budget(300), 6),
-        "Pooled estimates": (SCENARIO, scenarios.POOLED, 3),
-        "Four arms": (four, scenarios.PLAIN, 3),
-        "Pooled, a covariate and three looks": (scenarios.with_baseline(null, 1), looks, 4.8),
+        "A trial-wide limit on the outcome": (SCENARIO, wide, 4.6),
+        "A trial-wide limit on the cost": (SCENARIO, paper.budget(300), 4),
+        "Pooled estimates": (SCENARIO, scenarios.POOLED, 2.65),
+        "Four arms": (four, scenarios.PLAIN, 2.9),
+        "Pooled, a covariate and three looks": (scenarios.with_baseline(null, 1), looks, 4.2),
         "Four arms, pooled": (four, scenarios.POOLED, float("inf")),
         "Four arms, a limit in each stratum": (four, ROW, float("inf")),
         "Four arms, a trial-wide limit": (four, wide, float("inf")),

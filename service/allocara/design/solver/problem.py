@@ -30,6 +30,21 @@ def solve(
 
     False if a constraint is unmet. The targets and `multipliers` so far are only a start.
     """
+    if len(open_arms) == 2:  # the same, but a compiler now knows how long each loop is
+        return _solve(target, open_arms[:2], estimates, strata, multipliers, own, solver)
+    return _solve(target, open_arms, estimates, strata, multipliers, own, solver)
+
+
+@jitable
+def _solve(
+    target: TargetRule,
+    open_arms: Flags,
+    estimates: Records,
+    strata: Records,
+    multipliers: Floats,
+    own: int,
+    solver: Solver,
+) -> bool:
     parts = solver.parts[: read(target, open_arms, estimates, strata, own, solver)]
     met = newton.solve(target, open_arms, estimates, parts) or search(
         target, open_arms, estimates, parts, multipliers, solver
