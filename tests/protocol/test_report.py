@@ -1,5 +1,4 @@
 import base64
-import html
 import json
 import math
 import re
@@ -17,16 +16,15 @@ from allocara.design.targets import TARGETS
 from allocara.errors import Invalid
 from allocara.models import parse
 from allocara.protocol.findings import candidates, findings
-from allocara.protocol.page import write_report
 from allocara.protocol.wording import block_sizes, in_words
 from allocara.schemas.protocol import ReportRequest
 from allocara.simulation.executors import Threads
 from benchmarks.scenarios import TAILOR, TAILOR_EFFECTS, equal_strata
+from tests.protocol.reports import MARKUP, report, text_of
 from tests.support.needs import need
 from tests.support.scenarios import BINARY, normal, one_stratum
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-MARKUP = '</style><script>alert(1)</script>"\\ {{ 7 * 7 }} é'
 PLAIN = one_stratum(normal(0, 10), normal(-5, 10))
 BLOCKS = {"method": "permuted_block"}
 LOOKS = {"analysis": {"better": "lower"}, "interim": {"looks": [0.5], "futility": 0.1}}
@@ -35,15 +33,6 @@ LOOKS = {"analysis": {"better": "lower"}, "interim": {"looks": [0.5], "futility"
 def plan(design, scenario=PLAIN, **more):
     usual = {"n": 128, "replicates": 2000, "seed": 1}
     return {"scenario": scenario, "designs": {"mine": design}} | usual | more
-
-
-def report(request):
-    return write_report(parse(ReportRequest, request), Threads(1))
-
-
-def text_of(page):
-    body = page.partition("<body>")[2]
-    return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", body)).split())
 
 
 def embedded(page):
