@@ -19,6 +19,10 @@ def test_the_route_gives_the_commands_page(lite, compiled):
     ("change", "code"),
     [
         ({"designs": {"d": {"analysis": {"better": "lower", "margin": 0.6}}}}, "no_null_scenario"),
+        (
+            {"designs": {"d": {"method": "staged", "stages": {"first": 1, "every": 1}}}, "n": 2000},
+            "stages_do_not_fit",
+        ),
         ({"n": 1_000_000, "replicates": 10_000}, "invalid_value"),
     ],
 )

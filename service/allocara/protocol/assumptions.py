@@ -82,11 +82,11 @@ def warnings(population: Population) -> list[Notice]:
     return notices_due((resampled and unmoved, "pilot_difference", message))
 
 
-def conditions(population: Population) -> Iterator[str]:
+def conditions(population: Population, has_control: bool) -> Iterator[str]:
     scenario, arms = population.scenario, population.layout.arms.names
     if scenario.difference is not None:
-        kept = population.kind.moved_as
-        yield f"The difference from control is set to {given(scenario.difference)}. {kept}"
+        kept, first = population.kind.moved_as, "control" if has_control else arms[0]
+        yield f"The difference from {first} is set to {given(scenario.difference)}. {kept}"
     if len(set(population.missing)) > 1:
         own = (f"{rate(part)} on {arm}" for arm, part in zip(arms, population.missing, strict=True))
         yield f"Responses are missing at random: {series(own)}."

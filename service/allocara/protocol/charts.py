@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 from allocara.protocol import tables
 from allocara.protocol.findings import Column
@@ -13,7 +12,7 @@ from allocara.schemas.planning import InterimBound
 @dataclass(frozen=True)
 class Series:
     name: str
-    style: Literal["design", "benchmark", "goal"]
+    style: str  # its classes in the style sheets
     line: list[tuple[float, float]]
     dots: list[tuple[float, float]]
 
@@ -44,10 +43,15 @@ def _ticks(low: float, high: float) -> list[float]:
     return [step * k for k in range(math.floor(low / step), math.ceil(high / step) + 1)]
 
 
+def by_participants(title: str, x: str, n: int, y: str, series: list[Series]) -> Chart:
+    """Proportions over the course of a trial of `n`."""
+    sizes = Axis(x, {size: count(size) for size in _ticks(0, max(n, 6))})
+    return Chart(title, sizes, Axis(y, {part: percent(part) for part in _ticks(0, 1)}), series)
+
+
 def power_curve(chapter: list[Column]) -> Chart:
     exact, series = chapter[0].exact, []
-    styles: tuple[Literal["design", "benchmark"], ...] = ("design", "benchmark")
-    for column, style in zip(chapter, styles, strict=False):
+    for column, style in zip(chapter, ("design", "benchmark"), strict=False):
         simulated = [(float(exact.n), column.power().value or 0)]
         line = [(float(n), power) for n, power in tables.curve(column)]
         series.append(Series(column.name, style, line, simulated))

@@ -1,5 +1,6 @@
 """The numbers of a design report: each design and its benchmark, with and without the effect."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -8,7 +9,6 @@ from allocara.errors import Invalid
 from allocara.models import Notice, notices_due, parse
 from allocara.protocol.numerals import count, percent, rate, series
 from allocara.schemas import planning
-from allocara.schemas.design import Design
 from allocara.schemas.protocol import ReportRequest
 from allocara.schemas.scenario import Scenario
 from allocara.simulation.exact import compute_bound
@@ -49,11 +49,30 @@ class Column:
 
     @property
     def needed(self) -> int | None:
-        return _needed(self.exact)
+        """Under decisions, no size can be calculated."""
+        return None if self.study.plan.design.decisions else _needed(self.exact)
+
+    @property
+    def has_effect(self) -> bool:
+        """Whether the assumptions leave it something to find."""
+        study = self.study
+        if not study.plan.design.has_control:
+            return study.best_arms is not None
+        return not study.true_nulls(study.settings()).all()
+
+    @property
+    def best_arms(self) -> list[str]:
+        names, best = self.study.plan.layout.arms.names, self.study.best_arms
+        return [] if best is None else list(itertools.compress(names, best))
+
+    @property
+    def worlds(self) -> dict[str, planning.DesignSummary]:
+        return {"as assumed": self.with_effect, "null scenario": self.without}
 
     def power(self, comparison: int | None = None) -> planning.MonteCarlo:
         """Simulated; by default, with several arms, that some arm is shown to work."""
-        if comparison is None and self.several and self.with_effect.power_any:
+        of_any = self.several or self.study.plan.design.decisions
+        if comparison is None and of_any and self.with_effect.power_any:
             return self.with_effect.power_any
         return self.with_effect.comparisons[comparison or 0].adjusted_rejection_rate
 
@@ -68,10 +87,13 @@ class Column:
 
     def _about_power(self) -> list[Notice]:
         """Where it is short by more than a point, and by more than chance explains."""
-        interim, wanted = self.study.plan.design.interim, self.exact.power
-        asked = {" for at least one arm" if self.several else "": self.power()}
-        if self.several and interim and interim.stop == "each":
+        design, wanted = self.study.plan.design, self.exact.power
+        asked = {" for at least one arm" * (self.several and design.has_control): self.power()}
+        if self.several and design.interim and design.interim.stop == "each":
             effective = (k for k, c in enumerate(self.exact.comparisons) if c.sample_size)
+            if design.decisions:
+                nulls = self.study.true_nulls(self.study.settings())
+                effective = (k for k, is_null in enumerate(nulls) if not is_null)
             asked = {f" for {self.exact.comparisons[k].arm}": self.power(k) for k in effective}
         short = [
             f"{rate(power.value)}{whose}"
@@ -82,7 +104,8 @@ class Column:
             f"With {count(self.exact.n)} participants the simulated power is "
             f"{series(short or [''])}, short of {percent(wanted)}."
         )
-        return notices_due((self.needed and short, "low_power", message))
+        sought = self.has_effect if design.decisions else self.needed
+        return notices_due((sought and short, "low_power", message))
 
 
 def _needed(exact: planning.Bound) -> int | None:
@@ -90,13 +113,19 @@ def _needed(exact: planning.Bound) -> int | None:
 
 
 def _benchmark(study: Study) -> Study:
-    """Equal blocks in the analysis's strata, one analysis, no covariates; the same hypothesis."""
+    """Equal blocks in the analysis's strata, one analysis, no covariates; the same hypothesis.
+
+    No ordinary test chooses the best of several arms, so there it keeps the design's decisions.
+    """
     plan = study.plan
     design: dict[str, object] = {
         "method": "permuted_block",
         "analysis": plan.design.analysis.model_dump(include={"method", "better", "margin"}),
         "stratify_by": [plan.layout.factors.names[factor] for factor in plan.analyse_by],
     }
+    if not plan.design.has_control and len(plan.layout.arms) > 2:
+        kept = ("stratify_by", "analysis", "interim", "posterior")
+        design |= {name: getattr(plan.design, name) for name in kept}
     request = {"scenario": study.population.scenario, "design": design, "n": 1}
     return Study(study.population, parse(planning.BoundRequest, request).design)
 
@@ -110,10 +139,31 @@ def _essence(study: Study) -> object:
     return design
 
 
+def _require_looks_fit(name: str, study: Study, request: ReportRequest) -> None:
+    """Or the words would name looks, stages or thresholds that the simulations do not have."""
+    design = study.plan.design
+    if not (design.interim and (design.decisions or study.plan.staged)):
+        return
+    for size in (request.n, *(request.sizes if design.decisions else ())):
+        if misfit := design.interim.misfit_at(size):
+            raise Invalid(f"Design {quoted(name)}: {misfit}", "looks_do_not_fit")
+
+
+def _require_arms_open(name: str, study: Study, n: int) -> None:
+    if study.plan.staged and study.opens_late and not study.plan.staged.counts(n):
+        raise Invalid(
+            f"Design {quoted(name)}: An arm that the ratio holds at 0 is simulated from the second "
+            f"stage, and a size of {n} has none. Plan the stage in which it opens.",
+            "stages_do_not_fit",
+        )
+
+
 def candidates(request: ReportRequest) -> list[list[Candidate]]:
     """Each design, with its benchmark unless it is that itself. What cannot run is refused."""
-    chapters = []
-    for name, study in studies(request.scenario, request.designs).items():
+    chapters, largest = [], max([request.n, *request.sizes])
+    for name, study in studies(request.scenario, request.designs, largest).items():
+        _require_looks_fit(name, study, request)
+        _require_arms_open(name, study, request.n)
         alpha = study.plan.design.two_sided_alpha(request.alpha)
         null = request.scenario.model_copy(update={"difference": study.settings().null})
         try:
@@ -137,6 +187,8 @@ def _exact(request: ReportRequest, one: Candidate, sizes: list[int]) -> planning
 
 
 def _curve_sizes(request: ReportRequest, chapter: list[Candidate]) -> list[int]:
+    if chapter[0].study.plan.design.decisions:  # no curve can be calculated
+        return []
     needed = [_needed(_exact(request, one, [])) or 0 for one in chapter]
     most = min(1.4 * max(request.n, *needed), limits.SIMULATED_SIZE)
     steps = (math.floor(most * step / _CURVE_STEPS) for step in range(2, _CURVE_STEPS + 1))
@@ -152,12 +204,13 @@ def findings(
     chapters = candidates(request)
     runs, done = 2 * sum(map(len, chapters)), 0
 
-    def simulate(design: Design, scenario: Scenario, alpha: float) -> planning.DesignSummary:
+    def simulate(one: Candidate, scenario: Scenario, sizes: list[int]) -> planning.DesignSummary:
         nonlocal done
         run = planning.SimulationRequest(
             scenario=scenario,
-            designs={"design": design},
-            level=1 - alpha,
+            designs={"design": one.study.plan.design},
+            level=1 - one.alpha,
+            sizes=sizes,
             **request.model_dump(include={"n", "replicates", "seed"}),
         )
         told = (lambda part: progress((done + part) / runs)) if progress else None
@@ -165,10 +218,10 @@ def findings(
         done += 1
         return summary
 
-    def column(one: Candidate, sizes: list[int]) -> Column:
-        design = one.study.plan.design
-        simulated = [simulate(design, world, one.alpha) for world in (request.scenario, one.null)]
+    def column(one: Candidate, sizes: list[int], is_own: bool) -> Column:
+        others = sorted(set(request.sizes)) if is_own and one.study.plan.design.decisions else []
+        simulated = simulate(one, request.scenario, others), simulate(one, one.null, [])
         return Column(one.name, one.study, _exact(request, one, sizes), *simulated)
 
     sized = ((chapter, _curve_sizes(request, chapter)) for chapter in chapters)
-    return [[column(one, sizes) for one in chapter] for chapter, sizes in sized]
+    return [[column(one, sizes, one is chapter[0]) for one in chapter] for chapter, sizes in sized]

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from allocara.models import Notice
-from allocara.protocol import assumptions, charts, numerals, tables
+from allocara.protocol import assumptions, charts, decision_figures, numerals, stage_figures, tables
 from allocara.protocol.findings import findings
 from allocara.protocol.wording import block_sizes, in_words
 from allocara.schemas.protocol import DesignReport, ReportRequest
@@ -42,6 +42,7 @@ _TEMPLATES.filters |= {
     "number": numerals.number,
     "percent": numerals.percent,
     "rate": numerals.rate,
+    "series": numerals.series,
 }
 
 
@@ -61,6 +62,10 @@ def write_report(
     html = _TEMPLATES.get_template("report.html").render(
         request=request,
         chapters=chapters,
+        tested=[one for one in chapters if not one[0].study.plan.design.decisions],
+        decided=[one for one in chapters if one[0].study.plan.design.decisions],
+        staged=any(own.study.plan.staged for own, *_ in chapters),
+        has_control=any(own.study.plan.design.has_control for own, *_ in chapters),
         population=population,
         warnings=warnings,
         today=datetime.now(UTC).date().isoformat(),
@@ -70,6 +75,8 @@ def write_report(
         assumptions=assumptions,
         charts=charts,
         tables=tables,
+        decision_figures=decision_figures,
+        stage_figures=stage_figures,
         in_words=in_words,
         block_sizes=block_sizes,
     )

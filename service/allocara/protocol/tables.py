@@ -88,7 +88,7 @@ def targets(column: Column) -> Table:
     ]
 
 
-def _look_names(looks: int) -> list[str]:
+def look_names(looks: int) -> list[str]:
     return [*map(str, range(1, looks)), "Final"]
 
 
@@ -98,7 +98,7 @@ def boundaries(looks: InterimBound, n: int) -> Table:
 
     times = looks.information_fractions
     columns = {
-        "Look": _look_names(len(times)),
+        "Look": look_names(len(times)),
         "Responses": [count(time * n) for time in times],
         "Efficacy if z ≥": [z(high) for high in looks.boundaries],
         "Nominal one-sided p": [
@@ -118,7 +118,7 @@ def stops(column: Column) -> Table:
     kinds, interim = {"Efficacy": "efficacy", "None": "futility"}, column.study.plan.design.interim
     kinds |= {"Harm": "harm"} if interim and interim.harm else {}
     worlds = {"as assumed": column.with_effect.looks, "null": column.without.looks}
-    columns = {"Look": _look_names(len(column.with_effect.looks))} | {
+    columns = {"Look": look_names(len(column.with_effect.looks))} | {
         f"{name}, {world}": [chance(getattr(look, field)) for look in looks]
         for world, looks in worlds.items()
         for name, field in kinds.items()

@@ -12,10 +12,13 @@ from allocara.design.methods.efron import Efron
 from allocara.design.methods.erade import Erade
 from allocara.design.methods.minimization import Minimization
 from allocara.design.methods.permuted_block import PermutedBlock
+from allocara.design.methods.staged import Staged
 from allocara.design.plan import Plan
 from allocara.design.targets.base import Target
+from allocara.design.targets.probability_best import ProbabilityBest
 from allocara.models import Spec
 from allocara.outcomes import kind_named
+from allocara.protocol import decision_wording, stage_wording
 from allocara.protocol.numerals import count, given, percent, series, stratum
 from allocara.simulation.study import Study
 
@@ -33,14 +36,29 @@ def in_words(study: Study, alpha: float) -> dict[str, str]:
     if plan.adaptive:
         parts["Target"] = _target(plan.adaptive.target)
         parts["Adaptation"] = _adaptation(study, plan.adaptive)
+    if plan.staged:
+        parts["Stages"] = stage_wording.stages(plan, plan.staged)
+    if plan.staged and plan.staged.stages:
+        parts["Target"] = _target(plan.staged.target)
+        parts["Adaptation"] = stage_wording.adaptation(study, plan.staged)
+    if plan.design.uses_posterior:
+        parts["Model"] = decision_wording.model(plan)
     parts["Analysis"] = _analysis(plan)
-    parts["Hypothesis"] = _hypothesis(plan, alpha)
-    parts["Interim looks"] = _looks(plan, plan.design.interim)
+    interim, rules = plan.design.interim, plan.design.decisions
+    if interim and rules:
+        parts["Decisions"] = decision_wording.decisions(plan, interim, rules)
+    else:
+        parts["Hypothesis"] = _hypothesis(plan, alpha)
+    parts["Interim looks"] = _looks(plan, interim)
+    if rules:
+        parts["Error rate"] = decision_wording.error_rate()
     return {heading: " ".join(sentences) for heading, sentences in parts.items()}
 
 
 def block_sizes(study: Study) -> str | None:
     """Whoever knows them can guess some of the next arms."""
+    if study.plan.staged:
+        return stage_wording.BLOCKS
     if not isinstance(design := study.plan.design, PermutedBlock):
         return None
     drawn = " Each block's size is drawn at random." * (len(design.block_sizes) > 1)
@@ -73,7 +91,8 @@ def _option(value: object) -> str:
 def _randomization(plan: Plan) -> Iterator[str]:
     control, *others = plan.layout.arms.names
     design = plan.design
-    first = control if control.lower() == "control" else f"{control} (control)"
+    marked = design.has_control and control.lower() != "control"
+    first = f"{control} (control)" if marked else control
     yield f"Participants are randomized to {series([first, *others], 'or')}"
     match design:
         case Complete():
@@ -81,6 +100,10 @@ def _randomization(plan: Plan) -> Iterator[str]:
         case PermutedBlock():
             yield f"in the ratio {_ratio(design.ratio)}, by permuted blocks. Their sizes are in"
             yield "this report's last part, which sites must not see."
+        case Staged():
+            yield f"in stages, the first in the ratio {_ratio(design.ratio)}. Within a stage the"
+            yield "shares are fixed, and permuted blocks keep the counts close to them. How those"
+            yield "are made is in this report's last part, which sites must not see."
         case Efron():
             yield "by Efron's biased coin, which gives the arm that is behind the chance"
             yield f"{given(design.p)}."
@@ -116,6 +139,9 @@ def _ratio(ratio: list[int]) -> str:
 
 
 def _target(target: Target) -> Iterator[str]:
+    if isinstance(target, ProbabilityBest):
+        yield from stage_wording.probability_best(target)
+        return
     constraints, ignored = target.constrained_by()
     yield "The arms' shares follow the target"
     yield _as_defined(target, "rule", "constraints", "if_infeasible")
@@ -157,8 +183,12 @@ def _adaptation(study: Study, design: Adaptive) -> Iterator[str]:
 def _analysis(plan: Plan) -> Iterator[str]:
     analysis, names = plan.design.analysis, plan.layout.covariates.names
     kind = kind_named(plan.outcome.name)
-    yield f"The estimate is the difference from control in {kind.mean_is_called}s,"
-    if plan.analyse_by:
+    reference = "control" if plan.design.has_control else plan.layout.arms.names[0]
+    yield f"The estimate is the difference from {reference} in {kind.mean_is_called}s,"
+    if plan.staged:
+        factors = _factors(plan, plan.analyse_by) if plan.analyse_by else ""
+        yield from stage_wording.analysis(plan, factors, reference)
+    elif plan.analyse_by:
         yield f"averaged over the strata by {_factors(plan, plan.analyse_by)}, each weighted by"
         yield "its share of the participants."
     else:
@@ -171,6 +201,9 @@ def _analysis(plan: Plan) -> Iterator[str]:
     else:
         yield f"Tests and intervals {kind.finite_sample_tests}, with allowance for small strata."
     yield "Missing responses are not imputed."
+    if plan.design.decisions:
+        yield "The decisions rest on the posterior, not on these tests. After an early stop for"
+        yield "superiority, the estimate tends to overstate the benefit."
 
 
 def _hypothesis(plan: Plan, alpha: float) -> Iterator[str]:
@@ -204,6 +237,9 @@ def _looks(plan: Plan, interim: Interim | None) -> Iterator[str]:
     else:
         yield f"The data are analysed when {count(looks.first)} participants have responded, after"
         yield f"every {count(looks.every)} more, and at the end."
+    if interim.decisions:
+        yield from decision_wording.advice(plan)
+        return
     if interim.spending:
         gamma = "" if interim.gamma is None else f", with γ = {given(interim.gamma)}"
         yield f"The type I error is spent by {_SPENDING[interim.spending]}{gamma}."

@@ -35,6 +35,13 @@ class ReportRequest(Spec):
             raise ValueError(
                 f"n × replicates × {runs} simulations is over {limits.SIMULATED_PARTICIPANTS:,}"
             )
+        curves = sum(bool(design.decisions) for design in self.designs.values())
+        participants = self.n * runs + sum(self.sizes) * curves
+        if participants * self.replicates > limits.SIMULATED_PARTICIPANTS:
+            raise ValueError(
+                "under decisions each of sizes is simulated too, which makes over "
+                f"{limits.SIMULATED_PARTICIPANTS:,} participants"
+            )
         return self
 
 
