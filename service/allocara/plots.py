@@ -1,23 +1,25 @@
 """The pictures that `--plot` draws."""
 
 import io
+import itertools
 import math
 from collections.abc import Mapping, Sized
 from typing import TYPE_CHECKING, Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from allocara.text import stratum
 
 if TYPE_CHECKING:
-    from allocara.schemas.planning import Bound, MonteCarlo, Simulation
+    from allocara.schemas.planning import Bound, DesignSummary, MonteCarlo, Simulation
     from allocara.schemas.results import Estimate, Interval
     from allocara.schemas.views import History
 
 _BLUE, _DARK = "#9cc0d8", "#14303f"
 _MARKERS = "osD^vP*X"
+_ROW_HEIGHT = 3.2  # inches
 # Users' names are text, even with a dollar sign in them.
 _STYLE: Any = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
@@ -46,11 +48,20 @@ def _bounds(axes: Axes, bounds: list[float | None]) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.12), frameon=False)
 
 
-def _figure(panels: int, height: float, curves: Curves) -> tuple[Figure, list[Axes]]:
-    """With one more panel for the power curves, if there are any."""
+def _figure(
+    panels: int, height: float, curves: Curves, more: int = 0
+) -> tuple[Figure, list[Axes], list[Axes]]:
+    """With one more panel for the power curves, if there are any, and `more` in rows below."""
     curves = {name: sorted(points) for name, points in curves.items() if points}
-    figure = _Figure((15 if curves else 11, max(height, 4 * bool(curves))), layout="constrained")
-    axes = list(figure.subplots(1, panels + bool(curves)))
+    rows = math.ceil(more / 2)
+    heights = [max(height, 4 * bool(curves)), _ROW_HEIGHT * rows]
+    figure = _Figure((15 if curves else 11, sum(heights)), layout="constrained")
+    parts: list[Figure | SubFigure] = [figure]
+    if more:
+        grid = figure.add_gridspec(2, height_ratios=heights)
+        parts = [figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])]
+    axes = list(parts[0].subplots(1, panels + bool(curves)))
+    below = [parts[1].add_subplot(rows, min(more, 2), place + 1) for place in range(more)]
     for place, (name, points) in enumerate(curves.items()):
         marker = _MARKERS[place % len(_MARKERS)]
         axes[-1].plot(*zip(*points, strict=True), marker=marker, label=name)
@@ -58,11 +69,41 @@ def _figure(panels: int, height: float, curves: Curves) -> tuple[Figure, list[Ax
         axes[-1].set(xlabel="Participants", ylim=(0, 1))
         axes[-1].set_title("Power", loc="left")
         axes[-1].legend(frameon=False)
-    return figure, axes[:panels]
+    return figure, axes[:panels], below
 
 
 def _label(design: str, arm: str, comparisons: Sized) -> str:
     return design if len(comparisons) == 1 else f"{design}: {arm}"
+
+
+def _stacked(axes: Axes, title: str, edges: list[float], parts: dict[str, list[float]]) -> None:
+    """Each part holds from its edge to the next, and has one value more, for the last edge."""
+    colours = [f"C{place}" for place, own in enumerate(parts.values()) if any(own)]
+    shown = {name: own for name, own in parts.items() if any(own)}
+    areas = axes.stackplot(edges, *shown.values(), step="post", colors=colours, alpha=0.8)
+    axes.set(xlim=(0, edges[-1]), ylim=(0, 1))
+    axes.set_title(title, loc="left")
+    axes.legend(areas, list(shown), loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def _stage_shares(axes: Axes, name: str, design: "DesignSummary", n: int) -> None:
+    stages = [stage for stage in design.stages if stage.reached]
+    edges = [*((stage.first_order.value or 1) - 1 for stage in stages), n]
+    shares = {
+        arm: [s.shares[arm].value or 0 for s in (*stages, stages[-1])] for arm in design.shares
+    }
+    _stacked(axes, f"{name}: mean shares by stage", edges, shares)
+    axes.set_xlabel("Participants randomized")
+
+
+def _endings(axes: Axes, name: str, design: "DesignSummary", n: int) -> None:
+    """A little past the final analysis, so that its endings show."""
+    edges, so_far = [*(look.information_fraction * n for look in design.looks), 1.05 * n], {}
+    for kind in design.conclusions:
+        chances = (look.conclusions[kind].value or 0 for look in design.looks)
+        so_far[kind.replace("_", " ")] = list(itertools.accumulate([*chances, 0]))
+    _stacked(axes, f"{name}: trials ended so far", edges, so_far)
+    axes.set_xlabel("Responses")
 
 
 def of_simulation(result: "Simulation") -> Figure:
@@ -74,8 +115,17 @@ def of_simulation(result: "Simulation") -> Figure:
     curves = {
         name: [(p.n, p.powers[c.arm].value or 0) for p in d.power_curve] for name, d, c in designs
     }
+    courses = [
+        (draw, name, d)
+        for name, d in result.designs.items()
+        for draw, applies in ((_stage_shares, d.stages), (_endings, d.design.decisions))
+        if applies
+    ]
     with rc_context(_STYLE):
-        figure, (variance, power, outcome) = _figure(3, 2 + 0.5 * len(designs), curves)
+        height = 2 + 0.5 * len(designs)
+        figure, (variance, power, outcome), below = _figure(3, height, curves, len(courses))
+        for axes, (draw, name, design) in zip(below, courses, strict=True):
+            draw(axes, name, design, result.n)
         _bars(variance, "Variance", {name: c.variance for name, _, c in designs})
         _bounds(variance, [d.bound for _, d, _ in designs])
         _bars(power, "Rejection rate", {name: c.rejection_rate for name, _, c in designs})
@@ -92,7 +142,7 @@ def of_bounds(results: dict[str, "Bound"]) -> Figure:
     }
     with rc_context(_STYLE):
         rows = max(len(results), *(len(r.targets_by_row()) for r in results.values()))
-        figure, (variance, targets) = _figure(2, min(2.5 + 0.4 * rows, 40), curves)
+        figure, (variance, targets), _ = _figure(2, min(2.5 + 0.4 * rows, 40), curves)
         _bars(variance, "Variance", {name: r.design_variance for name, r in results.items()})
         _bounds(variance, [r.bound for r in results.values()])
         for place, (name, result) in enumerate(results.items()):
