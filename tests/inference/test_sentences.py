@@ -2,7 +2,7 @@
 
 import pytest
 
-from allocara.inference.sentences import _number
+from allocara.inference.sentences import figure
 
 
 @pytest.mark.parametrize(
@@ -17,5 +17,5 @@ from allocara.inference.sentences import _number
         (-0.0, "0"),
     ],
 )
-def test_a_number_has_three_digits_and_no_exponent(value, written):
-    assert _number(value) == written
+def test_afigure_has_three_digits_and_no_exponent(value, written):
+    assert figure(value) == written

@@ -293,3 +293,21 @@ def test_calibration_is_a_job_with_the_same_result(lite, compiled):
         assert client.calibrate(request) == allocara.calibrate(request)
     request["design"] = calibrating("conjugate", inferiority=0.3)
     assert lite.call("/calibrate", request, 422)["code"] == "error_out_of_reach"
+
+
+@pytest.mark.parametrize("stages", [[], [200]], ids=str)
+def test_a_plan_in_which_a_late_arm_never_opens_is_refused(stages):
+    design = s.staged(stages, ratio=[1, 1, 0])
+    with pytest.raises(Invalid, match="stage in which it opens"):
+        allocara.bound(scenario=NULL, design=design, n=200)
+    with pytest.raises(Invalid, match="stage in which it opens"):
+        summary(NULL, design, 200, 10)
+
+
+def test_a_late_arm_has_no_power_before_it_opens():
+    scenario = s.equal_strata(s.normal(0, 1), s.normal(1, 1), s.normal(1, 1))
+    found = allocara.bound(
+        scenario=scenario, design=s.staged([100], ratio=[1, 1, 0]), n=300, sizes=[50]
+    )
+    assert found.power_curve[0].powers["B"] < 0.05 < 0.8 < found.power_curve[0].powers["A"]
+    assert found.comparisons[0].sample_size < 100 < found.comparisons[1].sample_size

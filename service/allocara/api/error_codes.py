@@ -109,7 +109,7 @@ _OWN: dict[str, Codes] = {
     "bound": _SCENARIO + _JOB + _invalid("too_slow"),
     "simulate": _SCENARIO + _JOB,
     "calibrate": _SCENARIO + _JOB + _invalid("error_out_of_reach"),
-    "report": _SCENARIO + _JOB + _invalid("no_null_scenario"),
+    "report": _SCENARIO + _JOB + _invalid("no_null_scenario looks_do_not_fit"),
     "rerandomization_test": _JOB,
     "get_job": _UNKNOWN_JOB,
     "cancel_job": _UNKNOWN_JOB,

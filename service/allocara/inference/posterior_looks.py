@@ -11,7 +11,7 @@ from allocara.inference import decisions
 from allocara.inference.arm_posteriors import posterior_of
 from allocara.inference.estimator import quietly
 from allocara.inference.report import known, known_pair
-from allocara.inference.sentences import _number as figure
+from allocara.inference.sentences import figure
 from allocara.inference.stopping_rule import CONCLUSIONS, CONTINUE, NOT_SHOWN
 from allocara.inference.trial_analysis import TrialAnalysis
 from allocara.models import Notice, notices_due

@@ -64,18 +64,18 @@ def _about_arm(plan: Plan, report: ToReport, c: ReportedComparison) -> str:
 def _figures(plan: Plan, report: ToReport, c: ReportedComparison) -> Iterator[str]:
     if c.estimate is not None and c.confidence_interval:
         of, (low, high) = "rates" if plan.outcome.is_proportion else "means", c.confidence_interval
-        interval = f"{100 * report.level:.6g}% CI {_number(low)} to {_number(high)}"
-        yield f"difference in {of} {_number(c.estimate)}, {interval}"
+        interval = f"{100 * report.level:.6g}% CI {figure(low)} to {figure(high)}"
+        yield f"difference in {of} {figure(c.estimate)}, {interval}"
     if (ratio := c.risk_ratio) and ratio.estimate is not None and ratio.confidence_interval:
         low, high = ratio.confidence_interval
-        yield f"risk ratio {_number(ratio.estimate)}, {_number(low)} to {_number(high)}"
+        yield f"risk ratio {figure(ratio.estimate)}, {figure(low)} to {figure(high)}"
     # A one-sided p-value is for benefit, and says nothing of harm.
     if c.p_value is not None and not (c.conclusion == "harm" and report.sides == 1):
         p = "p < 0.001" if c.p_value < 0.001 else f"p = {c.p_value:.3f}"
         yield f"{'one' if report.sides == 1 else 'two'}-sided {p}"
 
 
-def _number(value: float) -> str:
+def figure(value: float) -> str:
     """To three digits, and never with an exponent. A limit just above 0 must not read as 0."""
     exponent = int(f"{value:.2e}".partition("e")[2] or 0)
     text = f"{abs(value):.{max(2 - exponent, 0) if value else 0}f}"

@@ -149,21 +149,13 @@ def _require_looks_fit(name: str, study: Study, request: ReportRequest) -> None:
             raise Invalid(f"Design {quoted(name)}: {misfit}", "looks_do_not_fit")
 
 
-def _require_arms_open(name: str, study: Study, n: int) -> None:
-    if study.plan.staged and study.opens_late and not study.plan.staged.counts(n):
-        raise Invalid(
-            f"Design {quoted(name)}: An arm that the ratio holds at 0 is simulated from the second "
-            f"stage, and a size of {n} has none. Plan the stage in which it opens.",
-            "stages_do_not_fit",
-        )
-
-
 def candidates(request: ReportRequest) -> list[list[Candidate]]:
     """Each design, with its benchmark unless it is that itself. What cannot run is refused."""
-    chapters, largest = [], max([request.n, *request.sizes])
-    for name, study in studies(request.scenario, request.designs, largest).items():
+    chapters = []
+    for name, study in studies(
+        request.scenario, request.designs, [request.n, *request.sizes]
+    ).items():
         _require_looks_fit(name, study, request)
-        _require_arms_open(name, study, request.n)
         alpha = study.plan.design.two_sided_alpha(request.alpha)
         null = request.scenario.model_copy(update={"difference": study.settings().null})
         try:

@@ -171,7 +171,7 @@ class Simulation(Result, Tabular):
         return [f"{name}: {w.message}" for name, own in self.designs.items() for w in own.warnings]
 
     def plot(self) -> "Figure":
-        """Each design's variance, power and mean outcome."""
+        """Each design's variance, power and mean outcome; and any stages, or how trials end."""
         from allocara import plots  # Matplotlib is slow to load
 
         return plots.of_simulation(self)

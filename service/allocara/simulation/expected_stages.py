@@ -23,8 +23,7 @@ _CELLS = 40_000  # over all paths
 def expected_stages(study: Study, size: float) -> StagedShares:
     design, lag = study.plan.staged, study.population.overrun
     assert design
-    counts = np.array(design.counts(size)) + lag * (design.stages == "looks")
-    edges = np.array([0, *counts[counts < size], size])
+    edges = study.stage_edges(size)
     sizes, strata, arms = np.diff(edges), len(study.strata), len(study.plan.ratio)
     paths = 1
     if design.target.uses_means:

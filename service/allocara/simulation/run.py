@@ -31,7 +31,7 @@ def run_simulation(
 ) -> planning.Simulation:
     """A design's numbers do not depend on which other designs run with it."""
     seed, summaries, done = chosen_seed(request.seed), {}, 0
-    checked = studies(request.scenario, request.designs, max([request.n, *request.sizes]))
+    checked = studies(request.scenario, request.designs, [request.n, *request.sizes])
     equal = {name: plain for name, study in checked.items() if (plain := _at_equal_shares(study))}
     whole = (
         (request.n + sum(request.sizes)) * len(checked) + request.n * len(equal)

@@ -1,6 +1,6 @@
 """A design applied to a population."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -59,6 +59,19 @@ class Study:
     def require_fit(self, n: int) -> None:
         if misfit := self.plan.staged and self.plan.staged.misfit_at(n):
             raise Invalid(misfit, "stages_do_not_fit")
+        if self.opens_late and len(self.stage_edges(n)) < 3:
+            raise Invalid(
+                "In a plan, an arm that the ratio holds at 0 opens with the second stage, and a "
+                f"size of {n} has none. Plan the stage in which it opens.",
+                "stages_do_not_fit",
+            )
+
+    def stage_edges(self, size: float) -> Floats:
+        """The participants before each stage, and last the size. Looks wait for their responses."""
+        design = self.plan.staged
+        assert design
+        counts = np.add(design.counts(size), self.population.overrun * (design.stages == "looks"))
+        return np.array([0, *counts[counts < size], size])
 
     def in_stages(self, stages: int) -> list[Stratum]:
         return [(*stratum, stage) for stage in range(1, stages + 1) for stratum in self.strata]
@@ -130,14 +143,17 @@ class Study:
         )
 
 
-def studies(scenario: Scenario, designs: Mapping[str, Design], n: int = 1) -> dict[str, Study]:
+def studies(
+    scenario: Scenario, designs: Mapping[str, Design], sizes: Sequence[int] = ()
+) -> dict[str, Study]:
     """Check every design against the scenario, naming the one that does not fit."""
     population = Population(scenario)
     checked = {}
     for name, design in designs.items():
         try:
             checked[name] = Study(population, design)
-            checked[name].require_fit(n)
+            for size in sizes:
+                checked[name].require_fit(size)
         except Invalid as error:
             raise Invalid(f"Design {quoted(name)}: {error.detail}", error.code) from None
     return checked

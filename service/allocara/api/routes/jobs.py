@@ -102,7 +102,7 @@ async def simulate(
     prefer: Prefer = "",
 ) -> Response:
     """Admin or statistician. Compare designs in a scenario."""
-    await in_lane(studies, request.scenario, request.designs, max([request.n, *request.sizes]))
+    await in_lane(studies, request.scenario, request.designs, [request.n, *request.sizes])
     job, ended = await in_lane(call.jobs.submit, call.who, (request,))
     return await _result_or_job(call, http, job, ended, _seconds_to_wait(prefer))
 
