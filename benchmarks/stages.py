@@ -9,7 +9,7 @@ from allocara.inference import multiplicity
 from allocara.inference.cells import Cells
 from allocara.inference.estimator import compare, quietly
 from allocara.simulation.chunks import chunks
-from allocara.simulation.experiment import Run
+from allocara.simulation.under_way import Run
 from benchmarks import report
 from benchmarks import scenarios as s
 from benchmarks.paper import Json

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 import typer
 
-from allocara.cli import options, reports
+from allocara.cli import options, plan_reports, reports
 from allocara.cli.batches import as_understood
 from allocara.cli.documents import write_document
 from allocara.cli.file_options import Reading, grouped, repeatable
@@ -113,7 +113,7 @@ def scenario(
         write_document(request, output)
     if as_json or not output:
         print(json.dumps(request, indent=2))
-    saved = reports.saved(exact.design_variance, exact.equal_allocation_variance)
+    saved = plan_reports.saved(exact.design_variance, exact.equal_allocation_variance)
     err.print(safe(as_understood(trial.understood)))
     err.print(
         f"In a large trial like this pilot, the adaptive design needs {saved} fewer patients "

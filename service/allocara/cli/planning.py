@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from allocara.cli import options, reports
+from allocara.cli import options, plan_reports
 from allocara.cli.documents import read_document, write_document, write_private
 from allocara.cli.options import Size
 from allocara.cli.output import AsJson, emit, example, progress_bar, say, warn
@@ -70,7 +70,7 @@ def simulate(
     request = _without(request, "power", "alpha", *_HEADINGS)
     with progress_bar(_SIMULATING) as progress:
         result = offline.simulate(request, threads=threads, progress=progress)
-    emit(result, as_json, reports.show_simulation)
+    emit(result, as_json, plan_reports.show_simulation)
     if plot:
         from allocara.plots import of_simulation
 
@@ -99,7 +99,11 @@ def bound(
         raise Invalid("designs must be an object with at least one named design.")
     shared = _without(request, "designs", "replicates", "seed", "level", "monitor", *_HEADINGS)
     results = {str(name): offline.bound(shared, design=design) for name, design in designs.items()}
-    emit(results if named else results["design"], as_json, lambda _: reports.show_bounds(results))
+    emit(
+        results if named else results["design"],
+        as_json,
+        lambda _: plan_reports.show_bounds(results),
+    )
     if plot:
         from allocara.plots import of_bounds
 
@@ -142,7 +146,7 @@ def calibrate(
         request["scenario"] = request["scenario"] | {"difference": difference}
     with progress_bar(_SIMULATING) as progress:
         result = offline.calibrate(request, threads=threads, progress=progress)
-    emit(result, as_json, reports.show_calibration)
+    emit(result, as_json, plan_reports.show_calibration)
     if output:
         designs[name]["interim"]["decisions"]["superiority"] = result.superiority
         plain = _without(plan, "designs") | {"design": designs[name]}

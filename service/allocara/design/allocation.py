@@ -10,7 +10,7 @@ from allocara.design.methods import (
     erade,
     minimization,
     permuted_block,
-    staged,
+    stage_blocks,
 )
 from allocara.design.rule import (
     CADBCD,
@@ -83,7 +83,7 @@ def set_probabilities(
         else:
             erade.weigh(own, cells, estimates[x], state.open, weights)
     elif rule.method == STAGED:
-        staged.weigh(cells, estimates[x], state.blocks[x], weights)
+        stage_blocks.weigh(cells, estimates[x], state.blocks[x], weights)
     elif rule.method == COMPLETE:
         complete.weigh(rule.ratio, state.open, weights)
     elif rule.method == PERMUTED_BLOCK:
@@ -127,7 +127,7 @@ def draw_slot(rule: Rule, state: State, workspace: Workspace, x: int, uniform: f
         permuted_block.take(rule.parameters, rule.ratio, state.blocks[x], state.open, arm, rest)
     elif rule.method == STAGED:
         rest = (uniform - start) / probabilities[arm]
-        staged.take(state.cells[x], state.targets.estimates[x], state.blocks[x], arm, rest)
+        stage_blocks.take(state.cells[x], state.targets.estimates[x], state.blocks[x], arm, rest)
     elif rule.method == MINIMIZATION:
         return minimization.take(rule.slots, workspace.slot_probabilities, arm, uniform - start)
     return arm
