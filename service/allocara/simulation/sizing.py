@@ -23,6 +23,7 @@ from allocara.simulation.study import Shares, Study, overall
 # Whose power is meant: a comparison's, or with None, that some arm is shown to work.
 Goal = int | None
 _TURNS = 6
+_WIDER = 1.2
 _FURTHEST = 1000  # times the size that a comparison would need alone
 
 
@@ -220,13 +221,20 @@ def sample_sizes(
             )
         return enough
 
-    def settled(goal: Goal, size: int) -> int | None:
-        """Stages that chase the best arm have worse shares in a larger trial."""
-        for _ in range(2 * _TURNS):
-            last, needed = size, at(size).size(goal, power)
-            if needed is None or abs((size := needed) - last) <= max(1, last / 300):
-                return needed
-        return size
+    def searched(goal: Goal, near: int) -> int | None:
+        """Stages may have worse shares in a larger trial, or open an arm only in one."""
 
-    refined = settled if study.plan.staged else closed_in
+        def shortfall(size: float) -> float:
+            return float(np.nan_to_num(at(round(size)).power(goal, round(size)))) - power
+
+        low, high = near / _WIDER, near * _WIDER
+        while shortfall(low) > 0 and low > 2:
+            low, high = low / _WIDER**2, low
+        while shortfall(high) < 0:
+            if high > _FURTHEST * near:
+                return None
+            low, high = high, high * _WIDER**2
+        return math.ceil(root(shortfall, low, high, max(0.5, low / 1000)))
+
+    refined = searched if study.plan.staged else closed_in
     return [least and refined(goal, least) for goal, least in zip(goals, sizes, strict=True)]
