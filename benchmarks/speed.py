@@ -73,8 +73,8 @@ def only_draw(rng: np.random.Generator, participants: int, shape: float) -> floa
 def cores() -> None:
     rng = Chunk(1, 0, 0).generator()
     with one_core():
-        row, draws = by_turns(simulation(), lambda: only_draw(rng, 5_000_000, 3), rounds=21)
-    goal("Table 2's c = 17 ÷ only drawing", row / draws, f"{row:.3f} s, {draws:.3f} s", most=2.4)
+        row, draws = by_turns(simulation(), lambda: only_draw(rng, 5_000_000, 2.5), rounds=21)
+    goal("Table 2's c = 17 ÷ only drawing", row / draws, f"{row:.3f} s, {draws:.3f} s", most=2.3)
     # A virtual machine's two cores are at times halves of one. The same loop in two
     # processes, which share nothing, shows what the machine allows.
     bare = experiment(SCENARIO, ROW, 500)
@@ -99,11 +99,11 @@ def units() -> None:
     looks = scenarios.with_looks(scenarios.POOLED, adjust_for=["z"])
     wide = paper.capped(13.5, scope="trial")
     cases = {
-        "A trial-wide limit on the outcome": (SCENARIO, wide, 6),
-        "A trial-wide limit on the cost": (SCENARIO, paper.budget(300), 6),
-        "Pooled estimates": (SCENARIO, scenarios.POOLED, 3),
-        "Four arms": (four, scenarios.PLAIN, 3),
-        "Pooled, a covariate and three looks": (scenarios.with_baseline(null, 1), looks, 4.8),
+        "A trial-wide limit on the outcome": (SCENARIO, wide, 4.6),
+        "A trial-wide limit on the cost": (SCENARIO, paper.budget(300), 4),
+        "Pooled estimates": (SCENARIO, scenarios.POOLED, 2.65),
+        "Four arms": (four, scenarios.PLAIN, 2.9),
+        "Pooled, a covariate and three looks": (scenarios.with_baseline(null, 1), looks, 4.2),
         "Four arms, pooled": (four, scenarios.POOLED, float("inf")),
         "Four arms, a limit in each stratum": (four, ROW, float("inf")),
         "Four arms, a trial-wide limit": (four, wide, float("inf")),
@@ -114,6 +114,29 @@ def units() -> None:
                 simulation(scenario=scenario, design=design), simulation(), rounds=7
             )
             goal(f"{name} ÷ c = 17", own / unit, f"{own:.3f} s, {unit:.3f} s", most)
+
+
+def stages() -> None:
+    """Table 2's own population, in five stages; and adaptr's example."""
+    counts, null = scenarios.in_stages(500), scenarios.adaptr_population(0.25, 0.25, 0.25)
+    adaptr = {"scenario": null, "design": scenarios.ADAPTR, "n": 2000}
+    cases = {
+        "Stages, Table 2's target": (simulation(design=scenarios.staged(counts) | ROW), 3),
+        "Stages, toward the best": (
+            simulation(design=scenarios.staged(counts, scenarios.toward_best())),
+            3,
+        ),
+        "adaptr's example": (simulation(**adaptr), 12),
+        "Calibrating it": (lambda: allocara.calibrate(adaptr, seed=1, threads=1), 60),
+    }
+    with one_core():
+        for name, (work, most) in cases.items():
+            unit = [simulation()] * max(most // 3, 1)  # as long a stretch of the machine's moods
+            own, units = by_turns(
+                work, lambda unit=unit: [one() for one in unit], rounds=3 if most > 3 else 9
+            )
+            detail = f"{own:.2f} s, {units / len(unit):.3f} s"
+            goal(f"{name} ÷ c = 17", own * len(unit) / units, detail, most)
 
 
 def flatness() -> None:
@@ -130,17 +153,25 @@ def flatness() -> None:
 
 
 def memory() -> None:
-    def peak(replicates: int) -> int:
+    def peak(work: str, asked: paper.Json) -> int:
         program = (
-            "import allocara, json, sys; allocara.simulate(json.loads(sys.argv[1]));"
+            f"import allocara, json, sys; allocara.{work}(json.loads(sys.argv[1]));"
             "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
         )
-        argument = json.dumps(request(replicates=replicates))
+        argument = json.dumps(asked)
         return int(subprocess.check_output([sys.executable, "-c", program, argument])) >> 10
 
     simulation(replicates=1)()
-    few, many = peak(20_000), peak(200_000)
-    goal("Peak memory, 10 × the replicates", many / few, f"{many} MiB, {few} MiB", most=1.2)
+    arrest = {
+        "scenario": scenarios.rates(0.12, 0.12, count=1),
+        "design": scenarios.ARREST,
+        "n": 150,
+    }
+    for work, asked, least in (("simulate", request(), 20_000), ("calibrate", arrest, 60_000)):
+        few, many = (peak(work, asked | {"replicates": times * least}) for times in (1, 10))
+        goal(
+            f"Peak memory of {work}, 10 × the replicates", many / few, f"{many} MiB, {few} MiB", 1.2
+        )
 
 
 def rerandomization() -> None:
@@ -171,4 +202,4 @@ def server() -> None:
 
 
 if __name__ == "__main__":
-    report.main(cores, units, flatness, memory, rerandomization, server)
+    report.main(cores, units, stages, flatness, memory, rerandomization, server)
