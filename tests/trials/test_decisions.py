@@ -166,6 +166,29 @@ def test_the_stratified_model_is_the_analysis_with_its_shared_control(local):
     assert [arm.posterior_mean for arm in look.arms] == pytest.approx([4.5, 4.8, 5])
 
 
+@pytest.mark.parametrize("events", [(1, 14, 26), (0, 0, 25), (0, 0, 3, 9)])
+def test_against_all_the_order_of_the_arms_does_not_matter(local, events):
+    design, found = deciding(posterior={}, against="all"), []
+    for order in (events, events[::-1]):
+        look, _ = look_at(local, counts(*order, size=40), design)
+        found.append([(a.probability_best, *a.credible_interval) for a in look.arms])
+    assert np.array(found[0]) == pytest.approx(np.array(found[1][::-1]), abs=1e-6)
+    assert found[0][-1][0] > 0.9
+
+
+def test_against_all_two_arms_are_compared_while_the_first_is_suspended(local):
+    design = deciding(posterior={}, method=s.staged([]), against="all")
+    trial = local(THREE, design=design, planned_size=1000)
+    trial.load(spread(0, -2, 1, 10) + spread(1, 0, 1, 10) + spread(2, 0, 1, 10))
+    trial.set_shares(0, 0.5, 0.5)
+    look = trial.load(spread(1, 5, 1, 200) + spread(2, 5.5, 1, 200)).look()
+    assert conclusions(look) == ("superiority", ["inferiority", "inferiority", "superiority"])
+    assert look.arms[2].posterior_mean - look.arms[1].posterior_mean == pytest.approx(
+        0.46, abs=0.02
+    )
+    assert [c.estimate for c in trial.estimate().to_report.comparisons] == [None, None]
+
+
 def test_a_continuous_conjugate_posterior_is_normal_about_the_mean(local):
     look, _ = look_at(local, spread(0, 5, 2) + spread(1, 4, 1), deciding("lower"), binary=False)
     assert look.arms[1].probability_better == pytest.approx(

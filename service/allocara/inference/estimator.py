@@ -218,12 +218,18 @@ class Fit:
 
 @quietly
 def compare(
-    cells: Cells, settings: AnalysisSettings, closed: Mapping[int, Cells] | None = None
+    cells: Cells,
+    settings: AnalysisSettings,
+    closed: Mapping[int, Cells] | None = None,
+    arms: int | None = None,
 ) -> list[Fit]:
-    """Each arm against control. `closed` has each closed arm's own time's participants."""
+    """Each arm against control, or each of the first `arms`.
+
+    `closed` has each closed arm's own time's participants.
+    """
     stages, fits = Stages(settings.stages), []
     everyone = Slopes.of(cells, settings.flagged)
-    for arm in range(1, len(cells.mean)):
+    for arm in range(1, arms or len(cells.mean)):
         own = (closed or {}).get(arm, cells)
         own = own if settings.stages is None else own.concurrent(arm, stages)
         slopes = everyone if own is cells else Slopes.of(own, settings.flagged)

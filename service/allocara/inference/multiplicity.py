@@ -17,7 +17,7 @@ _WEIGHTS = np.exp(-(_NODES[:, 0] ** 2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 _MOST = 0.99  # past this, the nodes would be too far apart
 
 
-def through_control(fits: Sequence[Fit]) -> Floats:
+def _through_control(fits: Sequence[Fit]) -> Floats:
     """Control's part of each standard error."""
     return np.nan_to_num(
         [np.sqrt(f.variance.cells[0].sum(axis=0)) / f.error for f in fits], posinf=0
@@ -37,7 +37,7 @@ def _overlap(one: Fit, other: Fit) -> Floats:
 @quietly
 def correlations(fits: Sequence[Fit]) -> Floats:
     """[comparison, comparison, trial], with 0 on the diagonal and where there is no error yet."""
-    shared = through_control(fits)
+    shared = _through_control(fits)
     matrix = np.zeros((len(fits), *shared.shape))
     for j, one in enumerate(fits):
         for k, other in enumerate(fits[:j]):
@@ -57,7 +57,7 @@ def correlations(fits: Sequence[Fit]) -> Floats:
 @quietly
 def loadings(fits: Sequence[Fit]) -> Floats:
     """Each comparison's λ, [comparison, trial]."""
-    shared, matrix = through_control(fits), correlations(fits)
+    shared, matrix = _through_control(fits), correlations(fits)
     for _ in range(20 if len(fits) > 1 else 0):  # least squares, one λ at a time
         for j in range(len(fits)):
             others = np.maximum((shared**2).sum(axis=0) - shared[j] ** 2, 1e-12)

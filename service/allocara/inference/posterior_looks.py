@@ -116,7 +116,9 @@ def to_report(plan: Plan, looks: Sequence[Look], stop: Look) -> ToReport | None:
         sides=1,
         comparisons=[
             ReportedComparison(
-                **c.model_dump(include={"arm", "estimate"}), **{"conclusion": own.conclusion}
+                arm=c.arm,
+                estimate=c.estimate if plan.design.has_control else None,
+                **{"conclusion": own.conclusion},
             )
             for look, own in ordered
             for c in look.comparisons
