@@ -66,6 +66,21 @@ def test_the_shares_follow_the_probability_of_being_best(
     assert found == pytest.approx(reference.within_limits(weights, limits), abs=1e-6)
 
 
+def test_control_matches_the_best_arm_as_its_limits_leave_it(local):
+    options = {"control_share": "best", "target_limits": {"A": [0.1, 0.3], "B": [0.1, 0.5]}}
+    options |= {"target": s.toward_best(1), "posterior": CONJUGATE}
+    found = shares_after(local, options, counts(10, 25, 10), binary=True)
+    assert found == pytest.approx([0.35, 0.3, 0.35])
+    options["target_limits"] = {"A": [0.1, 0.42]}
+    found = shares_after(local, options, counts(10, 25, 10), binary=True)
+    assert found == pytest.approx([0.42, 0.42, 0.16])
+
+
+def test_an_arm_with_no_events_beside_a_control_with_none_does_not_hold_the_shares(local):
+    found = shares_after(local, {"target": s.toward_best(1)}, counts(0, 0, 25), binary=True)
+    assert found == pytest.approx([0.0667, 0.0667, 0.8666], abs=1e-4)
+
+
 def spread(arm, mean, sd, size=40, *rest):
     return [(arm, mean + sd * z * (1 - 1 / size) ** 0.5, *rest) for z in s.quantiles(size)]
 
@@ -419,6 +434,14 @@ def test_the_analysis_behind_the_shares_cannot_be_amended(lite):
     trial.send("amendments", 201, add_levels={"x": [3]}, **WHY)
     trial.assign("P", x=3)
     trial.verified()
+
+
+def test_a_new_size_warns_of_the_stages_that_it_makes_too_small(lite):
+    design = s.staged("looks", interim={"looks": [0.25, 0.5]}, analysis={"better": "higher"})
+    trial = lite.new_trial(design=design, planned_size=400)
+    amendment = trial.send("amendments", 201, planned_size=16, **WHY)
+    assert "small_stages" in {w["code"] for w in amendment["warnings"]}
+    assert trial.send("amendments", 201, planned_size=400, **WHY)["warnings"] == []
 
 
 def test_the_list_of_trials_holds_no_design_that_an_older_client_would_refuse(lite):

@@ -173,11 +173,24 @@ class StageRule:
 
     def _limited(self, weights: Floats, in_play: Flags) -> Floats:
         """In proportion, but for control's own share and the limits."""
+        if self._design.control_share != "best":
+            return self._within_limits(weights, in_play)
+
+        def with_control_at(power: Floats | float) -> Floats:
+            control = weights[1:].max(axis=0) * in_play[0] * 2.0**power
+            return self._within_limits(np.concatenate([[control], weights[1:]]), in_play)
+
+        power = np.zeros(weights.shape[1:])
+        if (self._limits != self._limits[0]).any():  # they may move the best arm and not control
+            for step in 16 / 2.0 ** np.arange(48):
+                shares = with_control_at(power)
+                power += step * np.sign(np.nan_to_num(shares[1:].max(axis=0) - shares[0]))
+        return with_control_at(power)
+
+    def _within_limits(self, weights: Floats, in_play: Flags) -> Floats:
         shares, share = np.zeros(weights.shape, ESTIMATE), self._design.control_share
         shares["target"], free, left = weights, in_play.copy(), np.ones(weights.shape[1:])
-        if share == "best":
-            shares["target"][0] = weights[1:].max(axis=0)
-        elif share is not None:
+        if isinstance(share, float):
             shares["target"][0], free[0], left = share, False, left - share
         stretch = np.maximum(left / np.maximum(np.tensordot(self._limits[:, 1], free, 1), 1e-9), 1)
         bits = sum(own.astype(np.int64) << arm for arm, own in enumerate(free))

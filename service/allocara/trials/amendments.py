@@ -9,7 +9,7 @@ from sqlalchemy import func, or_, select
 from allocara.access.reach import read_trial
 from allocara.access.roles import Principal
 from allocara.errors import Conflict, Invalid, Stale
-from allocara.inference.advice import about_strata_size
+from allocara.inference.advice import about_design
 from allocara.ledger import events
 from allocara.ledger.amending import amended
 from allocara.ledger.caps import Filled
@@ -167,7 +167,8 @@ def _results_viewed(trial: LockedTrial) -> bool:
 
 def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:
     old, new = logged_definition(change.spec | change.old), logged_definition(change.spec)
-    strata = [about_strata_size(d.plan, d.planned_size) for d in (old, new)]
+    before, after = (about_design(d.plan, d.planned_size) for d in (old, new))
+    fresh = [notice for notice in after if notice.code not in {own.code for own in before}]
     sizes = [notice for notice in new.about_sizes() if notice not in old.about_sizes()]
     analysed: list[Any] = [(d.planned_size, d.plan.design.analysis) for d in (old, new)]
     when = "results had been viewed"
@@ -185,7 +186,7 @@ def _view(number: int, event: Event, change: events.Amended) -> views.Amendment:
         number=number,
         event=event.seq,
         new={name: change.spec[name] for name in change.old},
-        warnings=notices_due(late) + ([] if strata[0] else strata[1]) + sizes,
+        warnings=notices_due(late) + fresh + sizes,
     )
 
 

@@ -116,8 +116,8 @@ def _about_shares(trial: StoredTrial, design: Staged) -> list[Notice]:
             suspended and (design.stages == "looks" or count < math.inf),
             "suspension_ends",
             f"These shares last until the next planned stage, {end}. Then {listed(suspended)} gets "
-            "a share again, if it has responses. To keep it out, set the shares again then, or "
-            "have the arm closed.",
+            "a share again, if every arm has enough responses to work shares out from. To keep it "
+            "out, set the shares again then, or have the arm closed.",
         ),
         (
             outside,
