@@ -58,7 +58,7 @@ def next_draw(target, responses, method=Dbcd):
     for x, arms in enumerate(responses):
         for arm, values in enumerate(arms):
             for value in values:
-                ledger.enrolled(who := Participant(1, (x,), arm, arm), imported=True)
+                ledger.enrolled(who := Participant(1, (x,), arm, arm, None), imported=True)
                 ledger.response(who, value, [], 1)
     return ledger.next_draw((0,))
 

@@ -136,7 +136,7 @@ def test_control_and_the_last_other_arm_cannot_be_closed(local):
         trial.close_arm(0)
     trial.close_arm(1)
     trial.close_arm(1)
-    with pytest.raises(Conflict, match="last open arm"):
+    with pytest.raises(Conflict, match="Only two arms are open"):
         trial.close_arm(2)
 
 

@@ -196,7 +196,7 @@ def test_history_is_what_estimate_said_at_the_time(api):
             assert point[name] == then[name]
         assert point["bound"] == then["efficiency"]["bound"]
         assert point["strata"] == [
-            {k: s[k] for k in ("factors", "share", "target", "shares", "targets")}
+            {k: s[k] for k in ("factors", "stage", "share", "target", "shares", "targets")}
             for s in then["strata"]
         ]
     assert len(trial.read("history", points=1000)["points"]) == 88

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import allocara
-from allocara.cli.reports import show_bounds
+from allocara.cli.plan_reports import show_bounds
 from allocara.design.interim import Interim
 from allocara.inference.crossing import Statistics
 from allocara.simulation.multi_arm import chances
