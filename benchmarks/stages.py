@@ -214,7 +214,7 @@ def calibrated() -> None:
             design = s.ADAPTR | {"posterior": {"model": model}}
             found = allocara.calibrate(scenario=scenario, design=design, n=2000, seed=1)
             drifting = (
-                summary(scenario | {"drift": d}, found.design, 2000, 10_000) for d in (0.1, 0.3)
+                summary(scenario | {"drift": d}, found.design, 2000, 10_000) for d in (0.3, -0.2)
             )
             each, most = [found.error, *(own.power_any for own in drifting)], 0.058
             yield (
@@ -226,7 +226,7 @@ def calibrated() -> None:
                 ),
             )
 
-    table("Calibrated to 5%", ["model", "threshold", "no drift", "drift of 0.1", "of 0.3"], rows())
+    table("Calibrated to 5%", ["model", "threshold", "no drift", "drift of 0.3", "of −0.2"], rows())
 
 
 if __name__ == "__main__":

@@ -257,6 +257,16 @@ def test_a_calibrated_design_has_the_error_on_fresh_trials(rules):
 
 
 @pytest.mark.long
+def test_a_calibration_among_five_arms_does_not_overshoot_from_a_far_start():
+    design = calibrating("conjugate") | s.BLOCKS
+    design = {name: design[name] for name in (*s.BLOCKS, "posterior", "analysis", "interim")}
+    design["interim"]["looks"] = {"first": 50, "every": 50}
+    null = s.equal_strata(*[s.normal(0, 1)] * 5, count=1)
+    found = allocara.calibrate(scenario=null, design=design, n=500, replicates=40_000, seed=1)
+    assert near(found.error, 0.05, 0.0008)
+
+
+@pytest.mark.long
 def test_under_the_stratified_model_the_error_stays_when_outcomes_drift():
     drifting = NULL | {"drift": 2}
     for model, stays in (("stratified", True), ("conjugate", False)):

@@ -33,6 +33,7 @@ R = TypeVar("R")
 
 _STEP = 0.002  # in log odds. Trials are counted in bins so wide, and memory stays flat.
 _FEWEST = 500  # trials in a round
+_USUAL, _TRUST = 1.5, 0.2  # an overshoot, and its weight as a squared distance in log odds
 
 
 def run_calibration(
@@ -56,11 +57,15 @@ def run_calibration(
 
     study = Study(population, request.design)
     study.require_fit(request.n)
+    tried, so_far = list[tuple[float, float]](), 0.0
     for stream, trials in enumerate(rounds, 1):
         experiment = Experiment(study, request.n)
         (margins,) = run(partial(_margins, experiment), experiment.work, trials, stream)
         rise, trouble = _rise(study, margins, request.error)
-        study = Study(population, _raised(study.plan.design, rise))
+        tried.append((so_far, rise))
+        jumps = _about_jump(margins, rise, request.error)
+        step = rise if jumps else rise / _overshoot(study, tried)
+        study, so_far = Study(population, _raised(study.plan.design, step)), so_far + step
     if trouble:
         raise Invalid(trouble, "error_out_of_reach")
     experiment = Experiment(study, request.n)
@@ -76,7 +81,7 @@ def run_calibration(
         replicates=request.replicates,
         seed=seed,
         version=__version__,
-        warnings=[*_about_jump(margins, rise, request.error), *about_calibration(study, request.n)],
+        warnings=[*jumps, *about_calibration(study, request.n)],
     )
 
 
@@ -120,6 +125,19 @@ def _rise(study: Study, margins: Counter[int], error: float) -> tuple[float, str
         f"{'strictest' if rise > most else 'easiest'}, {_error_at(margins, nearest):.1%} of trials "
         f"end with superiority. {advice}"
     )
+
+
+def _overshoot(study: Study, tried: list[tuple[float, float]]) -> float:
+    """How many times too far a round's rise goes. `tried` has each one's place and its rise.
+
+    Among several arms, a stricter threshold also drops fewer, which makes a winner rarer still.
+    The secant through the rounds measures that, and is drawn toward the usual where they are close.
+    """
+    rules = _rules(study.plan.design)
+    if rules.inferiority is not None or rules.against != "all" or len(study.plan.ratio) == 2:
+        return 1.0
+    apart, rises = (np.array(tried) - tried[-1]).T
+    return float(np.clip((_USUAL * _TRUST - apart @ rises) / (_TRUST + apart @ apart), 1, 3))
 
 
 def _raised(design: Design, rise: float) -> Design:
