@@ -117,15 +117,22 @@ def units() -> None:
 
 
 def stages() -> None:
-    """Table 2's own population, in five stages; and adaptr's example."""
+    """Table 2's own population, in five stages; and adaptr's example.
+
+    Where the arms differ, a simulation runs as many trials again at equal shares.
+    """
     counts, null = scenarios.in_stages(500), scenarios.adaptr_population(0.25, 0.25, 0.25)
     adaptr = {"scenario": null, "design": scenarios.ADAPTR, "n": 2000}
+    optimal, best = (
+        scenarios.staged(counts) | ROW,
+        scenarios.staged(counts, scenarios.toward_best()),
+    )
+    alone = SCENARIO | {"difference": 0}
     cases = {
-        "Stages, Table 2's target": (simulation(design=scenarios.staged(counts) | ROW), 3),
-        "Stages, toward the best": (
-            simulation(design=scenarios.staged(counts, scenarios.toward_best())),
-            3,
-        ),
+        "Stages, Table 2's target": (simulation(design=optimal, scenario=alone), 3),
+        "Stages, toward the best": (simulation(design=best, scenario=alone), 3),
+        "The first, and equal shares too": (simulation(design=optimal), 3),
+        "The second, and equal shares too": (simulation(design=best), 3),
         "adaptr's example": (simulation(**adaptr), 12),
         "Calibrating it": (lambda: allocara.calibrate(adaptr, seed=1, threads=1), 60),
     }
