@@ -5,6 +5,7 @@ import json
 import pytest
 from playwright.sync_api import expect
 
+import allocara
 from benchmarks import scenarios as s
 from tests.console.test_plan import answered, needed, saved, upload
 from tests.console.test_starting import create
@@ -46,6 +47,15 @@ def test_every_schedule_has_an_answer_and_the_shares_are_simulated(visit):
         assert saved(visit)["designs"]["Staged"]["stages"] == stages
     visit.page.set_viewport_size(PHONE)
     visit.open("trials").open("plan").hold_to_standards()
+    visit.assert_clean()
+
+
+def test_a_plan_with_a_late_arm_needs_no_size(visit):
+    design = s.staged([200], ratio=[1, 1, 0])
+    plan = {"scenario": s.rates(0.4, 0.25, 0.3, count=1), "design": design}
+    upload(visit, "A plan as JSON", "plan.json", json.dumps(plan))
+    largest = max(own.sample_size for own in allocara.bound(plan | {"n": 400}).comparisons)
+    expect(answered(visit)).to_contain_text(f"{largest:,}")
     visit.assert_clean()
 
 

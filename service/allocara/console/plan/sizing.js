@@ -9,6 +9,12 @@ import { benchmarkOf } from "./guided.js";
 const LARGEST = 1e6; // that can be simulated
 const SOME_SIZE = 100; // a sample size does not depend on n
 
+/** An arm that opens late needs a size that reaches the second stage. */
+function someSize({ ratio, stages, interim }) {
+  const second = stages === "looks" ? interim?.looks?.first : (stages?.first ?? stages?.[0]);
+  return Math.max(SOME_SIZE, (ratio?.includes?.(0) && 2 * second) || 0);
+}
+
 /** The comparison that needs the largest trial. */
 export const weakest = ({ comparisons }) =>
   comparisons.reduce((most, one) => (one.sample_size > most.sample_size ? one : most));
@@ -23,7 +29,7 @@ export const sizeIn = (result, forAny) =>
 /** `place` is the design's, for a fault that names no field. */
 export async function bound({ scenario, power, alpha, n, signal }, design, place, more) {
   try {
-    const request = { scenario, design, power, alpha, n: n ?? SOME_SIZE, ...more };
+    const request = { scenario, design, power, alpha, n: n ?? someSize(design), ...more };
     return await compute("bound", request, signal);
   } catch (error) {
     if (error.status !== 422) throw error;
