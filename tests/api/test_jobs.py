@@ -29,6 +29,7 @@ def ended(api, location):
     return until(lambda: (job := api.read(location))["status"] != "running" and job)
 
 
+@pytest.mark.long
 def test_a_long_job_is_seen_and_cancelled_from_another_server(tmp_path, server, api):
     with Server(tmp_path, server.database) as second, Api(second.url, api.token) as other:
         location = start(api, LONG, "wait=1")

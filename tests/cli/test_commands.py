@@ -125,6 +125,7 @@ def test_the_first_start_prints_an_admin_token_once_and_a_lost_one_can_be_replac
         assert "other trials" in refused.stderr
 
 
+@pytest.mark.long
 def test_the_demos_curl_line_and_the_examples_work(tmp_path, compiled):
     with Server(tmp_path, None, "--demo") as server:
         printed = server.log.read_text()

@@ -115,6 +115,7 @@ def test_a_protocols_own_boundaries_say_what_they_spend():
     assert [w.code for w in naive.warnings] == ["alpha_exceeded"]
 
 
+@pytest.mark.long
 def test_looks_by_count_are_those_of_the_same_fractions():
     counted = planned({"looks": {"first": 20, "every": 25}})
     assert counted.interim.information_fractions == [0.2, 0.45, 0.7, 0.95, 1]

@@ -1,8 +1,11 @@
+import pytest
+
 import allocara
 from benchmarks.scenarios import ARREST, BLOCKS, rates
 from tests.protocol.reports import renamed, small_plan
 
 
+@pytest.mark.long
 def test_stages_and_decisions_add_their_panels_only_where_they_apply(compiled):
     request = small_plan(BLOCKS, renamed(rates(0.12, 0.37, count=1), "_a", "$b^"), 150)
     assert len(allocara.simulate(request).plot().axes) == 3

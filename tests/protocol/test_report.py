@@ -100,6 +100,7 @@ def test_the_null_scenario_is_at_the_hypothesis_and_keeps_the_level(
     assert benchmark.study.plan.adjust_for == []
 
 
+@pytest.mark.long
 def test_the_embedded_plan_gives_the_same_report_and_its_warnings(compiled):
     request = plan(
         {"estimates": "pooled"}, three_arms(), n=12, power=0.99, replicates=300, sizes=[20, 40]
@@ -111,6 +112,7 @@ def test_the_embedded_plan_gives_the_same_report_and_its_warnings(compiled):
     assert all(notice.message in text_of(first.html) for notice in first.warnings)
 
 
+@pytest.mark.long
 def test_with_weak_doses_it_leads_with_the_plans_own_size_and_power(compiled):
     doses = equal_strata(*(normal(mean, 1) for mean in (0, *TAILOR_EFFECTS)), count=1)
     design = TAILOR | {"block_sizes": [12, 20]}

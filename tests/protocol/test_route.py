@@ -9,6 +9,7 @@ from tests.support.scenarios import BINARY
 PLAN = {"scenario": BINARY, "designs": {"mine": {}}, "n": 100, "replicates": 200, "seed": 1}
 
 
+@pytest.mark.long
 def test_the_route_gives_the_commands_page(lite, compiled):
     made = write_report(parse(ReportRequest, PLAN), Threads(1))
     reply = lite.post("/report", json=PLAN, headers={"Prefer": "wait=200"})

@@ -42,6 +42,7 @@ def test_a_late_arm_and_the_cost_against_equal_shares_are_the_simulators(compile
         (staged([50]), rates(0.3, 0.3), "the null hypothesis is true"),
     ],
 )
+@pytest.mark.long
 def test_other_staged_designs_have_a_report(compiled, design, scenario, sentence):
     assert sentence in text_of(report(small_plan(design, scenario, 120, replicates=3)).html)
 

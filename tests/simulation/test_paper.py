@@ -17,6 +17,7 @@ def test_the_papers_table_is_reproduced(number):
     assert missed == []
 
 
+@pytest.mark.long
 def test_table_2_is_reproduced_over_http(lite, compiled):
     table = paper.TABLES[2]
     reply = lite.post("/simulate", json=table.request(40_000), headers={"Prefer": "wait=190"})

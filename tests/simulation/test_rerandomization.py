@@ -31,6 +31,7 @@ def exact_p_value(design, lag, real_arms):
 
 
 @pytest.mark.parametrize("lag", [0, 2])
+@pytest.mark.long
 def test_the_p_value_agrees_with_the_exact_one(lite, lag):
     design = {
         "burn_in": 2,
