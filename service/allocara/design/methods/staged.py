@@ -30,7 +30,7 @@ _COUNTS = TypeAdapter[list[int]](Counts, config=Spec.model_config)
 _HIGHEST = 0.9
 
 
-class StageCounts(Spec, title="By count"):
+class StageCounts(Spec, title="By participants"):
     """In participants randomized."""
 
     first: Randomized
