@@ -15,6 +15,16 @@ from tests.support.server import Server, free_port, run
 AWKWARD = [0.1 + 0.2, -0.0, 5e-324, 1e22, 1 / 3]
 
 
+def test_a_host_that_fails_again_while_reconnecting_is_unavailable(postgres, monkeypatch):
+    with Database(postgres.new_database()) as database:
+        with monkeypatch.context() as patch:
+            patch.setattr("allocara.store.postgresql._Hosts.has_failed", lambda *_: True)
+            with pytest.raises(Unavailable), database.read():
+                pass
+        with database.read() as connection:
+            assert connection.exec_driver_sql("SELECT 1").scalar_one() == 1
+
+
 @pytest.mark.long
 def test_through_pgbouncer_320_assignments_succeed_and_are_durable(tmp_path, postgres):
     direct = postgres.new_database(plain_role=True)

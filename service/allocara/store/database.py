@@ -66,11 +66,17 @@ class Database:
             elif self.file.is_file() and self.file.stat().st_mode & 0o077:
                 self.file.chmod(0o600)
 
+    def _connect(self) -> Connection:
+        try:
+            return self.engine.connect()
+        except exc.InvalidRequestError:  # the pool gives up after two stale connections
+            raise _away() from ConnectionError("the host failed again while reconnecting")
+
     @contextmanager
     def read(self) -> Iterator[Connection]:
         """A connection on which each statement sees what was last committed."""
         try:
-            with self._connections.place(timeouts.current()), self.engine.connect() as connection:
+            with self._connections.place(timeouts.current()), self._connect() as connection:
                 yield connection
         except exc.DBAPIError as error:
             if _state(error) == _LOCK_TIMEOUT:
