@@ -9,6 +9,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -54,6 +55,9 @@ def run(*arguments, cwd=None, **settings):
     )
 
 
+_BUILDING = threading.Lock()  # or each of many threads would build the schema for itself
+
+
 @functools.cache
 def documented_refusals():
     return [
@@ -69,7 +73,9 @@ def hold_to_the_schema(reply):
         return
     reply.read()
     request, code = reply.request, reply.json()["code"] if reply.content else None
-    for method, path, responses in documented_refusals():
+    with _BUILDING:
+        refusals = documented_refusals()
+    for method, path, responses in refusals:
         if method == request.method and re.match(path, request.url.path) and code != "not_found":
             documented = responses.get(str(reply.status_code), {})
             assert code in documented.get("x-codes", ()), f"{method} {path} does not list {code}"
