@@ -60,7 +60,9 @@ def test_from_the_wheel_the_console_and_every_help_example_work(tmp_path, browse
             REDCAP_TOKEN=TOKEN,
         )
         every = commands(typer.main.get_command(app))
-        for command in sorted(every, key=("declare-rollback",).__eq__):  # which pauses the trials
+        # Two need a trial that `trials create` makes, and the last pauses the trials.
+        later = {"begin-stage": 1, "stages": 1, "declare-rollback": 2}
+        for command in sorted(every, key=lambda command: later.get(command[0], 0)):
             shown = subprocess.check_output([program, *command, "--help"], text=True)
             lines = shown.partition("Example:")[2].strip().splitlines()
             assert lines and all(f"allocara {' '.join(command)}" in line for line in lines), command

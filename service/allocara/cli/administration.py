@@ -47,6 +47,7 @@ def _from_plan(plan: dict[str, Any], chosen: str | None, file: Path) -> dict[str
     epilog=example(
         "allocara trials create trial.toml",
         "allocara trials create doses.toml",
+        "allocara trials create staged.toml",
         "allocara trials create plan.yaml --design adaptive --id planned",
     )
 )

@@ -18,7 +18,6 @@ app = typer.Typer()
 @app.command(
     "begin-stage",
     epilog=example(
-        "allocara trials create staged.toml",
         "allocara begin-stage staged --share placebo=0.5 --share low=0.5 --share high=0 "
         '--reason "No stock of the high dose"',
     ),
@@ -49,7 +48,7 @@ def _share(given: str) -> tuple[str, float]:
         raise Invalid(f"Write --share as ARM=0.5, not as {quoted(given)}.") from None
 
 
-@app.command(epilog=example("allocara stages demo"))
+@app.command(epilog=example("allocara stages staged"))
 def stages(trial: Trial, url: Url = None, as_json: AsJson = False) -> None:
     """A staged trial's stages so far, with their shares. Reading them is logged."""
     with Client(url) as client:
